@@ -1,0 +1,1 @@
+//! Reads SPIR-V, its assembly text and GLSL, and translates SPIR-V to MIR.

@@ -1,0 +1,1 @@
+//! Turns MIR into AMD GPU machine code.

@@ -1,0 +1,1 @@
+//! Writes and reads pipeline ELF files and their metadata.

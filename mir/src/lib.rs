@@ -1,0 +1,1 @@
+//! The middle IR of gcnc, with its analyses and optimisations.

@@ -1,0 +1,1 @@
+//! Runs pipelines and Amber scripts on the emulator, as a driver would on a GPU.

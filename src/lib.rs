@@ -1,0 +1,1 @@
+//! Compiles Vulkan SPIR-V to AMD GCN and RDNA machine code.

@@ -1,0 +1,1 @@
+//! Oracles, generated programs and benchmarks for gcnc.
