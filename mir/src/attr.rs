@@ -1,0 +1,197 @@
+//! The layouts of instructions' immediates. Each converts to and from `u64`.
+
+/// On `FAdd` and `FMul`: must not be fused or reassociated.
+pub const EXACT: u64 = 1;
+
+/// The outcomes of comparing two floats; an `FCmp` names the set for which it holds.
+pub mod relation {
+    /// The first operand is less.
+    pub const LESS: u64 = 1;
+    /// The operands are equal.
+    pub const EQUAL: u64 = 2;
+    /// The first operand is greater.
+    pub const GREATER: u64 = 4;
+    /// An operand is NaN.
+    pub const UNORDERED: u64 = 8;
+    /// Every outcome.
+    pub const ANY: u64 = 15;
+}
+
+/// What a `Fence` orders.
+pub mod fence {
+    /// Workgroup memory.
+    pub const WORKGROUP_MEMORY: u64 = 1;
+    /// Buffers and images.
+    pub const DEVICE_MEMORY: u64 = 2;
+    /// Later loads see what others have released.
+    pub const ACQUIRE: u64 = 4;
+    /// The others may be in another workgroup.
+    pub const DEVICE_SCOPE: u64 = 8;
+}
+
+trait Field: Sized {
+    fn from_bits(bits: u64) -> Self;
+}
+
+impl Field for bool {
+    fn from_bits(bits: u64) -> Self {
+        bits != 0
+    }
+}
+
+impl Field for u32 {
+    fn from_bits(bits: u64) -> Self {
+        bits as u32
+    }
+}
+
+macro_rules! choice {
+    ($doc:literal $name:ident { $($variant:ident $about:literal,)* }) => {
+        #[doc = $doc]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
+        pub enum $name { #[default] $(#[doc = $about] $variant,)* }
+
+        impl Field for $name {
+            fn from_bits(bits: u64) -> Self {
+                [$($name::$variant),*].get(bits as usize).copied().unwrap_or_default()
+            }
+        }
+    };
+}
+
+macro_rules! packed {
+    ($doc:literal $name:ident { $($field:ident: $ty:ident $bits:literal $about:literal,)* }) => {
+        #[doc = $doc]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
+        pub struct $name { $(#[doc = concat!($about, " Width in bits: ", $bits, ".")] pub $field: $ty,)* }
+
+        impl From<$name> for u64 {
+            fn from(fields: $name) -> u64 {
+                [$((fields.$field as u64, $bits)),*].iter().rev().fold(0, |word, &(field, bits)| {
+                    debug_assert!(field >> bits == 0, "a field of {fields:?} is too wide");
+                    word << bits | field
+                })
+            }
+        }
+
+        impl From<u64> for $name {
+            fn from(mut word: u64) -> $name {
+                let mut take = |bits: u32| {
+                    let field = word & ((1 << bits) - 1);
+                    word >>= bits;
+                    field
+                };
+                $name { $($field: Field::from_bits(take($bits)),)* }
+            }
+        }
+    };
+}
+
+choice!("An address space, which decides an access's address operands." Space {
+    Buffer "A buffer descriptor and a 32-bit byte offset.",
+    Global "A 64-bit address.",
+    Workgroup "A 32-bit byte offset into the workgroup's memory.",
+    Private "A 32-bit byte offset into the lane's own memory.",
+});
+
+choice!("How an atomic or a reduction combines two values." Combine {
+    Add "Integer sum.", Sub "Integer difference.", Mul "Integer product.",
+    UMin "Unsigned minimum.", UMax "Unsigned maximum.", SMin "Signed minimum.", SMax "Signed maximum.",
+    And "Bitwise and.", Or "Bitwise or.", Xor "Bitwise exclusive or.",
+    FAdd "Float sum.", FMul "Float product.", FMin "Float minimum.", FMax "Float maximum.",
+    Swap "The new value.", CompareSwap "The new value, if the old one equals the comparand.",
+});
+
+packed!("Of `Load`, `Store` and `Atomic`. An access is aligned to its size, or to 4 bytes if it is larger." Access {
+    space: Space 2 "Where it goes.",
+    invariant: bool 1 "Nothing writes the memory while the shader runs.",
+    coherent: bool 1 "Coherent, volatile or atomic: other workgroups' writes must be seen.",
+    combine: Combine 4 "What an atomic does.",
+});
+
+choice!("Which lanes a reduction covers." Scan {
+    Whole "All of the cluster.", Inclusive "This lane and lower ones.", Exclusive "Lower lanes.",
+});
+
+packed!("Of `Reduce`." Reduce {
+    combine: Combine 4 "The operation.",
+    scan: Scan 2 "The lanes.",
+    cluster: u32 8 "Lanes per cluster, or zero for the wave.",
+});
+
+choice!("What a descriptor describes." DescriptorKind {
+    Buffer "A buffer: 4 dwords.", TexelBuffer "A texel buffer: 4 dwords.",
+    Image "An image: 8 dwords.", Sampler "A sampler: 4 dwords.",
+});
+
+packed!("Of `Descriptor`." Descriptor {
+    binding: u32 32 "The binding.",
+    set: u32 16 "The set.",
+    kind: DescriptorKind 2 "Which part of the binding.",
+    non_uniform: bool 1 "The index may differ between lanes.",
+});
+
+choice!("Where an input is interpolated." Sampling {
+    Center "At the pixel's centre.", Centroid "At the centroid.", Sample "At the lane's sample.",
+    AtSample "At the sample that the operand names.", AtOffset "At the offset that two operands give.",
+});
+
+packed!("Of `LoadInput` and `StoreOutput`." Varying {
+    location: u32 16 "The location, or SPIR-V's number of a built-in output.",
+    component: u32 8 "The component, or the element of a built-in.",
+    builtin: bool 1 "Whether it is a built-in output.",
+    index: u32 1 "The source of dual-source blending.",
+    flat: bool 1 "Not interpolated.",
+    linear: bool 1 "Interpolated without perspective.",
+    sampling: Sampling 3 "Where it is interpolated.",
+});
+
+choice!("An image's shape." Dim {
+    D1 "1D.", D2 "2D.", D3 "3D.", Cube "A cube.", Buffer "A texel buffer.", Subpass "An input attachment.",
+});
+
+choice!("What an image operation does." ImageAction {
+    Sample "Filters.", Gather "Takes one channel of four texels.", Load "Reads a texel.", Store "Writes a texel.",
+    Atomic "Combines with a texel.", Size "Its size, then layers.", Levels "Its mip levels.",
+    Samples "Its samples.", Lod "The level that sampling would use, clamped and not.",
+});
+
+packed!("Of `Image` and `ImageWrite`. Operands, each of 32 bits but for descriptors and data: the image; the sampler \
+    of `Sample`, `Gather` and `Lod`; the data tuple of `Store` and `Atomic`, then a comparand; the coordinates and \
+    layer; then those that the flags name, in their order. A texel is always four dwords." Image {
+    action: ImageAction 4 "What it does.",
+    dim: Dim 3 "The shape.",
+    arrayed: bool 1 "Has layers.",
+    multisampled: bool 1 "Has samples; an access takes the sample's index.",
+    compare: bool 1 "Takes a reference depth. `Sample` then gives one dword.",
+    bias: bool 1 "Takes a bias.",
+    lod: bool 1 "Takes a level.",
+    gradients: bool 1 "Takes the derivatives along x, then those along y.",
+    offset: bool 1 "Takes a texel offset per dimension.",
+    min_lod: bool 1 "Takes a lowest level.",
+    channel: u32 2 "The channel to gather.",
+    coherent: bool 1 "As in [`Access`].",
+    combine: Combine 4 "What an atomic does.",
+});
+
+packed!("Of `Mimg` and `MimgWrite`." Mimg {
+    opcode: u32 16 "The index of the machine opcode.",
+    dmask: u32 4 "The channels.",
+    dim: u32 3 "The hardware's DIM field.",
+    glc: bool 1 "Coherent, or an atomic that returns.",
+    derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
+});
+
+packed!("Of `FormatLoad` and `FormatStore`." FormatAccess {
+    offset: u32 12 "Bytes into the element.",
+    format: u32 7 "The hardware's buffer format, or zero for the descriptor's.",
+    coherent: bool 1 "As in [`Access`].",
+});
+
+packed!("Of `Export`." Export {
+    target: u32 6 "The hardware's export target.",
+    enable: u32 4 "The hardware's EN field.",
+    compressed: bool 1 "The first two operands hold four halves.",
+    done: bool 1 "The last export of its kind.",
+    valid_mask: bool 1 "EXEC says which pixels survive.",
+});

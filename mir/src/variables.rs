@@ -1,0 +1,129 @@
+//! Mutable variables, which the builder turns into SSA values and phis on demand.
+
+use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::{Block, Builder, Op, Type, Value};
+
+/// A variable of a [`Builder`]. It is undefined until written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Variable(u32);
+
+/// How many merges a read looks through at once. Beyond that it makes a phi that is completed at the end.
+const EAGER_DEPTH: u32 = 4;
+
+#[derive(Default)]
+pub(crate) struct Variables {
+    /// Each variable's type, and its last value in each block that writes it.
+    writes: Vec<(Type, SmallVec<[(Block, Value); 2]>)>,
+    at_entry: FxHashMap<(Variable, Block), Value>,
+    incomplete: Vec<(Variable, Block, Value)>,
+    headers: Vec<bool>,
+    pub(crate) phis: Vec<(Block, Value)>,
+}
+
+impl Variables {
+    pub(crate) fn note_header(&mut self, header: Block) {
+        self.headers.resize(header.index(), false);
+        self.headers.push(true);
+    }
+}
+
+impl Builder {
+    /// A new variable.
+    pub fn variable(&mut self, ty: Type) -> Variable {
+        self.variables.writes.push((ty, SmallVec::new()));
+        Variable(self.variables.writes.len() as u32 - 1)
+    }
+
+    /// Sets a variable in the open block.
+    pub fn write(&mut self, variable: Variable, value: Value) {
+        let block = self.current();
+        let writes = &mut self.variables.writes[variable.0 as usize].1;
+        match writes.last_mut() {
+            Some(last) if last.0 == block => last.1 = value,
+            _ => writes.push((block, value)),
+        }
+    }
+
+    /// A variable's value in the open block.
+    pub fn read(&mut self, variable: Variable) -> Value {
+        if let Some(&(block, value)) = self.variables.writes[variable.0 as usize].1.last()
+            && self.dominates[block.index()]
+            && self.open_loops.last().is_none_or(|&header| header <= block)
+        {
+            return value;
+        }
+        let value = self.value_after(variable, self.current(), EAGER_DEPTH);
+        self.write(variable, value);
+        value
+    }
+
+    /// Climbs the dominator tree until it meets a write, or a merge that a write may reach.
+    fn value_after(&mut self, variable: Variable, mut block: Block, depth: u32) -> Value {
+        loop {
+            let (ty, writes) = &self.variables.writes[variable.0 as usize];
+            let (ty, later) = (*ty, writes.partition_point(|write| write.0 <= block));
+            let earlier = later.checked_sub(1).map(|index| writes[index]);
+            if let Some((_, value)) = earlier.filter(|write| write.0 == block) {
+                return value;
+            }
+            if block.index() == 0 {
+                return self.undef(ty);
+            }
+            let dominator = self.dominator[block.index()];
+            if self.variables.headers.get(block.index()) == Some(&true) {
+                let changes = match self.function.latch(block) {
+                    Some(latch) => writes.get(later).is_some_and(|write| write.0 <= latch),
+                    None => self.open_loops.binary_search(&block).is_ok(),
+                };
+                if changes {
+                    return self.merge(variable, ty, block, 0);
+                }
+            } else if self.function[block].preds.len() > 1 && self.may_be_written_after(variable, dominator, block) {
+                return self.merge(variable, ty, block, depth);
+            }
+            block = dominator;
+        }
+    }
+
+    fn may_be_written_after(&self, variable: Variable, dominator: Block, block: Block) -> bool {
+        let writes = &self.variables.writes[variable.0 as usize].1;
+        writes.get(writes.partition_point(|write| write.0 <= dominator)).is_some_and(|write| write.0 < block)
+    }
+
+    fn merge(&mut self, variable: Variable, ty: Type, block: Block, depth: u32) -> Value {
+        if let Some(&value) = self.variables.at_entry.get(&(variable, block)) {
+            return value;
+        }
+        let args = if depth == 0 { SmallVec::new() } else { self.incoming(variable, block, depth - 1) };
+        let value = match args.split_first() {
+            Some((&first, rest)) if rest.iter().all(|&arg| arg == first) => first,
+            _ => {
+                let phi = self.function.push(Op::Phi, ty, &args, 0, self.place);
+                self.variables.phis.push((block, phi));
+                if depth == 0 {
+                    self.variables.incomplete.push((variable, block, phi));
+                }
+                phi
+            }
+        };
+        self.variables.at_entry.insert((variable, block), value);
+        value
+    }
+
+    fn incoming(&mut self, variable: Variable, block: Block, depth: u32) -> SmallVec<[Value; 4]> {
+        let preds = 0..self.function[block].preds.len();
+        preds.map(|index| self.value_after(variable, self.function[block].preds[index], depth)).collect()
+    }
+
+    pub(crate) fn complete_phis(&mut self) {
+        while let Some((variable, block, phi)) = self.variables.incomplete.pop() {
+            let args = self.incoming(variable, block, 0);
+            let inst = &mut self.function.insts[phi.index()];
+            (inst.first_arg, inst.arg_count) = (self.function.operands.len() as u32, args.len() as u32);
+            self.function.operands.extend_from_slice(&args);
+        }
+    }
+}
