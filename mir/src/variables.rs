@@ -13,10 +13,12 @@ pub struct Variable(u32);
 /// How many merges a read looks through at once. Beyond that it makes a phi that is completed at the end.
 const EAGER_DEPTH: u32 = 4;
 
+type Writes = SmallVec<[(Block, Value); 2]>;
+
 #[derive(Default)]
 pub(crate) struct Variables {
     /// Each variable's type, and its last value in each block that writes it.
-    writes: Vec<(Type, SmallVec<[(Block, Value); 2]>)>,
+    writes: Vec<(Type, Writes)>,
     at_entry: FxHashMap<(Variable, Block), Value>,
     incomplete: Vec<(Variable, Block, Value)>,
     headers: Vec<bool>,
