@@ -1,0 +1,3 @@
+//! Tests of MIR through its public interface.
+
+mod building;
