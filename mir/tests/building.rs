@@ -1,3 +1,5 @@
+//! Building, rewriting and divergence analysis, through the public interface.
+
 use gcnc_mir::attr::{Access, Space};
 use gcnc_mir::{Block, Builder, Divergence, Function, Op, Type, Value, rewrite};
 

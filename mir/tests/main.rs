@@ -1,3 +1,0 @@
-//! Tests of MIR through its public interface.
-
-mod building;
