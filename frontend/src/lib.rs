@@ -1,1 +1,4 @@
 //! Reads SPIR-V, its assembly text and GLSL, and translates SPIR-V to MIR.
+
+#[cfg(feature = "glsl")]
+pub mod glsl;

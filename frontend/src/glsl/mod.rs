@@ -1,0 +1,139 @@
+//! Compiles Vulkan GLSL to SPIR-V with glslang.
+
+mod include;
+
+use std::path::{Path, PathBuf};
+
+use glslang::error::GlslangError;
+use glslang::{CompilerOptions, ShaderInput, ShaderSource, ShaderStage, SpirvVersion, Target, VulkanVersion};
+
+use include::Includer;
+
+/// A shader stage, as the suffix of a GLSL file names it.
+#[derive(Clone, Copy, Debug)]
+pub struct Stage(ShaderStage);
+
+impl Stage {
+    /// The stage that a suffix such as `comp` stands for.
+    pub fn from_suffix(suffix: &str) -> Option<Self> {
+        Some(Self(match suffix {
+            "comp" => ShaderStage::Compute,
+            "vert" => ShaderStage::Vertex,
+            "frag" => ShaderStage::Fragment,
+            "geom" => ShaderStage::Geometry,
+            "tesc" => ShaderStage::TesselationControl,
+            "tese" => ShaderStage::TesselationEvaluation,
+            "task" => ShaderStage::Task,
+            "mesh" => ShaderStage::Mesh,
+            _ => return None,
+        }))
+    }
+
+    /// The stage of a file called `name.comp` or `name.comp.glsl`.
+    pub fn from_path(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_str()?;
+        Self::from_suffix(name.strip_suffix(".glsl").unwrap_or(name).rsplit_once('.')?.1)
+    }
+}
+
+/// How to preprocess a shader, and what to compile it to.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where `#include` looks, after the folder of the including file.
+    pub include_dirs: Vec<PathBuf>,
+    /// Macros, as name and value.
+    pub defines: Vec<(String, String)>,
+    /// The `x` of SPIR-V 1.x; 6 if absent. The Vulkan version is the oldest that takes it.
+    pub spirv_minor: Option<u8>,
+}
+
+/// Why a shader did not compile: one `file:line: cause` a line.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+/// Compiles `source`, the text of the file `path`, to SPIR-V words.
+pub fn compile(source: &str, path: &Path, stage: Stage, options: &Options) -> Result<Vec<u32>, Error> {
+    let fail = |cause: &str| Error(format!("{}: {cause}", path.display()));
+    let source = source.trim_start_matches('\u{feff}');
+    if source.contains('\0') || options.defines.iter().any(|(name, value)| name.contains('\0') || value.contains('\0'))
+    {
+        return Err(fail("GLSL text cannot hold a NUL character"));
+    }
+    let target = target(options.spirv_minor.unwrap_or(6)).ok_or_else(|| fail("the newest SPIR-V version is 1.6"))?;
+    let compiler = glslang::Compiler::acquire().ok_or_else(|| fail("glslang did not start"))?;
+    let source = ShaderSource::from(include::enable_directive(source));
+    let defines: Vec<_> = options.defines.iter().map(|(name, value)| (name.as_str(), Some(value.as_str()))).collect();
+    let mut includer = Includer { root: path, dirs: &options.include_dirs };
+    let settings = CompilerOptions { target, ..CompilerOptions::default() };
+    ShaderInput::new(&source, stage.0, &settings, Some(&defines), Some(&mut includer))
+        .and_then(|input| compiler.create_shader(input))
+        .and_then(|shader| shader.compile())
+        .map_err(|error| match error {
+            GlslangError::PreprocessError(log) | GlslangError::ParseError(log) | GlslangError::LinkError(log) => {
+                Error(locate_messages(&log.log, path))
+            }
+            _ => fail("the #version line names a version or profile that Vulkan does not take"),
+        })
+}
+
+fn target(spirv_minor: u8) -> Option<Target> {
+    let (version, spirv_version) = match spirv_minor {
+        0 => (VulkanVersion::Vulkan1_0, SpirvVersion::SPIRV1_0),
+        1 => (VulkanVersion::Vulkan1_1, SpirvVersion::SPIRV1_1),
+        2 => (VulkanVersion::Vulkan1_1, SpirvVersion::SPIRV1_2),
+        3 => (VulkanVersion::Vulkan1_1, SpirvVersion::SPIRV1_3),
+        4 => (VulkanVersion::Vulkan1_2, SpirvVersion::SPIRV1_4),
+        5 => (VulkanVersion::Vulkan1_2, SpirvVersion::SPIRV1_5),
+        6 => (VulkanVersion::Vulkan1_3, SpirvVersion::SPIRV1_6),
+        _ => return None,
+    };
+    Some(Target::Vulkan { version, spirv_version })
+}
+
+/// Keeps the errors of a glslang log, and names the main file, which glslang calls `0`.
+fn locate_messages(log: &str, path: &Path) -> String {
+    let path = path.display();
+    let is_summary =
+        |message: &str| message.contains("compilation terminated") || message.contains("No code generated");
+    let has_place = |message: &str| message.split(':').nth(1).is_some_and(|line| line.parse::<u32>().is_ok());
+    let messages: Vec<_> = log
+        .lines()
+        .filter_map(|line| line.trim_end().strip_prefix("ERROR: "))
+        .filter(|message| !is_summary(message))
+        .map(|message| match message.strip_prefix("0:") {
+            Some(rest) => format!("{path}:{rest}"),
+            None if has_place(message) => message.to_owned(),
+            None => format!("{path}: {message}"),
+        })
+        .collect();
+    if messages.is_empty() { format!("{path}: {}", log.trim()) } else { messages.join("\n") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn compile_compute(source: &str, options: &Options) -> Result<Vec<u32>, Error> {
+        let path = Path::new("a.comp.glsl");
+        compile(source, path, Stage::from_path(path).unwrap(), options)
+    }
+
+    #[test]
+    fn defines_and_the_version_reach_the_module() {
+        let options = Options { defines: vec![("N".into(), "77".into())], spirv_minor: Some(3), ..Options::default() };
+        let source = "\u{feff}#version 450\r\nlayout(local_size_x = N) in;\r\nvoid main() {}\r\n";
+        let words = compile_compute(source, &options).unwrap();
+        assert_eq!(words[1], 0x0001_0300);
+        assert!(words.windows(3).any(|size| size == [77, 1, 1]));
+    }
+
+    #[test]
+    fn errors_name_the_file_and_line() {
+        let error = compile_compute("#version 450\n\nvoid main() { x = 1; }\n", &Options::default()).unwrap_err();
+        assert!(error.to_string().starts_with("a.comp.glsl:3: 'x'"), "{error}");
+        let error = compile_compute("#version 450\n\n#include \"absent.h\"\n", &Options::default()).unwrap_err();
+        assert!(error.to_string().starts_with("a.comp.glsl:3:"), "{error}");
+    }
+}
