@@ -1,0 +1,85 @@
+//! What a shader asks of the pipeline around it.
+
+/// A shader stage.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Stage {
+    /// A vertex shader.
+    Vertex,
+    /// A fragment shader.
+    Fragment,
+    /// A compute shader.
+    #[default]
+    Compute,
+}
+
+/// What a binding holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DescriptorType {
+    /// A uniform, storage or texel buffer.
+    Buffer,
+    /// A sampled or storage image, or an input attachment.
+    Image,
+    /// A sampler.
+    Sampler,
+    /// An image, then its sampler.
+    CombinedImageSampler,
+}
+
+impl DescriptorType {
+    /// The bytes that one takes in its set's table.
+    pub fn size(self) -> u32 {
+        match self {
+            DescriptorType::Buffer | DescriptorType::Sampler => 16,
+            DescriptorType::Image => 32,
+            DescriptorType::CombinedImageSampler => 48,
+        }
+    }
+}
+
+/// One binding of a descriptor set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Binding {
+    /// The set.
+    pub set: u32,
+    /// The binding's number.
+    pub binding: u32,
+    /// What it holds.
+    pub ty: DescriptorType,
+    /// How many it holds.
+    pub count: u32,
+}
+
+/// How a location's bits are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Numeric {
+    /// As floats.
+    Float,
+    /// As signed integers.
+    Signed,
+    /// As unsigned integers.
+    Unsigned,
+}
+
+/// A shader's reflected interface.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interface {
+    /// Its stage.
+    pub stage: Stage,
+    /// Every binding that its module declares.
+    pub bindings: Vec<Binding>,
+    /// Its input locations, each with its number of dwords.
+    pub inputs: Vec<(u32, u32)>,
+    /// Its output locations.
+    pub outputs: Vec<(u32, Numeric)>,
+    /// A compute shader's workgroup size.
+    pub workgroup_size: [u32; 3],
+    /// The workgroup memory that it uses, in bytes.
+    pub workgroup_bytes: u32,
+    /// The memory that each lane needs for dynamically indexed variables, in bytes.
+    pub private_bytes: u32,
+    /// Whether depth and stencil tests come before a fragment shader, whatever it does.
+    pub early_fragment_tests: bool,
+}
