@@ -2,3 +2,6 @@
 
 #[cfg(feature = "glsl")]
 pub mod glsl;
+mod translate;
+
+pub use translate::{Error, Request, translate};

@@ -126,7 +126,7 @@ impl Divergence {
             Op::Ballot | Op::ReadFirst | Op::ReadLane => false,
             Op::LaneId | Op::LanesBelow | Op::VectorArg | Op::IsHelper | Op::Interp | Op::InterpFlat => true,
             Op::Atomic | Op::MimgWrite | Op::ImageWrite | Op::Reduce | Op::Builtin | Op::LoadInput => true,
-            Op::Mimg | Op::Image | Op::FormatLoad | Op::QuadPermute => true,
+            Op::Mimg | Op::Image | Op::FormatLoad | Op::VertexLoad | Op::QuadPermute => true,
             Op::Phi if merges => true,
             Op::Load if Access::from(inst.imm).space == Space::Private => true,
             _ => function.args(value).iter().any(|&arg| self.is_divergent_in(arg, block)),

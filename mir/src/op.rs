@@ -147,6 +147,7 @@ operations! {
         Mimg "mimg" -1 Reads "Of an image, a sampler or `Undef`, and address dwords. See [`crate::attr::Mimg`].";
         MimgWrite "mimgwrite" -1 Writes "A store or atomic: of an image, its data, and address dwords.";
         FormatLoad "formatload" 2 Reads "Of a buffer descriptor and an index: see [`crate::attr::FormatAccess`].";
+        VertexLoad "vertexload" 2 Pure "As `FormatLoad`, from memory that nothing writes.";
         FormatStore "formatstore" 3 Writes "Of a buffer descriptor, an index and up to four dwords.";
     }
     Shader {

@@ -1,0 +1,45 @@
+//! Expands the arithmetic and subgroup operations that the hardware lacks into those that selection takes.
+
+mod float;
+mod integer;
+mod subgroup;
+
+use gcnc_isa::WaveSize;
+use gcnc_mir::{Builder, Inst, Op, Type, Value};
+
+/// Builds the replacement of an instruction with these operands, or returns `None` if selection takes it as it is.
+pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], wave: WaveSize) -> Option<Value> {
+    match (inst.op, args) {
+        (Op::Shuffle, &[value, lane]) => Some(subgroup::shuffle(builder, value, lane)),
+        (Op::Reduce, &[value]) => subgroup::reduce(builder, inst.imm.into(), value, wave),
+        (Op::Derivative, &[value]) => Some(subgroup::derivative(builder, value, inst.imm)),
+        (Op::FDiv, &[a, b]) => Some(float::divide(builder, a, b)),
+        (Op::FSqrt | Op::FRsq | Op::FRcp, &[a]) if inst.ty == Type::B64 => Some(float::refine(builder, inst.op, a)),
+        (Op::FConvert | Op::FToU | Op::FToS | Op::UToF | Op::SToF, &[a]) => {
+            float::convert(builder, inst.op, inst.ty, a)
+        }
+        (op, &[a, b]) => integer::expand(builder, op, a, b),
+        _ => None,
+    }
+}
+
+fn halves(builder: &mut Builder, value: Value) -> [Value; 2] {
+    [builder.extract(value, 0), builder.extract(value, 1)]
+}
+
+/// An operation whose second operand is a constant of the first one's type, or a shift's count.
+pub fn with(builder: &mut Builder, op: Op, value: Value, bits: u64) -> Value {
+    let ty = if matches!(op, Op::Shl | Op::LShr | Op::AShr) { Type::B32 } else { builder.ty(value) };
+    let constant = builder.constant(ty, bits);
+    builder.binary(op, value, constant)
+}
+
+/// Repeats `step` until it returns true.
+fn repeat_until(builder: &mut Builder, step: impl FnOnce(&mut Builder) -> Value) {
+    let (again, exit, open) = (builder.label(), builder.label(), builder.begin_loop());
+    let done = step(builder);
+    builder.branch(done, exit, again);
+    builder.start(again);
+    builder.end_loop(open);
+    builder.start(exit);
+}

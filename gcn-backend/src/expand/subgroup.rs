@@ -1,0 +1,119 @@
+//! Shuffles, reductions and derivatives.
+//!
+//! Shuffles and reductions visit the active lanes one at a time in a uniform loop. That never touches an inactive lane's
+//! registers, and serves every width and cluster size.
+
+use gcnc_isa::WaveSize;
+use gcnc_mir::attr::{Combine, EXACT, Reduce, Scan};
+use gcnc_mir::{Builder, Op, Type, Value};
+use smallvec::SmallVec;
+
+use super::integer::{expand, widen};
+use super::{halves, repeat_until, with};
+
+/// Applies an operation on dwords to a value of any width.
+fn by_dword(builder: &mut Builder, value: Value, mut apply: impl FnMut(&mut Builder, Value) -> Value) -> Value {
+    let (ty, whole) = (builder.ty(value), widen(builder, false, value));
+    let mut parts: SmallVec<[Value; 2]> = SmallVec::new();
+    for index in 0..ty.dwords() {
+        let dword = builder.extract(whole, index);
+        parts.push(apply(builder, dword));
+    }
+    let whole = builder.concat(&parts);
+    if ty == Type::BOOL { with(builder, Op::Ne, whole, 0) } else { builder.emit(Op::Trunc, ty, &[whole], 0) }
+}
+
+/// Folds `step` over the active lanes, lowest first. It gets the result so far, the lane and the lane's value.
+fn fold_lanes(
+    builder: &mut Builder,
+    value: Value,
+    initial: Value,
+    step: impl FnOnce(&mut Builder, Value, Value, Value) -> Value,
+) -> Value {
+    let (result, left) = (builder.variable(builder.ty(initial)), builder.variable(Type::B64));
+    let always = builder.constant(Type::BOOL, 1);
+    let active = builder.emit(Op::Ballot, Type::B64, &[always], 0);
+    builder.write(result, initial);
+    builder.write(left, active);
+    repeat_until(builder, |builder| {
+        let (so_far, lanes) = (builder.read(result), builder.read(left));
+        let [low, high] = halves(builder, lanes).map(|half| builder.unary(Op::FindLsb, half));
+        let high = with(builder, Op::Or, high, 32);
+        let lane = builder.binary(Op::UMin, low, high);
+        let theirs = by_dword(builder, value, |builder, dword| builder.binary(Op::ReadLane, dword, lane));
+        let next = step(builder, so_far, lane, theirs);
+        let below = with(builder, Op::Sub, lanes, 1);
+        let lanes = builder.binary(Op::And, lanes, below);
+        builder.write(result, next);
+        builder.write(left, lanes);
+        let [low, high] = halves(builder, lanes);
+        let any = builder.binary(Op::Or, low, high);
+        with(builder, Op::Eq, any, 0)
+    });
+    builder.read(result)
+}
+
+pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value) -> Value {
+    fold_lanes(builder, value, value, |builder, so_far, lane, theirs| {
+        let hit = builder.binary(Op::Eq, lane, wanted);
+        builder.select(hit, theirs, so_far)
+    })
+}
+
+/// A reduction's operation, and the value that changes nothing under it.
+fn operation(combine: Combine, ty: Type) -> Option<(Op, u64)> {
+    let (one, infinity) = match ty {
+        Type::B16 => (0x3c00, 0x7c00),
+        Type::B32 => (1f32.to_bits().into(), f32::INFINITY.to_bits().into()),
+        _ => (1f64.to_bits(), f64::INFINITY.to_bits()),
+    };
+    let sign = ty.mask() ^ ty.mask() >> 1;
+    Some(match combine {
+        Combine::Add => (Op::Add, 0),
+        Combine::Mul => (Op::Mul, 1),
+        Combine::UMin => (Op::UMin, ty.mask()),
+        Combine::UMax => (Op::UMax, 0),
+        Combine::SMin => (Op::SMin, sign - 1),
+        Combine::SMax => (Op::SMax, sign),
+        Combine::And => (Op::And, ty.mask()),
+        Combine::Or => (Op::Or, 0),
+        Combine::Xor => (Op::Xor, 0),
+        Combine::FAdd => (Op::FAdd, 0),
+        Combine::FMul => (Op::FMul, one),
+        Combine::FMin => (Op::FMin, infinity),
+        Combine::FMax => (Op::FMax, infinity | sign),
+        Combine::Sub | Combine::Swap | Combine::CompareSwap => return None,
+    })
+}
+
+pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSize) -> Option<Value> {
+    let ty = builder.ty(value);
+    let (op, identity) = operation(reduce.combine, ty)?;
+    let (identity, own) = (builder.constant(ty, identity), builder.emit(Op::LaneId, Type::B32, &[], 0));
+    let imm = if matches!(op, Op::FAdd | Op::FMul) { EXACT } else { 0 };
+    Some(fold_lanes(builder, value, identity, |builder, so_far, lane, theirs| {
+        let combined =
+            expand(builder, op, so_far, theirs).unwrap_or_else(|| builder.emit(op, ty, &[so_far, theirs], imm));
+        let covered = match reduce.scan {
+            Scan::Inclusive => builder.binary(Op::ULe, lane, own),
+            Scan::Exclusive => builder.binary(Op::ULt, lane, own),
+            Scan::Whole if reduce.cluster == 0 || reduce.cluster >= wave.lanes() => return combined,
+            Scan::Whole => {
+                let distance = builder.binary(Op::Xor, lane, own);
+                with(builder, Op::ULt, distance, reduce.cluster.into())
+            }
+        };
+        builder.select(covered, combined, so_far)
+    }))
+}
+
+pub fn derivative(builder: &mut Builder, value: Value, kind: u64) -> Value {
+    let step = if kind & 1 == 0 { 1 } else { 2 };
+    let kept = if kind & 2 == 0 { 0 } else { 3 - step };
+    let [near, far] = [0, step].map(|added| {
+        let lanes = (0..4).map(|lane| ((lane & kept) | added) << (2 * lane)).sum();
+        by_dword(builder, value, |builder, dword| builder.emit(Op::QuadPermute, Type::B32, &[dword], lanes))
+    });
+    let negated = builder.unary(Op::FNeg, near);
+    builder.binary(Op::FAdd, far, negated)
+}

@@ -1,1 +1,0 @@
-//! Oracles, generated programs and benchmarks for gcnc.
