@@ -1,1 +1,3 @@
 //! Runs pipelines and Amber scripts on the emulator, as a driver would on a GPU.
+
+pub mod driver;
