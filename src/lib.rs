@@ -3,7 +3,9 @@
 mod disassembly;
 
 use gcnc_backend::Error as BackendError;
+pub use gcnc_backend::Options;
 pub use gcnc_isa::{Target, WaveSize};
+pub use gcnc_pipeline::Layout;
 
 pub use disassembly::disassemble;
 
@@ -26,14 +28,14 @@ impl<'a> Shader<'a> {
     }
 }
 
-pub use gcnc_backend::Options;
-
 /// A compiled pipeline.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Pipeline {
     /// Its PAL ELF file.
     pub elf: Vec<u8>,
+    /// Where it finds its descriptors.
+    pub layout: Layout,
     /// The figures of each hardware shader.
     pub statistics: Vec<Statistics>,
 }
@@ -102,7 +104,8 @@ pub fn compile(shaders: &[Shader], options: &Options) -> Result<Pipeline, Error>
     }
     translated.sort_by_key(|(_, (_, interface))| interface.stage);
     let (inputs, translated): (Vec<usize>, Vec<_>) = translated.into_iter().unzip();
-    let hardware = gcnc_backend::compile(&translated, options).map_err(|(index, error)| {
+    let layout = Layout::reflect(translated.iter().map(|(_, interface)| interface));
+    let hardware = gcnc_backend::compile(&translated, &layout, options).map_err(|(index, error)| {
         let kind = match error {
             BackendError::Stages => ErrorKind::Invalid,
             BackendError::Unsupported { .. } => ErrorKind::Unsupported,
@@ -119,5 +122,5 @@ pub fn compile(shaders: &[Shader], options: &Options) -> Result<Pipeline, Error>
         sgprs: shader.sgprs,
         scratch_bytes: shader.scratch_bytes,
     });
-    Ok(Pipeline { statistics: statistics.collect(), elf: gcnc_linker::write(options.target, &hardware) })
+    Ok(Pipeline { layout, statistics: statistics.collect(), elf: gcnc_linker::write(options.target, &hardware) })
 }

@@ -137,7 +137,12 @@ fn place(wave: &Wave, inst: &Inst, lane: usize) -> Result<Place> {
 }
 
 /// Reads a piece of memory and, if `change` gives a value, replaces it. Out of range, it reads zero and stays as it is.
-pub fn update(memory: &mut Memory, place: Place, size: usize, change: impl FnOnce(Value) -> Option<Value>) -> Result<Value> {
+pub fn update(
+    memory: &mut Memory,
+    place: Place,
+    size: usize,
+    change: impl FnOnce(Value) -> Option<Value>,
+) -> Result<Value> {
     if place.room < size as u64 {
         return Ok(Value::ZERO);
     }
@@ -145,7 +150,12 @@ pub fn update(memory: &mut Memory, place: Place, size: usize, change: impl FnOnc
     old.ok_or(Cause::Address("device memory", place.address))
 }
 
-fn update_bytes(bytes: &mut Bytes, offset: u64, size: usize, change: impl FnOnce(Value) -> Option<Value>) -> Option<Value> {
+fn update_bytes(
+    bytes: &mut Bytes,
+    offset: u64,
+    size: usize,
+    change: impl FnOnce(Value) -> Option<Value>,
+) -> Option<Value> {
     let old = bytes.load(offset, size)?;
     change(old).map_or(Some(()), |new| bytes.store(offset, size, new))?;
     Some(old)
@@ -177,7 +187,14 @@ impl Spaces<'_> {
             let (bytes, name) = match format {
                 Format::Ds => (&mut self.lds, "the declared workgroup memory"),
                 Format::Scratch => (&mut wave.scratch[lane], "the declared scratch"),
-                _ => return update(self.device, Place { address, room: start.room.saturating_sub(skipped) }, size, change),
+                _ => {
+                    return update(
+                        self.device,
+                        Place { address, room: start.room.saturating_sub(skipped) },
+                        size,
+                        change,
+                    );
+                }
             };
             update_bytes(bytes, address, size, change).ok_or(Cause::Address(name, address))
         };

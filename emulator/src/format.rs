@@ -91,7 +91,9 @@ impl Format {
     /// Converts register values to a texel.
     pub fn encode(self, values: [u32; 4]) -> u128 {
         let channels = values.into_iter().zip(self.fields());
-        channels.map(|(value, (shift, width))| u128::from(self.number.narrow(value, width) & mask(width)) << shift).sum()
+        channels
+            .map(|(value, (shift, width))| u128::from(self.number.narrow(value, width) & mask(width)) << shift)
+            .sum()
     }
 
     /// Each channel's shift and width.

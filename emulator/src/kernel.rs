@@ -76,6 +76,8 @@ impl Kernel {
 fn metadata(file: &ElfFile<FileHeader64<LittleEndian>>) -> Option<Value> {
     let sections = file.elf_section_table().iter();
     let notes = sections.filter_map(|section| section.notes(LittleEndian, file.data()).ok().flatten());
-    let note = notes.flat_map(|notes| notes.map_while(Result::ok)).find(|note| note.n_type(LittleEndian) == NT_AMDGPU_METADATA)?;
+    let note = notes
+        .flat_map(|notes| notes.map_while(Result::ok))
+        .find(|note| note.n_type(LittleEndian).0 == NT_AMDGPU_METADATA)?;
     rmpv::decode::read_value(&mut note.desc()).ok()
 }

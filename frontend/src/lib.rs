@@ -1,5 +1,6 @@
 //! Reads SPIR-V, its assembly text and GLSL, and translates SPIR-V to MIR.
 
+pub mod asm;
 #[cfg(feature = "glsl")]
 pub mod glsl;
 mod translate;

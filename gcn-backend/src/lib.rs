@@ -62,17 +62,20 @@ pub enum Error {
 }
 
 /// Compiles a pipeline's shaders, given in stage order. An error comes with the index of its shader.
-pub fn compile(shaders: &[(Function, Interface)], options: &Options) -> Result<Vec<HardwareShader>, (usize, Error)> {
+pub fn compile(
+    shaders: &[(Function, Interface)],
+    layout: &Layout,
+    options: &Options,
+) -> Result<Vec<HardwareShader>, (usize, Error)> {
     if !matches!(
         shaders,
         [_] | [(_, Interface { stage: Stage::Vertex, .. }), (_, Interface { stage: Stage::Fragment, .. })]
     ) {
         return Err((0, Error::Stages));
     }
-    let layout = Layout::reflect(shaders.iter().map(|(_, interface)| interface));
     let varyings = lower::Varyings::link(shaders);
     let compile_one = |(function, interface): &(Function, Interface)| {
-        let lowered = lower::lower(function, interface, &layout, &varyings, options)?;
+        let lowered = lower::lower(function, interface, layout, &varyings, options)?;
         let generated = codegen::generate(&lowered.function, &lowered.config)?;
         Ok(HardwareShader {
             instructions: generated.code.instructions as u32,

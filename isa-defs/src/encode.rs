@@ -34,7 +34,7 @@ impl Inst {
     }
 
     /// An image access's address registers.
-    pub(crate) fn image_addresses(&self) -> &[Operand] {
+    pub fn image_addresses(&self) -> &[Operand] {
         &self.sources[3..][..self.sources[3..].iter().take_while(|&&operand| operand != Operand::Off).count()]
     }
 

@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use gcnc_frontend::glsl;
+use gcnc_frontend::{asm, glsl};
 
 use crate::{Failure, Inputs};
 
@@ -25,6 +25,10 @@ pub fn read_shader(path: &Path, inputs: &Inputs) -> Result<Vec<u32>, Failure> {
             let whole = rest.is_empty().then(|| words.iter().copied().map(order).collect());
             return whole.ok_or_else(|| Failure::input(path.display(), "the file ends inside a word"));
         }
+    }
+    if path.extension().is_some_and(|suffix| suffix == "spvasm") {
+        return asm::assemble(&String::from_utf8_lossy(&bytes), 6)
+            .map_err(|error| Failure::input(path.display(), error));
     }
     let unknown = || Failure::input(path.display(), "neither SPIR-V nor GLSL with a stage suffix such as .comp");
     let stage = glsl::Stage::from_path(path).ok_or_else(unknown)?;

@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod run;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -38,6 +39,13 @@ enum Command {
         #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
         runs: u32,
     },
+    /// Runs a compute Amber script on the emulator, and checks its expectations
+    Run {
+        /// The script, or -
+        script: PathBuf,
+        #[command(flatten)]
+        machine: Machine,
+    },
     /// Prints the code of a pipeline ELF file
     Disasm {
         /// The file, or -
@@ -47,7 +55,7 @@ enum Command {
 
 #[derive(Args)]
 struct Inputs {
-    /// The shaders of one pipeline: SPIR-V, or GLSL named as in NAME.comp
+    /// The shaders of one pipeline: SPIR-V, NAME.spvasm, or GLSL named as in NAME.comp
     #[arg(required_unless_present = "list", conflicts_with = "list")]
     shaders: Vec<PathBuf>,
     /// A file with one pipeline a line: its shaders, then optionally -o OUT
@@ -139,6 +147,9 @@ fn main() -> ExitCode {
     let failures = match Cli::parse().command {
         Command::Compile { inputs, output, assembly } => commands::compile(&inputs, output, assembly),
         Command::Stats { inputs, runs } => commands::stats(&inputs, runs),
+        Command::Run { script, machine } => {
+            guarded("run", || run::run(&script, machine.options())).err().into_iter().collect()
+        }
         Command::Disasm { elf } => guarded("disasm", || commands::disassemble(&elf)).err().into_iter().collect(),
     };
     failures.iter().for_each(|failure| eprintln!("error: {}", failure.message));

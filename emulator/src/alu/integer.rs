@@ -68,7 +68,11 @@ fn subtract(a: Value, b: Value) -> Value {
 }
 
 fn multiply(a: Value, b: Value) -> Value {
-    if a == Value::ZERO || b == Value::ZERO { Value::ZERO } else { Value::carried(a.bits.wrapping_mul(b.bits), &[a, b]) }
+    if a == Value::ZERO || b == Value::ZERO {
+        Value::ZERO
+    } else {
+        Value::carried(a.bits.wrapping_mul(b.bits), &[a, b])
+    }
 }
 
 fn sorted<const N: usize>(context: Context, mut values: [Value; N]) -> [Value; N] {
