@@ -30,23 +30,14 @@ pub struct Target {
     pub vgprs: usize,
     /// How many SGPRs and literals one vector instruction can read.
     pub constant_bus_limit: u8,
-    /// How many image address registers need not be consecutive.
-    pub nsa_limit: usize,
     /// The workgroup memory that one workgroup can have, in bytes.
     pub lds_bytes: u32,
 }
 
 impl Target {
     /// RDNA 2: Navi 21.
-    pub const GFX1030: Target = Target {
-        name: "gfx1030",
-        elf_machine: 0x36,
-        sgprs: 106,
-        vgprs: 256,
-        constant_bus_limit: 2,
-        nsa_limit: 13,
-        lds_bytes: 65536,
-    };
+    pub const GFX1030: Target =
+        Target { name: "gfx1030", elf_machine: 0x36, sgprs: 106, vgprs: 256, constant_bus_limit: 2, lds_bytes: 65536 };
 
     /// Every target.
     pub const ALL: &[Target] = &[Target::GFX1030];

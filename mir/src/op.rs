@@ -158,7 +158,6 @@ operations! {
         FDiv "fdiv" 2 Pure "Quotient, as precise as Vulkan asks.";
         Shuffle "shuffle" 2 Reads "A dword, from the lane that any index names.";
         Reduce "reduce" 1 Reads "A reduction or scan of the active lanes. See [`crate::attr::Reduce`].";
-        Symbol "symbol" 0 Pure "Piece `imm` of pipeline state, which the linker fills in.";
         Builtin "builtin" 0 Pure "Component `imm >> 32` of SPIR-V's built-in input `imm as u32`.";
         Descriptor "descriptor" 1 Pure "Of an array index, a descriptor. See [`crate::attr::Descriptor`].";
         BufferSize "buffersize" 1 Pure "Of a buffer descriptor, its size in bytes.";

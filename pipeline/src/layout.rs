@@ -71,8 +71,6 @@ pub enum UserData {
     BaseVertex,
     /// The draw's first instance.
     BaseInstance,
-    /// The draw's index in a multi-draw.
-    DrawIndex,
 }
 
 impl UserData {
@@ -87,7 +85,6 @@ impl UserData {
             UserData::GlobalTable => 0x1000_0000,
             UserData::BaseVertex => 0x1000_0003,
             UserData::BaseInstance => 0x1000_0004,
-            UserData::DrawIndex => 0x1000_0005,
             UserData::WorkgroupCounts => 0x1000_0006,
             UserData::VertexBuffers => 0x1000_000f,
         }

@@ -174,6 +174,11 @@ impl Translator<'_> {
 
     pub(super) fn arithmetic(&mut self, inst: Inst) -> Result<Option<Scalars>> {
         let (exact, operands) = (self.exactness(inst), inst.from(2));
+        let rounding =
+            self.module.decoration(inst.word(1), Decoration::FPRoundingMode).filter(|_| inst.op == Op::FConvert);
+        if rounding.is_some_and(|mode| mode != spirv::FPRoundingMode::RTE as u32) {
+            return Err(self.unsupported("a conversion that does not round to nearest"));
+        }
         if let Some((op, imm)) = direct(inst.op, exact) {
             let (ty, arity) = (self.component(inst.word(0))?.0, op.arity().unwrap_or(0));
             return self.map(operands, |b, args| b.emit(op, ty, &args[..arity], imm)).map(Some);

@@ -117,7 +117,9 @@ impl Parser {
     }
 
     fn write(&mut self, buffer: usize, std140: bool, tokens: &mut Tokens) -> Result<Command, Fault> {
-        let ty = DataType { padded: std140, ..DataType::parse(tokens.word()?)? };
+        let ty = DataType::parse(tokens.word()?)?;
+        // A list of values is no array, so std140 pads only a matrix's columns.
+        let ty = DataType { padded: std140 && ty.columns > 1, ..ty };
         let offset = tokens.count()? as usize;
         let values = tokens.numbers()?;
         let mut bytes = ty.pack(values.len(), |index| values[index])?;

@@ -28,7 +28,7 @@ impl Selector<'_> {
             Op::Trunc => return Some(self.bits(args[0]).dword(0)),
             Op::ZExt | Op::SExt => return Some(self.widen(args[0], inst.op == Op::SExt, dwords)),
             Op::Shl | Op::LShr | Op::AShr => return Some(self.shift(inst.op, args[0], args[1])),
-            Op::UBfe | Op::SBfe => return Some(self.field(inst.op == Op::SBfe, args)),
+            Op::UBfe | Op::SBfe if inst.ty == Type::B32 => return Some(self.field(inst.op == Op::SBfe, args)),
             Op::Add | Op::Sub if dwords == 2 => return Some(self.add_wide(inst.op == Op::Add, args[0], args[1])),
             Op::And => (SAndB32, VAndB32),
             Op::Or => (SOrB32, VOrB32),
