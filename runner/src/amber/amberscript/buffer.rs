@@ -3,6 +3,7 @@
 use super::{Parser, declare};
 use crate::amber::Fault;
 use crate::amber::data::{DataType, Number};
+use crate::amber::tokens::Tokens;
 use crate::driver::Dimension;
 
 #[derive(Clone, Copy)]
@@ -59,7 +60,9 @@ impl Parser<'_, '_> {
             "FILE" if self.tokens.accept("BINARY") => return self.read_file(),
             "FILE" if self.tokens.accept("TEXT") => {
                 let text = self.read_file()?;
-                for word in String::from_utf8_lossy(&text).split_whitespace() {
+                let text = String::from_utf8_lossy(&text);
+                let mut words = Tokens::new(&text);
+                while let Some(word) = words.take_across_lines() {
                     values.push(Number::parse(word)?);
                 }
             }
