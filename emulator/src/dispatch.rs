@@ -1,16 +1,15 @@
 //! Launches workgroups as the registers say, and steps their waves.
 
-use gcnc_isa::{Format, Inst, Opcode, Operand, decode};
+use gcnc_isa::Operand;
 
-use crate::access::{Action, Spaces};
-use crate::alu::Operation;
+use crate::access::Spaces;
 use crate::fault::{Cause, Fault, Result};
 use crate::kernel::Kernel;
 use crate::kernel::register::{NUM_THREAD_X, PGM_RSRC1, PGM_RSRC2};
 use crate::memory::{Bytes, Memory};
+use crate::step::{Host, Program};
 use crate::value::{Value, ones};
-use crate::wave::{Queue, Status, Wave};
-use crate::{image, scalar, vector};
+use crate::wave::{Status, Wave};
 
 /// How many instructions a wave runs before the next gets its turn, so that waves can wait for one another.
 const TURN: usize = 512;
@@ -33,115 +32,42 @@ pub struct Launch<'a> {
 
 /// Runs every workgroup to its end, one after another.
 pub fn dispatch(kernel: &Kernel, launch: &Launch, memory: &mut Memory) -> std::result::Result<(), Fault> {
-    let mut machine = Machine { kernel, steps: vec![None; kernel.code.len()], at: kernel.entry };
+    let mut program = Program::new(&kernel.code, kernel.wave);
     let [columns, rows, slices] = launch.groups;
     for group in (0..slices).flat_map(|z| (0..rows).flat_map(move |y| (0..columns).map(move |x| [x, y, z]))) {
-        machine.run_group(launch, group, memory).map_err(|cause| {
-            let step = machine.steps.get(machine.at).and_then(Option::as_ref);
-            let instruction = step.map_or("no instruction", |step| step.inst.opcode.mnemonic());
-            Fault { cause, offset: machine.at.wrapping_mul(4), instruction, group }
-        })?;
+        run_group(&mut program, kernel, launch, group, memory).map_err(|cause| program.fault(cause, group))?;
     }
     Ok(())
 }
 
-/// A decoded instruction and its meaning.
-#[derive(Clone)]
-struct Step {
-    inst: Inst,
-    dwords: usize,
-    operation: Option<Operation>,
-    action: Option<Action>,
-}
+/// A compute shader has no fixed-function units.
+struct Compute;
 
-struct Machine<'a> {
-    kernel: &'a Kernel,
-    /// By dword of code, filled on first use.
-    steps: Vec<Option<Box<Step>>>,
-    /// The dword at which the current instruction starts.
-    at: usize,
-}
+impl Host for Compute {}
 
-impl Machine<'_> {
-    fn run_group(&mut self, launch: &Launch, group: [u32; 3], device: &mut Memory) -> Result<()> {
-        let mut waves = launch_waves(self.kernel, launch, group)?;
-        let lds = Bytes::poisoned(self.kernel.field(PGM_RSRC2, 15, 9) as usize * LDS_GRANULE);
-        let mut spaces = Spaces { device, lds };
-        for _ in 0..TURN_LIMIT {
-            for wave in &mut waves {
-                self.run_turn(wave, &mut spaces)?;
-            }
-            waves.retain(|wave| wave.status != Status::Ended);
-            if waves.is_empty() {
-                return Ok(());
-            }
-            if waves.iter().all(|wave| wave.status == Status::AtBarrier) {
-                waves.iter_mut().for_each(|wave| wave.status = Status::Running);
-            }
+fn run_group(
+    program: &mut Program,
+    kernel: &Kernel,
+    launch: &Launch,
+    group: [u32; 3],
+    device: &mut Memory,
+) -> Result<()> {
+    let mut waves = launch_waves(kernel, launch, group)?;
+    let lds = Bytes::poisoned(kernel.field(PGM_RSRC2, 15, 9) as usize * LDS_GRANULE);
+    let mut spaces = Spaces { device, lds };
+    for _ in 0..TURN_LIMIT {
+        for wave in &mut waves {
+            program.run(wave, &mut spaces, &mut Compute, TURN)?;
         }
-        Err(Cause::Timeout)
-    }
-
-    fn run_turn(&mut self, wave: &mut Wave, spaces: &mut Spaces) -> Result<()> {
-        for _ in 0..TURN {
-            if wave.status != Status::Running {
-                break;
-            }
-            self.at = wave.pc;
-            let step = match self.steps.get_mut(wave.pc).ok_or(Cause::Undecodable)? {
-                Some(step) => step,
-                empty => empty.insert(Box::new(Step::decode(self.kernel, wave.pc)?)),
-            };
-            wave.pc += step.dwords;
-            step.run(wave, spaces)?;
-        }
-        Ok(())
-    }
-}
-
-impl Step {
-    fn decode(kernel: &Kernel, at: usize) -> Result<Step> {
-        let (inst, dwords) = decode(&kernel.code[at..], kernel.wave).ok_or(Cause::Undecodable)?;
-        let mnemonic = inst.opcode.mnemonic();
-        Ok(Step { inst, dwords, operation: Operation::parse(mnemonic), action: Action::parse(mnemonic) })
-    }
-
-    fn run(&self, wave: &mut Wave, spaces: &mut Spaces) -> Result<()> {
-        let inst = &self.inst;
-        let format = inst.opcode.format();
-        let queue = match format {
-            Format::Smem => Some(Queue::Scalar),
-            Format::Ds => Some(Queue::Lds),
-            Format::Mubuf | Format::Mtbuf | Format::Global | Format::Scratch | Format::Mimg => Some(Queue::Vector),
-            _ => None,
-        };
-        inst.sources.iter().try_for_each(|&source| wave.check(source, None))?;
-        inst.defs.iter().try_for_each(|&def| wave.check(def, queue))?;
-        let Some(queue) = queue else {
-            match (&self.operation, inst.opcode.is_valu()) {
-                (Some(operation), true) => vector::arithmetic(wave, inst, operation)?,
-                (Some(operation), false) => scalar::arithmetic(wave, inst, operation),
-                (None, true) => vector::lane_transfer(wave, inst)?,
-                (None, false) => scalar::control(wave, inst)?,
-            }
+        waves.retain(|wave| wave.status != Status::Ended);
+        if waves.is_empty() {
             return Ok(());
-        };
-        match &self.action {
-            // There are no caches to invalidate.
-            _ if matches!(inst.opcode, Opcode::BufferGl0Inv | Opcode::BufferGl1Inv) => {}
-            action if format == Format::Mimg => image::image(spaces.device, wave, inst, action.as_ref())?,
-            Some(action) if inst.opcode.mnemonic().contains("format") => {
-                image::typed_buffer(spaces.device, wave, inst, action)?;
-            }
-            Some(action) => spaces.access(wave, inst, action)?,
-            None => return Err(Cause::Unsupported("this instruction")),
         }
-        // Vector stores have a counter of their own.
-        if queue != Queue::Vector || inst.defs[0] != Operand::Off {
-            wave.issue(queue, inst.defs[0]);
+        if waves.iter().all(|wave| wave.status == Status::AtBarrier) {
+            waves.iter_mut().for_each(|wave| wave.status = Status::Running);
         }
-        Ok(())
     }
+    Err(Cause::Timeout)
 }
 
 fn launch_waves(kernel: &Kernel, launch: &Launch, group: [u32; 3]) -> Result<Vec<Wave>> {

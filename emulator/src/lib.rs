@@ -9,6 +9,7 @@ mod image;
 mod kernel;
 mod memory;
 mod scalar;
+mod step;
 mod value;
 mod vector;
 mod wave;
