@@ -51,6 +51,7 @@ impl Run {
     fn describe(&self, pipeline: &Pipeline, groups: [u32; 3]) -> Result<Dispatch, Fault> {
         let module = pipeline.shader.ok_or_else(|| Fault::Invalid("the pipeline has no shader".into()))?;
         let shader = driver::Shader {
+            stage: gcnc_pipeline::Stage::Compute,
             spirv: self.modules[module].clone(),
             entry: pipeline.entry.as_deref().unwrap_or("main").to_owned(),
             specialization: pipeline.specialization.clone(),
@@ -77,7 +78,7 @@ impl Run {
             ViewKind::Buffer => Resource::Buffer(range),
             ViewKind::Texels { format } => Resource::TexelBuffer { range, format },
             ViewKind::Image { format, dimension, extent } => {
-                Resource::Image(Image { buffer, format, dimension, extent })
+                Resource::Image(Image::new(buffer, &format, dimension, extent))
             }
         }
     }

@@ -84,6 +84,7 @@ pub fn image(address: u64, format: TexelFormat, dimension: Dimension, extent: [u
         Dimension::D1 => (12, 0, y),
         Dimension::D2 if z == 0 => (9, y, 0),
         Dimension::D2 => (13, y, z),
+        Dimension::Cube => (11, y, z),
         Dimension::D3 => (10, y, z),
     };
     [

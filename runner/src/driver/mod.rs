@@ -2,12 +2,14 @@
 
 mod descriptor;
 mod job;
+mod state;
 mod upload;
 
 use gcnc_emulator::{Fault, Kernel, Launch, LoadError, register};
 use gcnc_pipeline::{Layout, UserData};
 
-pub use job::{Binding, BufferId, BufferRange, Contents, Dimension, Dispatch, Image, Resource, Shader};
+pub use job::*;
+pub use state::*;
 use upload::Upload;
 
 /// The dword of PAL's global table at which a compute shader finds its scratch descriptor.
