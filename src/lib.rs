@@ -5,7 +5,7 @@ mod disassembly;
 use gcnc_backend::Error as BackendError;
 pub use gcnc_backend::Options;
 pub use gcnc_isa::{Target, WaveSize};
-pub use gcnc_pipeline::Layout;
+pub use gcnc_pipeline::{self as state, Layout, State};
 
 pub use disassembly::disassemble;
 
@@ -90,8 +90,8 @@ impl Error {
     }
 }
 
-/// Compiles one compute shader, or a vertex shader, a fragment shader or both, with the default pipeline state.
-pub fn compile(shaders: &[Shader], options: &Options) -> Result<Pipeline, Error> {
+/// Compiles one compute shader, or a vertex shader, a fragment shader or both.
+pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
     let mut translated = Vec::with_capacity(shaders.len());
     for (index, shader) in shaders.iter().enumerate() {
         let mut request = gcnc_frontend::Request::default();
@@ -104,7 +104,9 @@ pub fn compile(shaders: &[Shader], options: &Options) -> Result<Pipeline, Error>
     }
     translated.sort_by_key(|(_, (_, interface))| interface.stage);
     let (inputs, translated): (Vec<usize>, Vec<_>) = translated.into_iter().unzip();
-    let layout = Layout::reflect(translated.iter().map(|(_, interface)| interface));
+    let layout = state.layout.clone().unwrap_or_else(|| {
+        Layout::new(translated.iter().flat_map(|(_, interface)| interface.bindings.iter().copied()))
+    });
     let hardware = gcnc_backend::compile(&translated, &layout, options).map_err(|(index, error)| {
         let kind = match error {
             BackendError::Stages => ErrorKind::Invalid,

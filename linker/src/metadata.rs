@@ -50,15 +50,13 @@ pub fn write(shaders: &[HardwareShader]) -> Vec<u8> {
     let mut registers = Vec::with_capacity(64);
     shaders.iter().for_each(|shader| registers::append(shader, &mut registers));
     registers.sort_unstable();
-    let mappings = shaders.iter().flat_map(|shader| &shader.user_data).map(|entry| entry.mapping());
-    let entries = mappings.filter(|&entry| entry <= UserData::PushConstants.mapping()).max().map_or(0, |last| last + 1);
     let compute = shaders.iter().any(|shader| matches!(shader.launch, Launch::Compute(_)));
 
     let mut out = Writer(ByteBuf::with_capacity(1024));
     out.map(2).text("amdpal.version").array(2).number(2u8).number(6u8).text("amdpal.pipelines").array(1).map(8);
     out.text(".api").text("Vulkan").text(".type").text(if compute { "Cs" } else { "Ngg" });
     out.text(".internal_pipeline_hash").hash(shaders, &registers);
-    out.text(".user_data_limit").number(entries).text(".spill_threshold").number(u16::MAX);
+    out.text(".user_data_limit").number(UserData::ENTRIES).text(".spill_threshold").number(0u8);
     out.text(".shaders").map(shaders.len());
     for shader in shaders {
         let [hardware, api, _] = shader.launch.names();

@@ -1,5 +1,7 @@
 //! What a shader asks of the pipeline around it.
 
+use crate::Binding;
+
 /// A shader stage.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -11,44 +13,6 @@ pub enum Stage {
     /// A compute shader.
     #[default]
     Compute,
-}
-
-/// What a binding holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum DescriptorType {
-    /// A uniform, storage or texel buffer.
-    Buffer,
-    /// A sampled or storage image, or an input attachment.
-    Image,
-    /// A sampler.
-    Sampler,
-    /// An image, then its sampler.
-    CombinedImageSampler,
-}
-
-impl DescriptorType {
-    /// The bytes that one takes in its set's table.
-    pub fn size(self) -> u32 {
-        match self {
-            DescriptorType::Buffer | DescriptorType::Sampler => 16,
-            DescriptorType::Image => 32,
-            DescriptorType::CombinedImageSampler => 48,
-        }
-    }
-}
-
-/// One binding of a descriptor set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Binding {
-    /// The set.
-    pub set: u32,
-    /// The binding's number.
-    pub binding: u32,
-    /// What it holds.
-    pub ty: DescriptorType,
-    /// How many it holds.
-    pub count: u32,
 }
 
 /// How a location's bits are read.

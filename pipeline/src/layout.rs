@@ -1,37 +1,117 @@
-//! Where a shader finds its descriptors and constants.
+//! Where a shader finds its descriptors and push constants.
 
-use crate::{Binding, Interface};
-
-/// A binding, and where its descriptors start in its set's table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a binding holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+pub enum DescriptorType {
+    /// A uniform, storage or texel buffer.
+    Buffer,
+    /// A sampled or storage image, or an input attachment.
+    Image,
+    /// A sampler.
+    Sampler,
+    /// An image, then its sampler.
+    CombinedImageSampler,
+    /// A buffer's 64-bit address alone, without bounds.
+    CompactBuffer,
+    /// A uniform block's own bytes. The binding's count is their number.
+    InlineBuffer,
+}
+
+impl DescriptorType {
+    /// The bytes that one takes.
+    pub fn size(self) -> u32 {
+        match self {
+            DescriptorType::InlineBuffer => 1,
+            DescriptorType::CompactBuffer => 8,
+            DescriptorType::Buffer | DescriptorType::Sampler => 16,
+            DescriptorType::Image => 32,
+            DescriptorType::CombinedImageSampler => 48,
+        }
+    }
+}
+
+/// One binding of a descriptor set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Binding {
+    /// The set.
+    pub set: u32,
+    /// The binding's number.
+    pub binding: u32,
+    /// What it holds.
+    pub ty: DescriptorType,
+    /// How many it holds.
+    pub count: u32,
+}
+
+/// What a binding's offset counts from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Home {
+    /// The table whose address is in this entry of the user data.
+    Table(u32),
+    /// The user data itself, as for dynamic buffers.
+    UserData,
+}
+
+/// A binding, and where its descriptors are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Slot {
     /// The binding.
     pub binding: Binding,
-    /// The offset in bytes.
+    /// What holds them.
+    pub home: Home,
+    /// The place of the first, in bytes.
     pub offset: u32,
+    /// The bytes from one to the next.
+    pub stride: u32,
 }
 
-/// The tables of a pipeline's descriptor sets.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+impl Slot {
+    /// The offset just past its last descriptor.
+    pub fn end(&self) -> u32 {
+        self.offset.saturating_add(self.binding.count.saturating_mul(self.stride))
+    }
+}
+
+/// A pipeline layout.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Layout {
     slots: Vec<Slot>,
+    push_constants: Option<u32>,
 }
 
 impl Layout {
-    /// The default layout: in each set, the shaders' bindings back to back in ascending order.
-    pub fn reflect<'a>(shaders: impl IntoIterator<Item = &'a Interface>) -> Layout {
-        let mut bindings: Vec<Binding> =
-            shaders.into_iter().flat_map(|shader| shader.bindings.iter().copied()).collect();
-        // Of the declarations of one binding, the largest serves them all.
-        bindings.sort_by_key(|binding| (binding.set, binding.binding, !binding.ty.size(), !binding.count));
-        bindings.dedup_by_key(|binding| (binding.set, binding.binding));
-        let mut slots: Vec<Slot> = Vec::with_capacity(bindings.len());
-        for binding in bindings {
-            let offset = slots.last().filter(|last| last.binding.set == binding.set).map_or(0, Slot::end);
-            slots.push(Slot { binding, offset });
+    /// How many sets [`Layout::new`] has room for.
+    pub const SETS: u32 = 32;
+
+    /// The usual layout. Each set's table holds its bindings back to back in ascending order, and has its address in
+    /// the entry of its number. The push constants are the entries from [`Layout::SETS`] on.
+    pub fn new(bindings: impl IntoIterator<Item = Binding>) -> Layout {
+        let place =
+            |binding: Binding| Slot { binding, home: Home::Table(binding.set), offset: 0, stride: binding.ty.size() };
+        let mut slots: Vec<Slot> =
+            bindings.into_iter().filter(|binding| binding.set < Layout::SETS).map(place).collect();
+        slots.sort_unstable_by_key(|slot| (slot.binding.set, slot.binding.binding));
+        slots.dedup_by(|later, kept| {
+            let same = (later.binding.set, later.binding.binding) == (kept.binding.set, kept.binding.binding);
+            if same {
+                kept.binding = serving_both(kept.binding, later.binding);
+                kept.stride = kept.binding.ty.size();
+            }
+            same
+        });
+        for index in 1..slots.len() {
+            if slots[index - 1].home == slots[index].home {
+                slots[index].offset = slots[index - 1].end().min(u32::MAX - 16).next_multiple_of(16);
+            }
         }
-        Layout { slots }
+        Layout { slots, push_constants: Some(Layout::SETS) }
+    }
+
+    /// Any layout: its bindings, and the entry of the user data at which push constants start.
+    pub fn from_slots(mut slots: Vec<Slot>, push_constants: Option<u32>) -> Layout {
+        slots.sort_by_key(|slot| (slot.binding.set, slot.binding.binding));
+        Layout { slots, push_constants }
     }
 
     /// Every binding, in order.
@@ -39,59 +119,50 @@ impl Layout {
         &self.slots
     }
 
-    /// One binding.
+    /// The slots of one binding. There are several if its image and sampler lie apart.
+    pub fn slots_of(&self, set: u32, binding: u32) -> impl Iterator<Item = &Slot> {
+        let key = |slot: &Slot| (slot.binding.set, slot.binding.binding);
+        let first = self.slots.partition_point(|slot| key(slot) < (set, binding));
+        self.slots[first..].iter().take_while(move |slot| key(slot) == (set, binding))
+    }
+
+    /// The first slot of a binding.
     pub fn slot(&self, set: u32, binding: u32) -> Option<&Slot> {
-        let index = self.slots.binary_search_by_key(&(set, binding), |slot| (slot.binding.set, slot.binding.binding));
-        index.ok().map(|index| &self.slots[index])
+        self.slots_of(set, binding).next()
+    }
+
+    /// The entry of the user data that holds the first dword of the push constants.
+    pub fn push_constants(&self) -> Option<u32> {
+        self.push_constants
     }
 }
 
-impl Slot {
-    /// The offset just past its last descriptor.
-    pub fn end(&self) -> u32 {
-        self.offset.saturating_add(self.binding.count.saturating_mul(self.binding.ty.size()))
-    }
-}
-
-/// What a driver puts in a user SGPR. A table's address is its low half; the high half is that of the code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum UserData {
-    /// PAL's global table, which holds the scratch descriptor.
-    GlobalTable,
-    /// The table of a descriptor set below [`UserData::SETS`].
-    Set(u32),
-    /// The push constants.
-    PushConstants,
-    /// The 64-bit address of the workgroup counts. It fills the next SGPR too.
-    WorkgroupCounts,
-    /// The table of vertex buffer descriptors.
-    VertexBuffers,
-    /// The draw's first vertex or vertex offset.
-    BaseVertex,
-    /// The draw's first instance.
-    BaseInstance,
-}
-
-impl UserData {
-    /// How many descriptor sets there can be.
-    pub const SETS: u32 = 32;
-
-    /// The value of its register in PAL metadata: a user-data entry, or one of PAL's own mappings.
-    pub fn mapping(self) -> u32 {
-        match self {
-            UserData::Set(set) => set,
-            UserData::PushConstants => UserData::SETS,
-            UserData::GlobalTable => 0x1000_0000,
-            UserData::BaseVertex => 0x1000_0003,
-            UserData::BaseInstance => 0x1000_0004,
-            UserData::WorkgroupCounts => 0x1000_0006,
-            UserData::VertexBuffers => 0x1000_000f,
+/// What two declarations of one binding need. HLSL declares a combined image and sampler as one of each.
+fn serving_both(a: Binding, b: Binding) -> Binding {
+    let ty = match (a.ty, b.ty) {
+        (DescriptorType::Image, DescriptorType::Sampler) | (DescriptorType::Sampler, DescriptorType::Image) => {
+            DescriptorType::CombinedImageSampler
         }
-    }
+        _ if a.ty.size() < b.ty.size() => b.ty,
+        _ => a.ty,
+    };
+    Binding { ty, count: a.count.max(b.count), ..a }
+}
 
-    /// The SGPRs that it fills.
-    pub fn dwords(self) -> u32 {
-        1 + u32::from(self == UserData::WorkgroupCounts)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_image_and_a_sampler_on_one_binding_are_combined() {
+        let binding = |set, binding, ty| Binding { set, binding, ty, count: 1 };
+        let layout = Layout::new([
+            binding(0, 3, DescriptorType::Buffer),
+            binding(1, 0, DescriptorType::Buffer),
+            binding(0, 1, DescriptorType::Sampler),
+            binding(0, 1, DescriptorType::Image),
+        ]);
+        let places: Vec<_> = layout.slots().iter().map(|slot| (slot.home, slot.offset, slot.stride)).collect();
+        assert_eq!(places, [(Home::Table(0), 0, 48), (Home::Table(0), 48, 16), (Home::Table(1), 0, 16)]);
     }
 }

@@ -1,7 +1,16 @@
 //! Pipeline state, and the conventions by which a driver hands data to a shader.
 
+mod format;
 mod interface;
 mod layout;
+mod state;
+mod user_data;
 
-pub use interface::{Binding, DescriptorType, Interface, Numeric, Stage};
-pub use layout::{Layout, Slot, UserData};
+pub use format::{Format, Reading};
+pub use interface::{Interface, Numeric, Stage};
+pub use layout::{Binding, DescriptorType, Home, Layout, Slot};
+pub use state::{
+    ColourState, ColourTarget, InputRate, Multisample, Robustness, State, Topology, VertexAttribute, VertexBinding,
+    VertexInput,
+};
+pub use user_data::{GlobalEntry, UserData};

@@ -33,7 +33,7 @@ impl Job {
         shaders.iter_mut().for_each(|shader| shader.specialization = &inputs.spec);
         let timed = || {
             let start = Instant::now();
-            let pipeline = gcnc::compile(&shaders, &inputs.machine.options());
+            let pipeline = gcnc::compile(&shaders, &gcnc::State::default(), &inputs.machine.options());
             Ok((pipeline.map_err(|error| failure(&self.shaders[error.input], &error))?, start.elapsed()))
         };
         (1..runs).try_fold(timed()?, |(_, best), _| timed().map(|(pipeline, time)| (pipeline, time.min(best))))

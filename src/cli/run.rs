@@ -21,7 +21,8 @@ impl Compiler for Toolchain {
             Some(64) => WaveSize::Wave64,
             Some(size) => return Err(format!("the target has no subgroups of {size}")),
         };
-        let pipeline = gcnc::compile(&[shader], &options).map_err(|error| error.to_string())?;
+        let pipeline =
+            gcnc::compile(&[shader], &gcnc::State::default(), &options).map_err(|error| error.to_string())?;
         Ok(Compiled { elf: pipeline.elf, layout: pipeline.layout })
     }
 }

@@ -28,11 +28,11 @@ impl<'a> Resources<'a> {
         }
         for inst in function.values().map(|value| &function[value]) {
             let entry = match inst.op {
-                Op::Descriptor if Descriptor::from(inst.imm).set >= UserData::SETS => {
+                Op::Descriptor if Descriptor::from(inst.imm).set >= Layout::SETS => {
                     return Err(Error::Limit("descriptor sets"));
                 }
-                Op::Descriptor => UserData::Set(Descriptor::from(inst.imm).set),
-                Op::LoadPush => UserData::PushConstants,
+                Op::Descriptor => UserData::Entry(Descriptor::from(inst.imm).set),
+                Op::LoadPush => UserData::SpillTable,
                 Op::LoadInput if stage == Stage::Vertex => UserData::VertexBuffers,
                 Op::Builtin if inst.imm as u32 == BuiltIn::NumWorkgroups as u32 => UserData::WorkgroupCounts,
                 _ => continue,
@@ -88,7 +88,8 @@ impl<'a> Resources<'a> {
     }
 
     pub fn push_constant(&self, builder: &mut Builder, ty: Type, offset: Value) -> Option<Value> {
-        Some(self.load(builder, UserData::PushConstants, ty, offset))
+        let offset = with(builder, Op::Add, offset, (4 * self.layout.push_constants()?).into());
+        Some(self.load(builder, UserData::SpillTable, ty, offset))
     }
 
     pub fn descriptor(&self, builder: &mut Builder, descriptor: Descriptor, mut index: Value) -> Option<Value> {
@@ -105,6 +106,6 @@ impl<'a> Resources<'a> {
         let scaled = with(builder, Op::Mul, index, slot.binding.ty.size().into());
         let offset = with(builder, Op::Add, scaled, start);
         let ty = Type::tuple(if descriptor.kind == DescriptorKind::Image { 8 } else { 4 });
-        Some(self.load(builder, UserData::Set(descriptor.set), ty, offset))
+        Some(self.load(builder, UserData::Entry(descriptor.set), ty, offset))
     }
 }

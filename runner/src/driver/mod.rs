@@ -114,12 +114,10 @@ fn user_data(
             values.push(None);
             continue;
         };
-        let others = [UserData::GlobalTable, UserData::PushConstants, UserData::WorkgroupCounts];
-        let wanted = (0..UserData::SETS).map(UserData::Set).chain(others).find(|data| data.mapping() == mapping);
-        let wanted = wanted.ok_or(Error::UserData(mapping))?;
+        let wanted = UserData::from_mapping(mapping).ok_or(Error::UserData(mapping))?;
         let address = match wanted {
-            UserData::Set(set) => upload.set_table(layout, set, &job.bindings)?,
-            UserData::PushConstants => upload.push_constants(&job.push_constants),
+            UserData::Entry(set) => upload.set_table(layout, set, &job.bindings)?,
+            UserData::SpillTable => upload.push_constants(&[&[0; 128], &job.push_constants[..]].concat()),
             UserData::WorkgroupCounts => upload.memory.allocate_words(&job.groups),
             _ => {
                 let table = [[0; COMPUTE_SCRATCH_ENTRY], descriptor::buffer(scratch_ring, u32::MAX)];

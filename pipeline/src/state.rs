@@ -1,0 +1,148 @@
+//! The state of a pipeline that its code or metadata depends on.
+
+use crate::{Format, Layout};
+
+/// Pipeline state. The default is what bare shaders get.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct State {
+    /// Where descriptors and push constants are. If absent, [`Layout::new`] of the bindings that the shaders declare.
+    pub layout: Option<Layout>,
+    /// If absent, the inputs are in the formats of their types, interleaved in binding 0 in location order.
+    pub vertex_input: Option<VertexInput>,
+    /// If absent, float outputs go to `R8G8B8A8_UNORM` and integer ones to 32-bit channels, without blending.
+    pub colour: Option<ColourState>,
+    /// The samples of a pixel.
+    pub multisample: Multisample,
+    /// What vertices make.
+    pub topology: Topology,
+    /// Whether flat inputs come from a primitive's last vertex, not its first.
+    pub provoking_vertex_last: bool,
+    /// Whether a draw is repeated for each view of a mask, into the layer of that number.
+    pub multiview: bool,
+    /// The device's index in its group.
+    pub device_index: u32,
+    /// What accesses out of bounds must do.
+    pub robustness: Robustness,
+}
+
+/// Where a vertex shader's inputs come from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct VertexInput {
+    /// The buffers.
+    pub bindings: Vec<VertexBinding>,
+    /// The inputs. A location that has none reads (0, 0, 0, 1).
+    pub attributes: Vec<VertexAttribute>,
+}
+
+/// A vertex buffer. Its descriptor is the entry of its number in the vertex buffer table, and holds the stride.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct VertexBinding {
+    /// Its number.
+    pub binding: u32,
+    /// The bytes from one element to the next; zero also stands for a dynamic stride.
+    pub stride: u32,
+    /// What picks the element.
+    pub rate: InputRate,
+}
+
+/// What picks a vertex buffer's element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum InputRate {
+    /// The vertex.
+    Vertex,
+    /// The instance.
+    Instance {
+        /// How many instances share an element; zero for all of them.
+        divisor: u32,
+    },
+}
+
+/// A vertex input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct VertexAttribute {
+    /// Its location. Three or four 64-bit channels take the next one too.
+    pub location: u32,
+    /// Its buffer.
+    pub binding: u32,
+    /// Its format.
+    pub format: Format,
+    /// Its place in an element, in bytes.
+    pub offset: u32,
+}
+
+/// Where a fragment shader's outputs go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct ColourState {
+    /// The attachments, by location.
+    pub targets: [Option<ColourTarget>; 8],
+    /// Whether blending reads the output of index 1 at location 0.
+    pub dual_source: bool,
+}
+
+/// A colour attachment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct ColourTarget {
+    /// Its format.
+    pub format: Format,
+    /// A bit for each of red, green, blue and alpha that is written.
+    pub write_mask: u8,
+    /// Whether it is blended.
+    pub blend: bool,
+    /// Whether a blend factor reads the source's alpha.
+    pub blend_reads_alpha: bool,
+}
+
+impl ColourTarget {
+    /// An attachment that is written whole, without blending.
+    pub fn new(format: Format) -> ColourTarget {
+        ColourTarget { format, write_mask: 15, blend: false, blend_reads_alpha: false }
+    }
+}
+
+/// The samples of a pixel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Multisample {
+    /// How many there are: 1, 2, 4, 8 or 16.
+    pub samples: u32,
+    /// Whether the fragment shader runs for each of them, even if it does not ask to.
+    pub sample_shading: bool,
+    /// The entry of the sample position table that holds the first of them.
+    pub pattern: u32,
+    /// Whether the alpha at location 0 decides coverage.
+    pub alpha_to_coverage: bool,
+}
+
+impl Default for Multisample {
+    fn default() -> Self {
+        Multisample { samples: 1, sample_shading: false, pattern: 0, alpha_to_coverage: false }
+    }
+}
+
+/// What vertices make. Lists, strips and fans are the same to a shader.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Topology {
+    /// Points.
+    Points,
+    /// Lines.
+    Lines,
+    /// Triangles. With tessellation shaders, patches of three points.
+    #[default]
+    Triangles,
+    /// Patches of so many control points.
+    Patches(u32),
+}
+
+/// What accesses out of bounds must do.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Robustness {
+    /// Buffer loads give zero, and stores do nothing.
+    pub buffers: bool,
+    /// The same for images.
+    pub images: bool,
+    /// A descriptor may be all zeros, and then has size zero.
+    pub null_descriptors: bool,
+}
