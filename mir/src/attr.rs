@@ -3,6 +3,9 @@
 /// On `FAdd` and `FMul`: must not be fused or reassociated.
 pub const EXACT: u64 = 1;
 
+/// On `Add`: neither operand is negative, and nor is the sum.
+pub const NO_WRAP: u64 = 1;
+
 /// The outcomes of comparing two floats; an `FCmp` names the set for which it holds.
 pub mod relation {
     /// The first operand is less.
@@ -29,17 +32,32 @@ pub mod fence {
     pub const DEVICE_SCOPE: u64 = 8;
 }
 
-trait Field: Sized {
+/// One field of an immediate, for MIR text.
+pub(crate) struct Field {
+    pub name: &'static str,
+    pub bits: u32,
+    /// The names of its values, if it is a choice.
+    pub choices: &'static [&'static str],
+}
+
+impl Field {
+    /// An immediate that is one number.
+    pub const NUMBER: Field = Field { name: "", bits: 64, choices: &[] };
+}
+
+trait FieldType: Sized {
+    const CHOICES: &'static [&'static str] = &[];
+
     fn from_bits(bits: u64) -> Self;
 }
 
-impl Field for bool {
+impl FieldType for bool {
     fn from_bits(bits: u64) -> Self {
         bits != 0
     }
 }
 
-impl Field for u32 {
+impl FieldType for u32 {
     fn from_bits(bits: u64) -> Self {
         bits as u32
     }
@@ -51,7 +69,9 @@ macro_rules! choice {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
         pub enum $name { #[default] $(#[doc = $about] $variant,)* }
 
-        impl Field for $name {
+        impl FieldType for $name {
+            const CHOICES: &'static [&'static str] = &[$(stringify!($variant)),*];
+
             fn from_bits(bits: u64) -> Self {
                 [$($name::$variant),*].get(bits as usize).copied().unwrap_or_default()
             }
@@ -65,7 +85,13 @@ macro_rules! packed {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
         pub struct $name { $(#[doc = concat!($about, " Width in bits: ", $bits, ".")] pub $field: $ty,)* }
 
+        impl $name {
+            pub(crate) const FIELDS: &[Field] =
+                &[$(Field { name: stringify!($field), bits: $bits, choices: <$ty as FieldType>::CHOICES }),*];
+        }
+
         impl From<$name> for u64 {
+            #[inline]
             fn from(fields: $name) -> u64 {
                 [$((fields.$field as u64, $bits)),*].iter().rev().fold(0, |word, &(field, bits)| {
                     debug_assert!(field >> bits == 0, "a field of {fields:?} is too wide");
@@ -75,13 +101,14 @@ macro_rules! packed {
         }
 
         impl From<u64> for $name {
+            #[inline]
             fn from(mut word: u64) -> $name {
                 let mut take = |bits: u32| {
                     let field = word & ((1 << bits) - 1);
                     word >>= bits;
                     field
                 };
-                $name { $($field: Field::from_bits(take($bits)),)* }
+                $name { $($field: FieldType::from_bits(take($bits)),)* }
             }
         }
     };
@@ -107,6 +134,10 @@ packed!("Of `Load`, `Store` and `Atomic`. An access is aligned to its size, or t
     invariant: bool 1 "Nothing writes the memory while the shader runs.",
     coherent: bool 1 "Coherent, volatile or atomic: other workgroups' writes must be seen.",
     combine: Combine 4 "What an atomic does.",
+    object: u32 20 "Zero if it is not known. Else the number of a [`crate::Object`] of workgroup or private memory, \
+        or any number that is the same for all accesses through one buffer variable.",
+    restrict: bool 1 "No other buffer variable reaches this one's memory.",
+    unclobbered: bool 1 "Nothing has written the memory yet, though something may later.",
 });
 
 choice!("Which lanes a reduction covers." Scan {

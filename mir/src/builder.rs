@@ -1,14 +1,12 @@
 //! Builds a function in program order, folding and numbering values on the way.
 
-use std::hash::{Hash, Hasher};
-
 use cranelift_entity::EntityRef;
-use rustc_hash::{FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
 use crate::attr::Access;
+use crate::numbering::Numbering;
 use crate::variables::Variables;
-use crate::{Block, BlockData, Effect, Function, Op, Type, Value};
+use crate::{Block, BlockData, Effect, Function, Op, Type, Unroll, Value};
 
 /// A block that will be started later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,10 +30,12 @@ pub struct Builder {
     pub(crate) open_loops: Vec<Block>,
     /// For each label, the blocks that go to it and which of their successors it is.
     labels: Vec<SmallVec<[(Block, u8); 2]>>,
-    numbered: FxHashMap<u64, (Value, Block)>,
+    numbering: Numbering,
     open: bool,
     /// The source place that new instructions get.
     pub place: u32,
+    /// Whether algebraic rules apply. Constants fold regardless.
+    pub simplifies: bool,
 }
 
 impl Default for Builder {
@@ -51,6 +51,7 @@ impl Builder {
             insts: Vec::with_capacity(insts),
             operands: Vec::with_capacity(2 * insts),
             blocks: vec![BlockData::default()],
+            ..Function::default()
         };
         Builder {
             function,
@@ -59,9 +60,10 @@ impl Builder {
             dominates: vec![true],
             open_loops: Vec::new(),
             labels: Vec::new(),
-            numbered: FxHashMap::with_capacity_and_hasher(insts, Default::default()),
+            numbering: Numbering::with_capacity(insts),
             open: true,
             place: 0,
+            simplifies: true,
         }
     }
 
@@ -94,7 +96,7 @@ impl Builder {
             return self.emit(op, ty, &swapped[..args.len()], imm);
         }
         let invariant_load = op == Op::Load && Access::from(imm).invariant;
-        if !matches!(op.effect(), Effect::Pure | Effect::Commutes) && !invariant_load {
+        if !op.is_pure() && !invariant_load {
             return self.function.push(op, ty, args, imm, self.place);
         }
         match self.fold(op, ty, args, imm) {
@@ -104,21 +106,22 @@ impl Builder {
     }
 
     fn number(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
-        let mut hasher = FxHasher::default();
-        (op, ty, imm).hash(&mut hasher);
-        args.iter().for_each(|arg| arg.hash(&mut hasher));
-        let key = hasher.finish();
-        if let Some(&(value, block)) = self.numbered.get(&key) {
-            let inst = &self.function[value];
-            let same = (inst.op, inst.ty, inst.imm) == (op, ty, imm) && self.function.args(value) == args;
-            if same && self.dominates[block.index()] {
-                return value;
-            }
+        let (function, block) = (&self.function, if floats(op) { Block::new(0) } else { self.current() });
+        let entry = self.numbering.entry(Numbering::hash(op, ty, args, imm), |value| {
+            let inst = &function[value];
+            (inst.op, inst.ty, inst.imm) == (op, ty, imm) && function.args(value).iter().eq(args)
+        });
+        if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
+            return value;
         }
         let value = self.function.push(op, ty, args, imm, self.place);
-        let block = if floats(op) { Block::new(0) } else { self.current() };
-        self.numbered.insert(key, (value, block));
+        entry.set(value, block);
         value
+    }
+
+    /// Sets [`Function::strict_floats`]. Do so before emitting any float arithmetic.
+    pub fn set_strict_floats(&mut self, strict: bool) {
+        self.function.strict_floats = strict;
     }
 
     /// A constant, cut to the type's width.
@@ -141,36 +144,15 @@ impl Builder {
         self.number(Op::Undef, ty, &[], 0)
     }
 
-    /// An operation whose result has its operand's type.
-    pub fn unary(&mut self, op: Op, a: Value) -> Value {
-        self.emit(op, self.ty(a), &[a], 0)
-    }
-
-    /// An operation whose result has its first operand's type, or an integer comparison.
-    pub fn binary(&mut self, op: Op, a: Value, b: Value) -> Value {
-        let compares = matches!(op, Op::Eq | Op::Ne | Op::ULt | Op::ULe | Op::SLt | Op::SLe);
-        self.emit(op, if compares { Type::BOOL } else { self.ty(a) }, &[a, b], 0)
-    }
-
-    /// `condition ? a : b`.
-    pub fn select(&mut self, condition: Value, a: Value, b: Value) -> Value {
-        self.emit(Op::Select, self.ty(a), &[condition, a, b], 0)
-    }
-
-    /// One dword of a tuple.
-    pub fn extract(&mut self, tuple: Value, index: usize) -> Value {
-        self.emit(Op::Extract, Type::B32, &[tuple], index as u64)
-    }
-
-    /// A tuple of dwords.
-    pub fn concat(&mut self, dwords: &[Value]) -> Value {
-        self.emit(Op::Concat, Type::tuple(dwords.len()), dwords, 0)
-    }
-
     /// A new label.
     pub fn label(&mut self) -> Label {
         self.labels.push(SmallVec::new());
         Label(self.labels.len() as u32 - 1)
+    }
+
+    /// How many edges go to a label that is not started yet.
+    pub(crate) fn edge_count(&self, label: Label) -> usize {
+        self.labels[label.0 as usize].len()
     }
 
     fn close(&mut self, op: Op, args: &[Value], targets: &[Label]) {
@@ -215,7 +197,7 @@ impl Builder {
         }
         let start = self.function.insts.len() as u32;
         let preds = edges.iter().map(|edge| edge.0).collect();
-        self.function.blocks.push(BlockData { insts: start..start, preds, succs: SmallVec::new() });
+        self.function.blocks.push(BlockData { insts: start..start, preds, ..BlockData::default() });
         let shared = self.common_dominator(previous, dominator);
         for (mut at, dominates) in [(previous, false), (dominator, true)] {
             while at != shared {
@@ -238,8 +220,15 @@ impl Builder {
 
     /// Opens a loop: the open block falls into its header. To continue, jump to a label started before `end_loop`.
     pub fn begin_loop(&mut self) -> Loop {
+        self.begin_hinted_loop(Unroll::Default)
+    }
+
+    /// The same, for a loop with a hint.
+    pub fn begin_hinted_loop(&mut self, unroll: Unroll) -> Loop {
         let header = self.label();
         self.start(header);
+        let block = self.current();
+        self.function.blocks[block.index()].unroll = unroll;
         self.open_loops.push(self.current());
         self.variables.note_header(self.current());
         Loop(self.current())
@@ -258,9 +247,14 @@ impl Builder {
     }
 
     /// Completes the phis and drops dead code. If no block is open, the function never returns.
-    pub fn finish(mut self) -> Function {
+    pub fn finish(self) -> Function {
+        self.finish_with(&[])
+    }
+
+    /// The same, for a function with results.
+    pub fn finish_with(mut self, results: &[Value]) -> Function {
         if self.open {
-            self.close(Op::Return, &[], &[]);
+            self.close(Op::Return, results, &[]);
         }
         self.complete_phis();
         crate::compact::compact(self.function, self.variables.phis)
@@ -269,5 +263,5 @@ impl Builder {
 
 /// Whether the operation's values belong to the entry block, wherever they were made.
 pub(crate) fn floats(op: Op) -> bool {
-    matches!(op, Op::Const | Op::Undef | Op::ScalarArg | Op::VectorArg)
+    matches!(op, Op::Const | Op::Undef | Op::ScalarArg | Op::VectorArg | Op::Param)
 }

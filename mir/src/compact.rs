@@ -12,7 +12,7 @@ pub(crate) fn compact(mut old: Function, mut phis: Vec<(Block, Value)>) -> Funct
     phis.sort_unstable();
     bypass_trivial_phis(&mut old, &phis);
     let live = mark_live(&old);
-    let mut new = Function::default();
+    let mut new = Function { strict_floats: old.strict_floats, ..Function::default() };
     new.insts.reserve(old.insts.len());
     new.operands.reserve(old.operands.len());
     let mut renamed = vec![Value::new(0); old.insts.len()];

@@ -40,7 +40,7 @@ impl Builder {
         let operand = |builder: &Self, index: usize| builder.function.args(a)[index];
         Some(match (op, inner.op) {
             (Op::Extract | Op::ZExt | Op::SExt | Op::Trunc | Op::FConvert, _) if inner.ty == ty => a,
-            (Op::Extract, Op::Concat) => operand(self, imm as usize),
+            (Op::Extract, Op::Concat) if ty == Type::B32 => operand(self, imm as usize),
             (Op::Extract | Op::Trunc, Op::Undef) => self.undef(ty),
             (Op::Trunc, Op::ZExt | Op::SExt) if self.ty(operand(self, 0)) == ty => operand(self, 0),
             (Op::Not, Op::Not) | (Op::FNeg, Op::FNeg) => operand(self, 0),
@@ -110,7 +110,7 @@ fn evaluate(op: Op, from: Type, to: Type, a: u64, b: u64, imm: u64) -> Option<u6
     let count = b as u32 & (from.bits() - 1);
     Some(match op {
         Op::Concat if to == Type::B64 => a | b << 32,
-        Op::Extract => a >> (32 * imm),
+        Op::Extract => a.checked_shr(32 * imm as u32)?,
         Op::ZExt | Op::Trunc => a,
         Op::SExt => signed(a) as u64,
         Op::Add => a.wrapping_add(b),

@@ -50,6 +50,34 @@ impl Type {
         self.0.div_ceil(32).into()
     }
 
+    /// The bits of the float of this width that is nearest to a number.
+    pub fn float_bits(self, number: f64) -> u64 {
+        match self {
+            Type::B16 => half::f16::from_f64(number).to_bits().into(),
+            Type::B32 => (number as f32).to_bits().into(),
+            _ => number.to_bits(),
+        }
+    }
+
+    /// The number that the bits of a float of this width stand for.
+    pub fn float_of(self, bits: u64) -> f64 {
+        match self {
+            Type::B16 => half::f16::from_bits(bits as u16).to_f64(),
+            Type::B32 => f32::from_bits(bits as u32).into(),
+            _ => f64::from_bits(bits),
+        }
+    }
+
+    /// The highest bit.
+    pub fn sign(self) -> u64 {
+        self.mask() ^ self.mask() >> 1
+    }
+
+    /// The number that the bits of a signed integer of this width stand for.
+    pub fn signed(self, bits: u64) -> i64 {
+        (bits ^ self.sign()).wrapping_sub(self.sign()) as i64
+    }
+
     /// The constant with every bit set.
     pub fn mask(self) -> u64 {
         1u64.checked_shl(self.bits()).map_or(u64::MAX, |bit| bit - 1)
@@ -71,6 +99,20 @@ pub struct Inst {
     pub(crate) arg_count: u32,
 }
 
+/// How eagerly a loop is unrolled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Unroll {
+    /// By the shader's threshold.
+    #[default]
+    Default,
+    /// SPIR-V's `Unroll` hint, which raises it.
+    More,
+    /// SPIR-V's `DontUnroll` hint, which caps it.
+    Less,
+    /// By a threshold of its own.
+    Threshold(u32),
+}
+
 /// A block's instructions and edges.
 #[derive(Clone, Debug, Default)]
 pub struct BlockData {
@@ -79,12 +121,19 @@ pub struct BlockData {
     pub preds: SmallVec<[Block; 4]>,
     /// Its successors, in its terminator's order.
     pub succs: SmallVec<[Block; 2]>,
+    /// For a loop's header, how eagerly the loop is unrolled.
+    pub unroll: Unroll,
 }
 
 impl BlockData {
     /// Its phis, then its other instructions, then its terminator.
     pub fn values(&self) -> impl DoubleEndedIterator<Item = Value> + use<> {
         self.insts.clone().map(Value)
+    }
+
+    /// Its first instruction.
+    pub fn first(&self) -> Value {
+        Value(self.insts.start)
     }
 
     /// Its terminator.
@@ -103,6 +152,11 @@ pub struct Function {
     pub(crate) insts: Vec<Inst>,
     pub(crate) operands: Vec<Value>,
     pub(crate) blocks: Vec<BlockData>,
+    /// Whether float controls ask for more than Vulkan's defaults. Then only exact rules apply, and no constant folds
+    /// by rounding.
+    pub strict_floats: bool,
+    /// A bit for each operation that it has.
+    pub(crate) ops: [u64; 4],
 }
 
 impl Function {
@@ -127,29 +181,63 @@ impl Function {
     }
 
     /// An instruction's operands.
+    #[inline]
     pub fn args(&self, value: Value) -> &[Value] {
         let inst = &self[value];
         &self.operands[inst.first_arg as usize..][..inst.arg_count as usize]
     }
 
+    /// Whether any instruction has the operation. This needs no scan.
+    #[inline]
+    pub fn has(&self, op: Op) -> bool {
+        self.ops[op as usize / 64] >> (op as usize % 64) & 1 != 0
+    }
+
+    /// Whether it has a loop.
+    pub fn has_loops(&self) -> bool {
+        self.blocks().any(|block| self.latch(block).is_some())
+    }
+
+    /// What it returns, unless it never does.
+    pub fn results(&self) -> Option<&[Value]> {
+        self.defined_by(self.values().next_back()?, Op::Return)
+    }
+
+    /// A block's phis.
+    pub fn phis(&self, block: Block) -> impl Iterator<Item = Value> {
+        self[block].values().take_while(|&value| self[value].op == Op::Phi)
+    }
+
+    /// The operands of a value, if `op` defines it.
+    #[inline]
+    pub fn defined_by(&self, value: Value, op: Op) -> Option<&[Value]> {
+        (self[value].op == op).then(|| self.args(value))
+    }
+
     /// A value's bits, if it is a constant.
+    #[inline]
     pub fn constant(&self, value: Value) -> Option<u64> {
         (self[value].op == Op::Const).then_some(self[value].imm)
     }
 
     /// The latch, if the block is a loop's header.
+    #[inline]
     pub fn latch(&self, header: Block) -> Option<Block> {
         self[header].preds.last().copied().filter(|&pred| pred >= header)
     }
 
     /// The header, if the block is a loop's latch.
+    #[inline]
     pub fn header(&self, latch: Block) -> Option<Block> {
         self[latch].succs.first().copied().filter(|&succ| succ <= latch)
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Value {
         let (first_arg, arg_count) = (self.operands.len() as u32, args.len() as u32);
-        self.operands.extend_from_slice(args);
+        // Operand lists are too short to be worth a call to `memcpy`.
+        args.iter().for_each(|&arg| self.operands.push(arg));
+        self.ops[op as usize / 64] |= 1 << (op as usize % 64);
         self.insts.push(Inst { op, ty, imm, place, first_arg, arg_count });
         Value::new(self.insts.len() - 1)
     }
@@ -158,6 +246,7 @@ impl Function {
 impl Index<Value> for Function {
     type Output = Inst;
 
+    #[inline]
     fn index(&self, value: Value) -> &Inst {
         &self.insts[value.index()]
     }
@@ -166,6 +255,7 @@ impl Index<Value> for Function {
 impl Index<Block> for Function {
     type Output = BlockData;
 
+    #[inline]
     fn index(&self, block: Block) -> &BlockData {
         &self.blocks[block.index()]
     }

@@ -2,21 +2,35 @@
 //!
 //! MIR is scalar SSA whose types are bit widths. A [`Function`] is a flat array of instructions in program order. A
 //! [`Builder`] makes one, folding and numbering values as it goes; a pass copies one through a builder with
-//! [`rewrite`], replacing what it wants to.
+//! [`rewrite`], replacing what it wants to. A [`Module`] prints as text with `{}`, and [`parse`] reads that back.
 
 pub mod attr;
 mod builder;
+mod cfg;
 mod compact;
 mod divergence;
 mod fold;
 mod function;
+mod module;
+mod numbering;
 mod op;
+mod passes;
 mod rewrite;
+mod shorthand;
+mod text;
+mod tuning;
 mod variables;
+mod verify;
 
 pub use builder::{Builder, Label, Loop};
+pub use cfg::{Cfg, preheader, span};
 pub use divergence::Divergence;
-pub use function::{Block, BlockData, Function, Inst, Type, Value};
+pub use function::{Block, BlockData, Function, Inst, Type, Unroll, Value};
+pub use module::{Module, Object};
 pub use op::{Effect, Level, Op};
-pub use rewrite::rewrite;
+pub use passes::{Observer, PASSES, Pass, PassError, end_step, optimise};
+pub use rewrite::{Results, rewrite};
+pub use text::{ParseError, parse};
+pub use tuning::{Technique, Tuning};
 pub use variables::Variable;
+pub use verify::{VerifyError, verify};

@@ -1,11 +1,14 @@
-//! Copies a function through a builder, which is how passes change one.
+//! Copies a function through a builder, which is how passes that want folding change one.
 
 use cranelift_entity::EntityRef;
 use smallvec::SmallVec;
 
-use crate::{Builder, Function, Label, Op, Value};
+use crate::{Block, Builder, Function, Label, Loop, Op, Value};
 
-/// Copies `old` into the builder's open block, and leaves the block that returned open for an epilogue.
+/// The results of a function.
+pub type Results = SmallVec<[Value; 4]>;
+
+/// Copies `old` into the builder's open block, leaves the block that returned open, and gives the results.
 ///
 /// `replace` sees each instruction but phis and terminators, with its operands already copied. It returns `None` to
 /// keep the instruction, or the value that stands for it (any value, if it has no result). It may build control flow,
@@ -14,48 +17,154 @@ pub fn rewrite<E>(
     old: &Function,
     builder: &mut Builder,
     mut replace: impl FnMut(&mut Builder, Value, &[Value]) -> Result<Option<Value>, E>,
-) -> Result<(), E> {
-    let labels: Vec<Label> = old.blocks().map(|_| builder.label()).collect();
-    let mut copies = vec![Value::new(0); old.value_count()];
-    let mut variables = vec![None; old.value_count()];
-    // For each block, how many of its predecessors are behind us.
-    let mut passed = vec![0; old.block_count()];
-    let mut loops = Vec::new();
-    let mut args: SmallVec<[Value; 16]> = SmallVec::new();
-    for block in old.blocks() {
-        let reachable = block.index() == 0 || builder.start(labels[block.index()]);
-        if old.latch(block).is_some() {
-            loops.push(reachable.then(|| builder.begin_loop()));
-        }
-        for value in old[block].values().take_while(|_| reachable) {
-            let inst = &old[value];
-            builder.place = inst.place;
-            copies[value.index()] = match (inst.op, variables[value.index()]) {
-                (Op::Jump | Op::Branch | Op::Return, _) => break,
-                (Op::Phi, Some(variable)) => builder.read(variable),
-                _ => {
-                    args.clear();
-                    args.extend(old.args(value).iter().map(|arg| copies[arg.index()]));
-                    replace(builder, value, &args)?.unwrap_or_else(|| builder.emit(inst.op, inst.ty, &args, inst.imm))
-                }
-            };
-        }
-        for &succ in &old[block].succs {
-            for phi in old[succ].values().take_while(|&value| reachable && old[value].op == Op::Phi) {
-                let variable = *variables[phi.index()].get_or_insert_with(|| builder.variable(old[phi].ty));
-                builder.write(variable, copies[old.args(phi)[passed[succ.index()]].index()]);
+) -> Result<Results, E> {
+    Copier::new(old, builder).copy_all(|copier, value, args| replace(copier.builder, value, args))
+}
+
+/// The steps of a copy, for passes that change control flow.
+pub(crate) struct Copier<'a> {
+    pub old: &'a Function,
+    pub builder: &'a mut Builder,
+    /// By old value: what stands for it now.
+    pub copies: Vec<Value>,
+    /// By old block: its label, and its phis' operands for each edge that was built, one edge after the other.
+    targets: Vec<(Label, SmallVec<[Value; 4]>)>,
+    /// The loops around the current block, and for those that are reachable their phis.
+    loops: Vec<Option<(Loop, Results)>>,
+}
+
+impl<'a> Copier<'a> {
+    pub fn new(old: &'a Function, builder: &'a mut Builder) -> Self {
+        builder.function.strict_floats |= old.strict_floats;
+        let targets = old.blocks().map(|_| (builder.label(), SmallVec::new())).collect();
+        Copier { old, builder, copies: vec![Value::new(0); old.value_count()], targets, loops: Vec::new() }
+    }
+
+    pub fn copy_of(&self, value: Value) -> Value {
+        self.copies[value.index()]
+    }
+
+    pub fn copy_all<E>(
+        &mut self,
+        mut replace: impl FnMut(&mut Self, Value, &[Value]) -> Result<Option<Value>, E>,
+    ) -> Result<Results, E> {
+        for block in self.old.blocks() {
+            if self.enter(block) {
+                self.body(block, &mut replace)?;
             }
-            passed[succ.index()] += 1;
+            self.leave(block);
         }
-        match old[block].succs[..] {
-            [header] if header <= block => loops.pop().flatten().into_iter().for_each(|open| builder.end_loop(open)),
-            [target] => builder.jump(labels[target.index()]),
-            [then, otherwise] if reachable => {
-                let condition = copies[old.args(old[block].terminator())[0].index()];
-                builder.branch(condition, labels[then.index()], labels[otherwise.index()]);
+        Ok(self.results())
+    }
+
+    pub fn results(&self) -> Results {
+        self.old.results().unwrap_or(&[]).iter().map(|&result| self.copy_of(result)).collect()
+    }
+
+    /// Starts a block, with any loop that it heads. Returns whether it is reachable.
+    pub fn enter(&mut self, block: Block) -> bool {
+        let reachable = self.start(block);
+        if self.old.latch(block).is_some() {
+            self.open_loop(block);
+        }
+        reachable
+    }
+
+    /// Starts a block from the edges that were built to it, after which new edges may be built for another copy.
+    pub fn start(&mut self, block: Block) -> bool {
+        let (label, ref mut incoming) = self.targets[block.index()];
+        let edges = self.builder.edge_count(label);
+        if block.index() == 0 || !self.builder.start(label) {
+            return block.index() == 0;
+        }
+        let mut args = Results::new();
+        for (index, phi) in self.old.phis(block).enumerate() {
+            args.clear();
+            args.extend(incoming[index..].iter().step_by(incoming.len() / edges).copied());
+            self.builder.place = self.old[phi].place;
+            self.copies[phi.index()] = self.builder.phi(self.old[phi].ty, &args);
+        }
+        incoming.clear();
+        true
+    }
+
+    /// Makes the header that was just started the head of a loop.
+    pub fn open_loop(&mut self, header: Block) {
+        let open = self.builder.is_open().then(|| {
+            let open = self.builder.begin_hinted_loop(self.old[header].unroll);
+            let phis = self.old.phis(header).map(|phi| {
+                self.copies[phi.index()] = self.builder.loop_phi(self.copies[phi.index()]);
+                self.copies[phi.index()]
+            });
+            (open, phis.collect())
+        });
+        self.loops.push(open);
+    }
+
+    /// Copies a block's instructions but for its phis and terminator.
+    #[inline]
+    pub fn body<E>(
+        &mut self,
+        block: Block,
+        replace: &mut impl FnMut(&mut Self, Value, &[Value]) -> Result<Option<Value>, E>,
+    ) -> Result<(), E> {
+        let (old, mut args) = (self.old, SmallVec::<[Value; 16]>::new());
+        for value in old[block].values().skip_while(|&value| old[value].op == Op::Phi) {
+            let inst = &old[value];
+            self.builder.place = inst.place;
+            if value == old[block].terminator() {
+                break;
+            }
+            args.clear();
+            old.args(value).iter().for_each(|&arg| args.push(self.copy_of(arg)));
+            let replaced = replace(self, value, &args)?;
+            self.copies[value.index()] =
+                replaced.unwrap_or_else(|| self.builder.emit(inst.op, inst.ty, &args, inst.imm));
+        }
+        Ok(())
+    }
+
+    /// Copies a block's terminator, if a block is open, and closes any loop that it ends.
+    pub fn leave(&mut self, block: Block) {
+        match self.old[block].succs[..] {
+            [header] if header <= block => self.close_loop(header),
+            _ if !self.builder.is_open() => {}
+            [target] => self.jump(block, target),
+            [then, otherwise] => {
+                let condition = self.copy_of(self.old.args(self.old[block].terminator())[0]);
+                let labels = [then, otherwise].map(|succ| self.targets[succ.index()].0);
+                let before = labels.map(|label| self.builder.edge_count(label));
+                self.builder.branch(condition, labels[0], labels[1]);
+                for (index, succ) in [then, otherwise].into_iter().enumerate() {
+                    if self.builder.edge_count(labels[index]) > before[index] {
+                        self.pass_operands(block, succ);
+                    }
+                }
             }
             _ => {}
         }
     }
-    Ok(())
+
+    /// Takes the edge from one old block to another, whatever the terminator says.
+    pub fn jump(&mut self, from: Block, to: Block) {
+        if self.builder.is_open() {
+            self.pass_operands(from, to);
+            self.builder.jump(self.targets[to.index()].0);
+        }
+    }
+
+    fn pass_operands(&mut self, from: Block, to: Block) {
+        let edge = self.old[to].preds.partition_point(|&pred| pred < from);
+        let operands = self.old.phis(to).map(|phi| self.copies[self.old.args(phi)[edge].index()]);
+        self.targets[to.index()].1.extend(operands);
+    }
+
+    fn close_loop(&mut self, header: Block) {
+        let Some((open, phis)) = self.loops.pop().flatten() else { return };
+        for (old, new) in self.old.phis(header).zip(phis) {
+            let again = self.builder.is_open().then(|| self.copy_of(self.old.args(old)[1]));
+            self.builder.close_loop_phi(new, again);
+        }
+        self.builder.end_loop(open);
+    }
 }

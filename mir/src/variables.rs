@@ -33,6 +33,32 @@ impl Variables {
 }
 
 impl Builder {
+    /// A phi of the block that was just started, with an operand per edge in the order in which they were built.
+    pub(crate) fn phi(&mut self, ty: Type, args: &[Value]) -> Value {
+        if args[1..].iter().all(|&arg| arg == args[0]) {
+            return args[0];
+        }
+        let phi = self.function.push(Op::Phi, ty, args, 0, self.place);
+        self.variables.phis.push((self.current(), phi));
+        phi
+    }
+
+    /// A phi of the loop that was just begun. [`Builder::close_loop_phi`] must follow.
+    pub(crate) fn loop_phi(&mut self, initial: Value) -> Value {
+        let phi = self.function.push(Op::Phi, self.ty(initial), &[initial, initial], 0, self.place);
+        self.variables.phis.push((self.current(), phi));
+        phi
+    }
+
+    /// Gives a loop's phi its value from the latch, if that is reachable.
+    pub(crate) fn close_loop_phi(&mut self, phi: Value, again: Option<Value>) {
+        let inst = &mut self.function.insts[phi.index()];
+        match again {
+            Some(again) => self.function.operands[inst.first_arg as usize + 1] = again,
+            None => inst.arg_count = 1,
+        }
+    }
+
     /// A new variable.
     pub fn variable(&mut self, ty: Type) -> Variable {
         self.variables.writes.push((ty, SmallVec::new()));

@@ -1,0 +1,74 @@
+//! The builder's table of pure instructions, by which an equal one is found again.
+
+use cranelift_entity::EntityRef;
+
+use crate::{Block, Op, Type, Value};
+
+/// The latest of some equal instructions, and its block.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Entry {
+    hash: u32,
+    /// One more than the value's index, so that a zeroed entry is empty.
+    value: u32,
+    block: u32,
+}
+
+impl Entry {
+    pub fn get(&self) -> Option<(Value, Block)> {
+        Some((Value::new(self.value.checked_sub(1)? as usize), Block::new(self.block as usize)))
+    }
+
+    pub fn set(&mut self, value: Value, block: Block) {
+        (self.value, self.block) = (value.as_u32() + 1, block.as_u32());
+    }
+}
+
+/// An open-addressed table whose keys are the instructions themselves.
+pub(crate) struct Numbering {
+    entries: Vec<Entry>,
+    filled: usize,
+}
+
+impl Numbering {
+    pub fn with_capacity(insts: usize) -> Self {
+        Numbering { entries: vec![Entry::default(); (insts + insts / 2).max(64).next_power_of_two()], filled: 0 }
+    }
+
+    pub fn hash(op: Op, ty: Type, args: &[Value], imm: u64) -> u32 {
+        let mix = |hash: u64, word: u64| (hash.rotate_left(26) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let start = mix(0, imm ^ imm >> 29 ^ (op as u64) << 20 ^ u64::from(ty.0) << 36);
+        (args.iter().fold(start, |hash, arg| mix(hash, arg.as_u32().into())) >> 32) as u32
+    }
+
+    /// The entry of the instruction for which `same` holds. If it is empty, the caller must set it.
+    #[inline]
+    pub fn entry(&mut self, hash: u32, same: impl Fn(Value) -> bool) -> &mut Entry {
+        if 3 * self.filled > 2 * self.entries.len() {
+            self.grow();
+        }
+        let index = self.probe(hash, same);
+        let entry = &mut self.entries[index];
+        self.filled += usize::from(entry.value == 0);
+        entry.hash = hash;
+        entry
+    }
+
+    #[inline]
+    fn probe(&self, hash: u32, same: impl Fn(Value) -> bool) -> usize {
+        let mask = self.entries.len() - 1;
+        let mut index = hash as usize & mask;
+        while self.entries[index].get().is_some_and(|(value, _)| self.entries[index].hash != hash || !same(value)) {
+            index = (index + 1) & mask;
+        }
+        index
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        let larger = vec![Entry::default(); 4 * self.entries.len()];
+        for entry in std::mem::replace(&mut self.entries, larger).into_iter().filter(|entry| entry.value != 0) {
+            let index = self.probe(entry.hash, |_| false);
+            self.entries[index] = entry;
+        }
+    }
+}
