@@ -5,6 +5,7 @@ mod disassembly;
 use gcnc_backend::Error as BackendError;
 pub use gcnc_backend::Options;
 pub use gcnc_isa::{Target, WaveSize};
+pub use gcnc_mir::{Observer, Technique, Tuning};
 pub use gcnc_pipeline::{self as state, Layout, State};
 
 pub use disassembly::disassemble;
@@ -92,26 +93,40 @@ impl Error {
 
 /// Compiles one compute shader, or a vertex shader, a fragment shader or both.
 pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
+    compile_observed(shaders, state, options, &mut ())
+}
+
+/// As [`compile`], telling an observer of each step that ends.
+pub fn compile_observed(
+    shaders: &[Shader],
+    state: &State,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<Pipeline, Error> {
     let mut translated = Vec::with_capacity(shaders.len());
     for (index, shader) in shaders.iter().enumerate() {
         let mut request = gcnc_frontend::Request::default();
         (request.entry, request.specialization) = (shader.entry, shader.specialization);
+        request.literal = !options.tuning.has(Technique::Algebra);
         let result = gcnc_frontend::translate(shader.spirv, request).map_err(|error| {
             let invalid = matches!(error, gcnc_frontend::Error::Invalid { .. });
             Error::new(if invalid { ErrorKind::Invalid } else { ErrorKind::Unsupported }, index, error)
         })?;
+        gcnc_mir::end_step("translate", &result.0, &options.tuning, observer)
+            .map_err(|error| Error::new(ErrorKind::Bug, index, error))?;
         translated.push((index, result));
     }
     translated.sort_by_key(|(_, (_, interface))| interface.stage);
-    let (inputs, translated): (Vec<usize>, Vec<_>) = translated.into_iter().unzip();
+    let (inputs, mut translated): (Vec<usize>, Vec<_>) = translated.into_iter().unzip();
     let layout = state.layout.clone().unwrap_or_else(|| {
         Layout::new(translated.iter().flat_map(|(_, interface)| interface.bindings.iter().copied()))
     });
-    let hardware = gcnc_backend::compile(&translated, &layout, options).map_err(|(index, error)| {
+    let hardware = gcnc_backend::compile(&mut translated, &layout, options, observer).map_err(|(index, error)| {
         let kind = match error {
             BackendError::Stages => ErrorKind::Invalid,
             BackendError::Unsupported { .. } => ErrorKind::Unsupported,
             BackendError::Limit(_) | BackendError::RegisterLimit { .. } => ErrorKind::Limit,
+            BackendError::Pass(gcnc_mir::PassError::TooLarge(_)) => ErrorKind::Limit,
             _ => ErrorKind::Bug,
         };
         Error::new(kind, inputs.get(index).copied().unwrap_or(0), error)
@@ -124,5 +139,7 @@ pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<P
         sgprs: shader.sgprs,
         scratch_bytes: shader.scratch_bytes,
     });
-    Ok(Pipeline { layout, statistics: statistics.collect(), elf: gcnc_linker::write(options.target, &hardware) })
+    let elf = gcnc_linker::write(options.target, &hardware);
+    observer.after("write", None);
+    Ok(Pipeline { layout, statistics: statistics.collect(), elf })
 }

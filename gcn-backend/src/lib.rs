@@ -7,11 +7,12 @@ mod lower;
 
 use gcnc_isa::{EncodeError, Target, WaveSize};
 use gcnc_linker::HardwareShader;
-use gcnc_mir::Function;
+use gcnc_mir::attr::Space;
+use gcnc_mir::{Level, Module, Observer, PassError, Tuning, end_step, optimise};
 use gcnc_pipeline::{Interface, Layout, Stage};
 
 /// What to compile for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// The GPU.
@@ -22,11 +23,22 @@ pub struct Options {
     pub sgpr_limit: usize,
     /// The most VGPRs that a shader may take.
     pub vgpr_limit: usize,
+    /// The fewest waves that must fit on a SIMD.
+    pub waves_per_eu: Option<u32>,
+    /// The optimiser's switches.
+    pub tuning: Tuning,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Options { target: &Target::GFX1030, wave: WaveSize::Wave64, sgpr_limit: usize::MAX, vgpr_limit: usize::MAX }
+        Options {
+            target: &Target::GFX1030,
+            wave: WaveSize::Wave64,
+            sgpr_limit: usize::MAX,
+            vgpr_limit: usize::MAX,
+            waves_per_eu: None,
+            tuning: Tuning::default(),
+        }
     }
 }
 
@@ -56,6 +68,9 @@ pub enum Error {
         /// The fewest that would do.
         needed: usize,
     },
+    /// A pass over MIR failed.
+    #[error(transparent)]
+    Pass(#[from] PassError),
     /// We made an instruction that does not exist: a bug in gcnc.
     #[error("cannot encode {0}")]
     Encode(#[from] EncodeError),
@@ -63,9 +78,10 @@ pub enum Error {
 
 /// Compiles a pipeline's shaders, given in stage order. An error comes with the index of its shader.
 pub fn compile(
-    shaders: &[(Function, Interface)],
+    shaders: &mut [(Module, Interface)],
     layout: &Layout,
     options: &Options,
+    observer: &mut dyn Observer,
 ) -> Result<Vec<HardwareShader>, (usize, Error)> {
     if !matches!(
         shaders,
@@ -73,10 +89,18 @@ pub fn compile(
     ) {
         return Err((0, Error::Stages));
     }
+    for (index, (module, _)) in shaders.iter_mut().enumerate() {
+        optimise(module, Level::Shader, &options.tuning, observer).map_err(|error| (index, error.into()))?;
+    }
     let varyings = lower::Varyings::link(shaders);
-    let compile_one = |(function, interface): &(Function, Interface)| {
-        let lowered = lower::lower(function, interface, layout, &varyings, options)?;
-        let generated = codegen::generate(&lowered.function, &lowered.config)?;
+    let mut compile_one = |(module, interface): &mut (Module, Interface)| {
+        let mut lowered = lower::lower(module, interface, layout, &varyings, options)?;
+        module.functions = vec![lowered.function];
+        end_step("lower", module, &options.tuning, observer)?;
+        optimise(module, Level::Machine, &options.tuning, observer)?;
+        lowered.config.private_bytes = module.bytes(Space::Private);
+        let generated = codegen::generate(module.entry(), &lowered.config)?;
+        observer.after("generate", None);
         Ok(HardwareShader {
             instructions: generated.code.instructions as u32,
             code: generated.code.words,
@@ -88,5 +112,5 @@ pub fn compile(
             launch: lowered.launch,
         })
     };
-    shaders.iter().enumerate().map(|(index, shader)| compile_one(shader).map_err(|error| (index, error))).collect()
+    shaders.iter_mut().enumerate().map(|(index, shader)| compile_one(shader).map_err(|error| (index, error))).collect()
 }

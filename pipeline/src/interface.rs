@@ -40,10 +40,6 @@ pub struct Interface {
     pub outputs: Vec<(u32, Numeric)>,
     /// A compute shader's workgroup size.
     pub workgroup_size: [u32; 3],
-    /// The workgroup memory that it uses, in bytes.
-    pub workgroup_bytes: u32,
-    /// The memory that each lane needs for dynamically indexed variables, in bytes.
-    pub private_bytes: u32,
     /// Whether depth and stencil tests come before a fragment shader, whatever it does.
     pub early_fragment_tests: bool,
 }

@@ -31,9 +31,10 @@ impl Job {
             self.shaders.iter().map(|path| files::read_shader(path, inputs)).collect::<Result<Vec<_>, _>>()?;
         let mut shaders: Vec<Shader> = modules.iter().map(|module| Shader::new(module)).collect();
         shaders.iter_mut().for_each(|shader| shader.specialization = &inputs.spec);
+        let (state, options) = (gcnc::State::default(), inputs.machine.options());
         let timed = || {
             let start = Instant::now();
-            let pipeline = gcnc::compile(&shaders, &gcnc::State::default(), &inputs.machine.options());
+            let pipeline = gcnc::compile(&shaders, &state, &options);
             Ok((pipeline.map_err(|error| failure(&self.shaders[error.input], &error))?, start.elapsed()))
         };
         (1..runs).try_fold(timed()?, |(_, best), _| timed().map(|(pipeline, time)| (pipeline, time.min(best))))

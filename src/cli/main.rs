@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
-use gcnc::{Options, Target, WaveSize};
+use gcnc::{Options, Target, Technique, WaveSize};
 
 /// Compiles Vulkan SPIR-V and GLSL to AMD GPU code objects.
 #[derive(Parser)]
@@ -91,6 +91,21 @@ struct Machine {
     /// Spills rather than keep values in more SGPRs
     #[arg(long, value_name = "N")]
     sgpr_limit: Option<usize>,
+    /// Spills rather than fit fewer waves on a SIMD
+    #[arg(long, value_name = "N")]
+    waves_per_eu: Option<u32>,
+    /// Switches optimisations off
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
+    disable: Vec<Technique>,
+    /// Checks the IR after every pass, and each register allocation
+    #[arg(long)]
+    verify: bool,
+    /// Unrolls loops up to so many instructions
+    #[arg(long, value_name = "N")]
+    unroll_threshold: Option<u32>,
+    /// The same for one loop, counted in program order
+    #[arg(long, value_name = "INDEX=N", value_parser = loop_threshold)]
+    unroll_loop: Vec<(u32, u32)>,
 }
 
 impl Machine {
@@ -99,6 +114,10 @@ impl Machine {
         (options.target, options.wave) = (self.target, self.wave);
         options.vgpr_limit = self.vgpr_limit.unwrap_or(options.vgpr_limit);
         options.sgpr_limit = self.sgpr_limit.unwrap_or(options.sgpr_limit);
+        options.waves_per_eu = self.waves_per_eu;
+        self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
+        (options.tuning.verify, options.tuning.unroll_threshold) = (self.verify, self.unroll_threshold);
+        options.tuning.loop_thresholds.clone_from(&self.unroll_loop);
         options
     }
 }
@@ -106,6 +125,17 @@ impl Machine {
 fn target(name: &str) -> Result<&'static Target, String> {
     let names = || Target::ALL.iter().map(|target| target.name).collect::<Vec<_>>().join(", ");
     Target::by_name(name).ok_or_else(|| format!("the targets are: {}", names()))
+}
+
+fn technique(name: &str) -> Result<Technique, String> {
+    let list =
+        || Technique::ALL.iter().map(|known| format!("\n  {}: {}", known.name(), known.about())).collect::<String>();
+    Technique::by_name(name).ok_or_else(|| format!("the optimisations are:{}", list()))
+}
+
+fn loop_threshold(text: &str) -> Result<(u32, u32), &'static str> {
+    let numbers = text.split_once('=').and_then(|(index, size)| Some((index.parse().ok()?, size.parse().ok()?)));
+    numbers.ok_or("write INDEX=N")
 }
 
 fn wave(lanes: &str) -> Result<WaveSize, &'static str> {

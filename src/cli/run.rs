@@ -13,7 +13,7 @@ struct Toolchain(Options);
 
 impl Compiler for Toolchain {
     fn compile(&self, given: &Shader) -> Result<Compiled, String> {
-        let (mut shader, mut options) = (gcnc::Shader::new(&given.spirv), self.0);
+        let (mut shader, mut options) = (gcnc::Shader::new(&given.spirv), self.0.clone());
         (shader.entry, shader.specialization) = (Some(given.entry.as_str()), &given.specialization);
         options.wave = match given.subgroup_size {
             None => options.wave,

@@ -130,7 +130,13 @@ impl<'a> Translator<'a> {
         if let Some(merge) = block.iter().rev().nth(1).filter(|inst| inst.op == Op::LoopMerge) {
             let again = self.b.label();
             self.define(label, Meaning::Label(again))?;
-            frame.loops.push((merge.word(0), again, self.b.begin_loop()));
+            let control = spirv::LoopControl::from_bits_truncate(merge.word(2));
+            let unroll = match control {
+                _ if control.contains(spirv::LoopControl::DONT_UNROLL) => gcnc_mir::Unroll::Less,
+                _ if control.contains(spirv::LoopControl::UNROLL) => gcnc_mir::Unroll::More,
+                _ => gcnc_mir::Unroll::default(),
+            };
+            frame.loops.push((merge.word(0), again, self.b.begin_hinted_loop(unroll)));
         }
         self.work += block.len();
         if self.work > MOST_INSTRUCTIONS {

@@ -14,7 +14,7 @@ mod subgroup;
 mod types;
 mod variables;
 
-use gcnc_mir::{Builder, Function, Label, Op, Type, Value};
+use gcnc_mir::{Builder, Label, Object, Op, Type, Value};
 use gcnc_pipeline::Interface;
 use smallvec::SmallVec;
 
@@ -55,6 +55,8 @@ pub struct Request<'a> {
     pub entry: Option<&'a str>,
     /// Specialization constants: the ID, then the value's bits.
     pub specialization: &'a [(u32, u64)],
+    /// Keeps algebraic rules from applying on the way.
+    pub literal: bool,
 }
 
 /// The scalars of a SPIR-V value, in order.
@@ -86,6 +88,9 @@ struct Translator<'a> {
     pool: Vec<Value>,
     pointers: Vec<Pointer>,
     slots: Vec<Slot>,
+    objects: Vec<Object>,
+    /// The bytes of workgroup and of private memory so far.
+    reserved: [u32; 2],
     /// The slots of the stage's outputs, each with its `StoreOutput` immediate.
     outputs: Vec<(u32, u64)>,
     /// By id: the first slot of a phi.
@@ -101,9 +106,10 @@ struct Translator<'a> {
 }
 
 /// Translates a module's entry point.
-pub fn translate(words: &[u32], request: Request) -> Result<(Function, Interface)> {
+pub fn translate(words: &[u32], request: Request) -> Result<(gcnc_mir::Module, Interface)> {
     let module = Module::read(words)?;
     let mut b = Builder::with_capacity(words.len() / 4);
+    b.simplifies = !request.literal;
     let mut translator = Translator {
         module: &module,
         request,
@@ -115,6 +121,8 @@ pub fn translate(words: &[u32], request: Request) -> Result<(Function, Interface
         pool: Vec::with_capacity(words.len() / 2),
         pointers: Vec::new(),
         slots: Vec::new(),
+        objects: Vec::new(),
+        reserved: [0; 2],
         outputs: Vec::new(),
         phi_slots: vec![0; module.bound],
         calls: Vec::new(),
@@ -127,7 +135,9 @@ pub fn translate(words: &[u32], request: Request) -> Result<(Function, Interface
         return Err(translator.unsupported("a shader that never ends"));
     }
     translator.store_outputs();
-    Ok((translator.b.finish(), translator.interface))
+    let mut module = gcnc_mir::Module::new(translator.b.finish());
+    (module.objects, module.workgroup_size) = (translator.objects, translator.interface.workgroup_size);
+    Ok((module, translator.interface))
 }
 
 impl<'a> Translator<'a> {

@@ -33,6 +33,7 @@ pub struct TypeInfo<'a> {
     pub scalars: u32,
     /// Its size where we choose the layout, in which every scalar takes whole dwords.
     pub bytes: u32,
+    pub has_array: bool,
     depth: u32,
 }
 
@@ -90,7 +91,13 @@ impl<'a> Translator<'a> {
         if depth > DEEPEST || !matches!(self.meaning(inst.word(0)), Meaning::Nothing) && inst.op != Op::TypePointer {
             return Err(self.invalid("a type is too deep or declared twice"));
         }
-        self.types.push(TypeInfo { shape, scalars, bytes, depth });
+        let has_array = match shape {
+            Shape::Struct(members) => {
+                members.iter().any(|&member| self.type_info(member).is_ok_and(|info| info.has_array))
+            }
+            _ => matches!(shape, Shape::Array(..)),
+        };
+        self.types.push(TypeInfo { shape, scalars, bytes, has_array, depth });
         self.define(inst.word(0), Meaning::Type(self.types.len() as u32 - 1))?;
         Ok(true)
     }

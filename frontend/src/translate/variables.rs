@@ -9,8 +9,8 @@ use super::pointer::{Base, Pointer};
 use super::types::Shape;
 use super::{Inst, Result, Scalars, Translator};
 
-/// A larger variable lives in scratch memory, since a dynamic index costs a select per element.
-const MOST_PROMOTED_SCALARS: u32 = 64;
+/// A larger variable with an array starts in private memory, since a dynamic index costs a select per element.
+const MOST_SELECTED_SCALARS: u32 = 4;
 /// The descriptors that the default layout gives an array of unknown length.
 const UNSIZED_ARRAY: u32 = 1024;
 
@@ -70,24 +70,21 @@ impl<'a> Translator<'a> {
             return Err(self.invalid("a variable is not a pointer"));
         };
         let (id, info) = (inst.word(1), self.type_info(ty)?);
-        let memory = |space| Base::Memory(Access { space, ..Access::default() }, None);
         let (base, offset) = match class {
             StorageClass::Input | StorageClass::Output if !listed => return Ok(()),
             StorageClass::Input | StorageClass::Output => {
                 (Base::Slots, self.stage_variable(id, ty, class == StorageClass::Output)?)
             }
-            StorageClass::Function | StorageClass::Private if info.scalars <= MOST_PROMOTED_SCALARS => {
+            StorageClass::Function | StorageClass::Private
+                if !info.has_array || info.scalars <= MOST_SELECTED_SCALARS =>
+            {
                 (Base::Slots, self.new_slots(ty)?)
             }
-            StorageClass::Function | StorageClass::Private => {
-                (memory(Space::Private), reserve(&mut self.interface.private_bytes, info.bytes))
-            }
+            StorageClass::Function | StorageClass::Private => self.reserve(Space::Private, info.bytes),
             StorageClass::Workgroup if self.module.has(ty, Decoration::Block) => {
                 return Err(self.unsupported("workgroup memory with an explicit layout"));
             }
-            StorageClass::Workgroup => {
-                (memory(Space::Workgroup), reserve(&mut self.interface.workgroup_bytes, info.bytes))
-            }
+            StorageClass::Workgroup => self.reserve(Space::Workgroup, info.bytes),
             StorageClass::PushConstant => (Base::Push, 0),
             StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::UniformConstant => {
                 (self.resource(id, ty, class)?, 0)
@@ -103,6 +100,14 @@ impl<'a> Translator<'a> {
             }
         }
         Ok(())
+    }
+
+    fn reserve(&mut self, space: Space, bytes: u32) -> (Base, u32) {
+        let total = &mut self.reserved[usize::from(space == Space::Private)];
+        let start = total.next_multiple_of(8);
+        *total = start.saturating_add(bytes).min(1 << 30);
+        self.objects.push(gcnc_mir::Object { space, start, bytes });
+        (Base::Memory(Access { space, object: self.objects.len() as u32, ..Access::default() }, None), start)
     }
 
     fn resource(&mut self, id: u32, mut ty: u32, class: StorageClass) -> Result<Base> {
@@ -123,6 +128,8 @@ impl<'a> Translator<'a> {
         let access = Access {
             invariant: uniform || read_only && !coherent && !any(Decoration::Aliased),
             coherent,
+            object: self.interface.bindings.len() as u32 + 1,
+            restrict: any(Decoration::Restrict),
             ..Access::default()
         };
         let kind = match shape {
@@ -197,12 +204,6 @@ impl<'a> Translator<'a> {
         }
         Ok(())
     }
-}
-
-fn reserve(total: &mut u32, bytes: u32) -> u32 {
-    let start = total.next_multiple_of(8);
-    *total = start.saturating_add(bytes).min(1 << 30);
-    start
 }
 
 fn qualify(outer: Varying, find: impl Fn(Decoration) -> Option<u32>) -> Varying {

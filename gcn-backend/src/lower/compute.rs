@@ -19,19 +19,20 @@ pub struct Compute<'a> {
 }
 
 impl<'a> Compute<'a> {
-    pub fn new(interface: &Interface, resources: &'a Resources<'a>, options: &Options) -> Result<Self, Error> {
+    pub fn new(
+        interface: &Interface,
+        lds_bytes: u32,
+        resources: &'a Resources<'a>,
+        options: &Options,
+    ) -> Result<Self, Error> {
         let invocations = interface.workgroup_size.into_iter().fold(1, u32::saturating_mul);
         if invocations > MOST_INVOCATIONS {
             return Err(Error::Limit("invocations in a workgroup"));
         }
-        if interface.workgroup_bytes > options.target.lds_bytes {
+        if lds_bytes > options.target.lds_bytes {
             return Err(Error::Limit("workgroup memory"));
         }
-        let launch = ComputeLaunch {
-            workgroup_size: interface.workgroup_size,
-            local_ids: 1,
-            lds_bytes: interface.workgroup_bytes,
-        };
+        let launch = ComputeLaunch { workgroup_size: interface.workgroup_size, local_ids: 1, lds_bytes };
         Ok(Compute { resources, launch, invocations, lanes: options.wave.lanes() })
     }
 

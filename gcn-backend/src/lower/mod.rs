@@ -44,19 +44,25 @@ trait StageAbi {
 
 /// Lowers one shader.
 pub fn lower(
-    old: &Function,
+    module: &gcnc_mir::Module,
     interface: &Interface,
     layout: &Layout,
     varyings: &Varyings,
     options: &Options,
 ) -> Result<Lowered, Error> {
+    let old = module.entry();
     let resources = Resources::new(old, interface.stage, layout)?;
     let mut stage: Box<dyn StageAbi> = match interface.stage {
         Stage::Vertex => Box::new(vertex::Vertex::new(old, interface, &resources, varyings)?),
         Stage::Fragment => Box::new(fragment::Fragment::new(old, interface, &resources, varyings)),
-        _ => Box::new(compute::Compute::new(interface, &resources, options)?),
+        _ => Box::new(compute::Compute::new(
+            interface,
+            module.bytes(gcnc_mir::attr::Space::Workgroup),
+            &resources,
+            options,
+        )?),
     };
-    let mut builder = Builder::with_capacity(old.value_count() + 64);
+    let mut builder = Builder::for_copy(old, &options.tuning);
     stage.begin(&mut builder);
     rewrite(old, &mut builder, |builder, value, args| {
         let inst = &old[value];
@@ -80,11 +86,11 @@ pub fn lower(
     let (system_sgprs, input_vgprs) = stage.inputs();
     let input_sgprs = resources.end_sgpr() + system_sgprs;
     let config = Config {
-        options: *options,
+        options: options.clone(),
         fragment: interface.stage == Stage::Fragment,
         input_sgprs,
         input_vgprs,
-        private_bytes: interface.private_bytes,
+        private_bytes: 0,
         scratch_descriptor: if interface.stage == Stage::Compute { 16 } else { 0 },
         scratch_offset_sgpr: if interface.stage == Stage::Vertex {
             vertex::SCRATCH_OFFSET_SGPR

@@ -1,7 +1,7 @@
 //! Assigns the channels of parameter exports to what passes from the vertex to the fragment shader.
 
 use gcnc_mir::attr::Varying;
-use gcnc_mir::{Function, Op};
+use gcnc_mir::{Module, Op};
 use gcnc_pipeline::{Interface, Stage};
 
 /// The components that pass, each at the index of its channel.
@@ -14,10 +14,10 @@ pub struct Varyings {
 
 impl Varyings {
     /// A whole pipeline packs just what its fragment shader reads. A lone stage keeps each location in its own parameter.
-    pub fn link(shaders: &[(Function, Interface)]) -> Varyings {
+    pub fn link(shaders: &[(Module, Interface)]) -> Varyings {
         let (function, op) = match shaders.last() {
-            Some((function, interface)) if interface.stage == Stage::Fragment => (function, Op::LoadInput),
-            Some((function, interface)) if interface.stage == Stage::Vertex => (function, Op::StoreOutput),
+            Some((function, interface)) if interface.stage == Stage::Fragment => (function.entry(), Op::LoadInput),
+            Some((function, interface)) if interface.stage == Stage::Vertex => (function.entry(), Op::StoreOutput),
             _ => return Varyings { channels: Vec::new(), flat: Vec::new() },
         };
         let accesses =
