@@ -7,13 +7,12 @@ pub fn disassemble(elf: &[u8]) -> Result<String, Error> {
     let mut text = String::new();
     for symbol in gcnc_linker::read(elf).map_err(|error| Error::new(ErrorKind::Invalid, 0, error))? {
         text += &format!("{}:\n", symbol.name);
-        let mut at = 0;
-        while let Some(word) = symbol.code.get(at) {
-            let decoded =
-                gcnc_isa::decode(&symbol.code[at..], symbol.wave).map(|(inst, length)| (inst.to_string(), length));
-            let (line, length) = decoded.unwrap_or_else(|| (format!(".long {word:#010x}"), 1));
+        for (at, decoded) in gcnc_isa::instructions(&symbol.code, symbol.target, symbol.wave) {
+            let line = match decoded {
+                Some(decoded) => decoded.display(symbol.target).to_string(),
+                None => format!(".long {:#010x}", symbol.code[at]),
+            };
             text += &format!("\t{line:<64} ; {:04x}\n", 4 * at);
-            at += length;
         }
     }
     Ok(text)

@@ -1,6 +1,6 @@
 //! Loads, stores and atomics on buffers, bare addresses, workgroup memory and scratch.
 
-use gcnc_isa::{Format, Inst, Operand};
+use gcnc_isa::{Flags, Format, Inst, Operand};
 
 use crate::alu::{Operation, Type};
 use crate::fault::{Cause, Result};
@@ -103,8 +103,8 @@ impl Buffer {
 
     pub fn place(&self, wave: &Wave, inst: &Inst, lane: usize) -> Result<Place> {
         let part = |on: bool, index| if on { wave.dword(inst.sources[1], index, lane) } else { Value::ZERO };
-        let index = part(inst.mods.idxen, 0).defined("an address")?;
-        let offset = part(inst.mods.offen, inst.mods.idxen.into()).defined("an address")?;
+        let index = part(inst.mods.has(Flags::IDXEN), 0).defined("an address")?;
+        let offset = part(inst.mods.has(Flags::OFFEN), inst.mods.has(Flags::IDXEN).into()).defined("an address")?;
         let offset = u64::from((offset as u32).wrapping_add(inst.mods.imm as u32));
         let scalar = wave.read(inst.sources[3], 0).low(32).defined("an address")?;
         let room = match self.control >> 28 & 3 {

@@ -77,7 +77,8 @@ struct Step {
 
 impl Step {
     fn decode(code: &[u32], wave: WaveSize) -> Result<Step> {
-        let (inst, dwords) = decode(code, wave).ok_or(Cause::Undecodable)?;
+        let gcnc_isa::Decoded { inst, dwords, .. } =
+            decode(code, &gcnc_isa::Target::GFX1030, wave).ok_or(Cause::Undecodable)?;
         let mnemonic = inst.opcode.mnemonic();
         Ok(Step { inst, dwords, operation: Operation::parse(mnemonic), action: Action::parse(mnemonic) })
     }
@@ -91,7 +92,7 @@ impl Step {
             Format::Mubuf | Format::Mtbuf | Format::Global | Format::Scratch | Format::Mimg => Some(Queue::Vector),
             _ => None,
         };
-        inst.sources.iter().try_for_each(|&source| wave.check(source, None))?;
+        inst.reads().try_for_each(|source| wave.check(source, None))?;
         inst.defs.iter().try_for_each(|&def| wave.check(def, queue))?;
         let Some(queue) = queue else {
             match (&self.operation, inst.opcode.is_valu()) {

@@ -31,7 +31,7 @@ pub fn arithmetic(wave: &mut Wave, inst: &Inst, operation: &Operation) -> Result
             _ => {}
         }
         let mut result = operation.apply(operands, wave.float_mode);
-        if inst.mods.clamp {
+        if inst.mods.has(gcnc_isa::Flags::CLAMP) {
             result = operation.clamp(operands, result, wave.float_mode).ok_or(Cause::Unsupported("this clamp"))?;
         }
         let flag = match kinds {
@@ -61,12 +61,13 @@ pub fn arithmetic(wave: &mut Wave, inst: &Inst, operation: &Operation) -> Result
 fn operand(wave: &Wave, inst: &Inst, index: usize, lane: usize, exec: u64) -> Value {
     let Some(&kind) = inst.opcode.sources().get(index) else { return Value::ZERO };
     let source = inst.sources[index];
-    let value = match (source, inst.mods.quad_permute) {
+    let value = match (source, inst.mods.extension) {
         _ if kind == Kind::Mask => return wave.read(source, 0).field(lane as u32, 1),
+        (Operand::Literal(_) | Operand::Special(_), _) => source.constant(kind).map_or(Value::POISON, Value::new),
         (Operand::Const(bits), _) if kind == Kind::F64 && !(-16..=64).contains(&(bits as i32)) => {
             Value::new(bits).shifted_up(32)
         }
-        (_, Some(pattern)) if index == 0 => {
+        (_, gcnc_isa::Extension::Dpp { control: gcnc_isa::Dpp::QuadPermute(pattern), .. }) if index == 0 => {
             let from = lane & !3 | usize::from(pattern) >> (2 * (lane & 3)) & 3;
             if exec >> from & 1 == 1 { wave.read(source, from) } else { Value::ZERO }
         }

@@ -85,7 +85,11 @@ impl Wave {
     /// Faults unless the operand exists and no load is writing it, but for earlier ones on the ordered queue `behind`.
     pub fn check(&self, operand: Operand, behind: Option<Queue>) -> Result<()> {
         let (bank, base, first, count) = match operand {
-            Operand::Scalar(Operand::NULL, _) | Operand::Const(_) | Operand::Off => return Ok(()),
+            Operand::Scalar(Operand::NULL, _)
+            | Operand::Const(_)
+            | Operand::Literal(_)
+            | Operand::Special(_)
+            | Operand::Off => return Ok(()),
             Operand::Scalar(first, count) => ('s', 0, usize::from(first), usize::from(count)),
             Operand::Vector(first, count) => ('v', SCALAR_CODES, usize::from(first), usize::from(count)),
         };
@@ -125,7 +129,11 @@ impl Wave {
 
     fn cell(&self, operand: Operand, index: usize, lane: usize) -> Option<usize> {
         match operand {
-            Operand::Scalar(Operand::NULL, _) | Operand::Const(_) | Operand::Off => None,
+            Operand::Scalar(Operand::NULL, _)
+            | Operand::Const(_)
+            | Operand::Literal(_)
+            | Operand::Special(_)
+            | Operand::Off => None,
             Operand::Scalar(first, _) => Some(usize::from(first) + index),
             Operand::Vector(first, _) => Some(SCALAR_CODES + (usize::from(first) + index) * self.lanes + lane),
         }
@@ -151,6 +159,7 @@ impl Wave {
     /// An operand of one or two dwords. Constants are sign-extended.
     pub fn read(&self, operand: Operand, lane: usize) -> Value {
         match operand {
+            Operand::Literal(bits) => Value::new(bits),
             Operand::Const(bits) => Value::new(bits).sign_extended(32),
             _ => self.dwords(operand, 0, length(operand), lane),
         }

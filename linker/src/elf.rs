@@ -73,6 +73,8 @@ pub struct Symbol {
     pub code: Vec<u32>,
     /// The wave size that the metadata gives it.
     pub wave: WaveSize,
+    /// The GPU that it is for.
+    pub target: &'static Target,
 }
 
 /// A file that is no pipeline for a known target.
@@ -83,10 +85,10 @@ pub struct ReadError;
 /// The entry points of a pipeline's ELF file.
 pub fn read(bytes: &[u8]) -> Result<Vec<Symbol>, ReadError> {
     let file = ElfFile64::<Endianness>::parse(bytes).map_err(|_| ReadError)?;
-    let known = Target::ALL.iter().any(|target| target.elf_machine == bytes[FLAGS].into());
+    let target = Target::by_elf_flags(bytes[FLAGS].into()).ok_or(ReadError)?;
     let section = |name| file.section_by_name(name).and_then(|section| section.data().ok()).ok_or(ReadError);
     let (text, note) = (section(".text")?, section(".note")?);
-    if !known || bytes[MACHINE..][..2] != EM_AMDGPU.to_le_bytes() {
+    if bytes[MACHINE..][..2] != EM_AMDGPU.to_le_bytes() {
         return Err(ReadError);
     }
     let symbols = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).map(|symbol| {
@@ -100,6 +102,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Symbol>, ReadError> {
             name: name.into(),
             code: code.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect(),
             wave,
+            target,
         })
     });
     symbols.collect::<Option<_>>().ok_or(ReadError)

@@ -114,8 +114,9 @@ pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst, action: Option<&
         }
         let action = action.ok_or(Cause::Unsupported("sampling"))?;
         let (mut position, mut level) = ([0; 3], 0);
-        for (index, &register) in inst.image_addresses().iter().enumerate() {
-            let coordinate = wave.read(register, lane).defined("an image coordinate")? as u32;
+        for (index, &register) in inst.addresses().iter().enumerate() {
+            let coordinate =
+                wave.read(gcnc_isa::Operand::Vector(register, 1), lane).defined("an image coordinate")? as u32;
             *shape.axes().get(index).map_or(&mut level, |&axis| &mut position[axis]) = coordinate;
         }
         let address = image.texel(position).filter(|_| level == 0);
@@ -127,7 +128,7 @@ pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst, action: Option<&
 }
 
 fn query_size(wave: &mut Wave, inst: &Inst, image: &Image, shape: Shape, lane: usize) {
-    let level = wave.read(inst.sources[3], lane);
+    let level = wave.read(gcnc_isa::Operand::Vector(inst.addresses[0], 1), lane);
     let components = (0..4).filter(|component| inst.mods.mask >> component & 1 == 1);
     for (register, component) in components.enumerate() {
         let size = match shape.axes().get(component) {

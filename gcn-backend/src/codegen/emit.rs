@@ -77,7 +77,7 @@ impl Emitter<'_> {
         self.staged.clear();
         self.next_staging = self.banks.map(|bank| bank.staging);
         let mut real = Inst { mods: inst.mods, ..Inst::new(opcode, &[], &[]) };
-        real.sources.iter_mut().zip(sources).for_each(|(operand, &arg)| *operand = self.operand(arg));
+        sources.iter().enumerate().for_each(|(index, &arg)| real.put_source(index, self.operand(arg)));
         (0..self.staged.len()).for_each(|index| self.move_spilled(index, false));
         real.defs.iter_mut().zip(defs).for_each(|(operand, &arg)| *operand = self.operand(arg));
         if inst.kind != Kind::Copy || real.defs[0] != real.sources[0] {

@@ -52,6 +52,9 @@ pub struct Generated {
 /// Runs selection, allocation and the finishing steps.
 pub fn generate(function: &Function, config: &Config) -> Result<Generated, Error> {
     let options = &config.options;
+    if options.target.generation != gcnc_isa::Generation::Gfx10_3 {
+        return Err(Error::Unsupported { feature: format!("code generation for {}", options.target.name), place: 0 });
+    }
     let program = select::select(function, config)?;
     let ranges = liveness::live_ranges(&program);
     let mut allocator = Allocator::new(&program, &ranges);
@@ -60,7 +63,8 @@ pub fn generate(function: &Function, config: &Config) -> Result<Generated, Error
     let vector =
         allocator.allocate(Bank::Vector, options.vgpr_limit.min(options.target.vgprs).saturating_sub(lane_vgprs))?;
     let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * vector.slots as u32;
-    let code = finish(emit::emit(&program, &allocator.places, [scalar, vector], config, scratch_bytes > 0))?;
+    let code =
+        finish(emit::emit(&program, &allocator.places, [scalar, vector], config, scratch_bytes > 0), options.target)?;
     let sgprs = if code.has_long_branches || scratch_bytes > 0 { options.target.sgprs } else { scalar.registers };
     Ok(Generated { code, sgprs: sgprs as u32, vgprs: (vector.registers + lane_vgprs) as u32, scratch_bytes })
 }

@@ -1,6 +1,6 @@
 //! Puts the operands and fields of memory, image and export instructions where their formats want them.
 
-use gcnc_isa::{Opcode, WaitCounts};
+use gcnc_isa::{Flags, Opcode, WaitCounts};
 use gcnc_mir::attr::{Export, FormatAccess, Mimg, Space};
 use smallvec::SmallVec;
 
@@ -46,9 +46,8 @@ impl Transfer {
             _ => program.push(Kind::Real(self.opcode), &[result], &[data[0], lane, base]),
         };
         inst.mods.imm = offset as i32;
-        inst.mods.offen = space == Space::Buffer && lane != Arg::Off;
-        inst.mods.glc = self.coherent && space != Space::Workgroup;
-        inst.mods.dlc = inst.mods.glc && result != Arg::Off;
+        inst.mods.flags.set(Flags::OFFEN, space == Space::Buffer && lane != Arg::Off);
+        inst.mods.flags |= coherence(self.coherent && space != Space::Workgroup, result != Arg::Off);
         inst
     }
 
@@ -77,7 +76,7 @@ impl Transfer {
                     if space == Space::Buffer { tuple.into() } else { value },
                     [tuple.into(), Arg::Off],
                 );
-                inst.mods.glc = true;
+                inst.mods.flags |= Flags::GLC;
                 inst
             }
         };
@@ -118,20 +117,30 @@ pub fn interpolate(program: &mut Program, channel: u32, weights: Option<[Arg; 2]
 pub fn export(program: &mut Program, export: Export, sources: [Arg; 4]) {
     let mods = &mut program.push(Kind::Real(Opcode::Exp), &[], &sources).mods;
     (mods.imm, mods.mask) = (export.target as i32, export.enable as u8);
-    (mods.compressed, mods.done, mods.valid_mask) = (export.compressed, export.done, export.valid_mask);
+    mods.flags.set(Flags::COMPRESSED, export.compressed);
+    mods.flags.set(Flags::DONE, export.done);
+    mods.flags.set(Flags::VALID_MASK, export.valid_mask);
 }
 
 /// Emits an image instruction of a result, data, an image and a sampler.
 pub fn image(program: &mut Program, opcode: Opcode, mimg: Mimg, operands: [Arg; 4], addresses: &[Arg]) {
     let sources: SmallVec<[Arg; 16]> = operands[1..].iter().chain(addresses).copied().collect();
     let mods = &mut program.push(Kind::Real(opcode), &operands[..1], &sources).mods;
-    (mods.mask, mods.format, mods.glc) = (mimg.dmask as u8, mimg.dim as u8, mimg.glc);
-    mods.dlc = mimg.glc && operands[1] == Arg::Off;
+    (mods.mask, mods.format) = (mimg.dmask as u8, mimg.dim as u8);
+    mods.flags = coherence(mimg.glc, operands[1] == Arg::Off);
 }
 
 /// Emits a formatted access to a buffer, of a descriptor and an index.
 pub fn indexed(program: &mut Program, opcode: Opcode, access: FormatAccess, address: [Arg; 2], result: Arg, data: Arg) {
     let mods = &mut program.push(Kind::Real(opcode), &[result], &[data, address[1], address[0], Arg::Const(0)]).mods;
-    (mods.idxen, mods.imm, mods.format) = (true, access.offset as i32, access.format as u8);
-    (mods.glc, mods.dlc) = (access.coherent, access.coherent && result != Arg::Off);
+    (mods.imm, mods.format) = (access.offset as i32, access.format as u8);
+    mods.flags = Flags::IDXEN | coherence(access.coherent, result != Arg::Off);
+}
+
+fn coherence(coherent: bool, loads: bool) -> Flags {
+    match (coherent, loads) {
+        (false, _) => Flags::empty(),
+        (true, false) => Flags::GLC,
+        (true, true) => Flags::GLC | Flags::DLC,
+    }
 }

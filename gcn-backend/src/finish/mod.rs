@@ -5,7 +5,7 @@
 mod branches;
 mod waits;
 
-use gcnc_isa::{EncodeError, Format, Inst, Opcode, Operand, encode};
+use gcnc_isa::{EncodeError, Format, Inst, Opcode, Operand, Target, encode};
 
 /// The pair of SGPRs that the allocator leaves free, for long branches and far spill slots.
 pub const SPARE_SGPRS: u8 = 104;
@@ -29,17 +29,17 @@ fn target(inst: &Inst) -> Option<usize> {
 }
 
 /// Turns allocated blocks into machine code.
-pub fn finish(mut blocks: Vec<Block>) -> Result<Code, EncodeError> {
+pub fn finish(mut blocks: Vec<Block>, gpu: &Target) -> Result<Code, EncodeError> {
     branches::tidy(&mut blocks);
     waits::insert(&mut blocks);
-    match assemble(&blocks, false)? {
+    match assemble(&blocks, gpu, false)? {
         Some(code) => Ok(code),
-        None => Ok(assemble(&blocks, true)?.expect("long branches reach everywhere")),
+        None => Ok(assemble(&blocks, gpu, true)?.expect("long branches reach everywhere")),
     }
 }
 
 /// Gives `None` if short branches do not reach.
-fn assemble(blocks: &[Block], long: bool) -> Result<Option<Code>, EncodeError> {
+fn assemble(blocks: &[Block], gpu: &Target, long: bool) -> Result<Option<Code>, EncodeError> {
     let mut code = Code { words: Vec::new(), instructions: 0, has_long_branches: long };
     let mut starts = Vec::with_capacity(blocks.len());
     let mut branches = Vec::new();
@@ -48,7 +48,7 @@ fn assemble(blocks: &[Block], long: bool) -> Result<Option<Code>, EncodeError> {
         for inst in block {
             let jump = target(inst).filter(|_| long).map(|target| long_branch(inst.opcode, target <= index));
             for inst in jump.as_deref().unwrap_or(std::slice::from_ref(inst)) {
-                encode(inst, &mut code.words)?;
+                encode(inst, gpu, &mut code.words)?;
                 code.instructions += 1;
             }
             branches.extend(target(inst).map(|target| (code.words.len(), target)));

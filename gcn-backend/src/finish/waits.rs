@@ -62,19 +62,20 @@ fn span(operand: &Operand) -> Option<(u16, u16)> {
     }
 }
 
-fn overlaps(operands: &[Operand], (start, end): (u16, u16)) -> bool {
-    operands.iter().filter_map(span).any(|span| span.0 < end && start < span.1)
+fn overlaps(operands: impl IntoIterator<Item = Operand>, (start, end): (u16, u16)) -> bool {
+    operands.into_iter().filter_map(|operand| span(&operand)).any(|span| span.0 < end && start < span.1)
 }
 
 /// Advances the state over an instruction, and returns the wait that it needs first.
 fn step(state: &mut Vec<Pending>, inst: &Inst) -> [u8; 3] {
     let (mut wait, event) = (NONE, Event::of(inst));
-    let sources = &inst.sources[..if inst.opcode.format() == Format::Mimg { 16 } else { 4 }];
-    // The `saveexec` instructions write EXEC without naming it.
-    let saves_exec = || inst.opcode.format() == Format::Sop1 && inst.opcode.mnemonic().contains("saveexec");
     for pending in state.iter() {
-        let conflicts = overlaps(&inst.defs, pending.registers)
-            || if pending.event == Event::Export { saves_exec() } else { overlaps(sources, pending.registers) };
+        let conflicts = overlaps(inst.defs, pending.registers)
+            || if pending.event == Event::Export {
+                inst.opcode.writes_exec()
+            } else {
+                overlaps(inst.reads(), pending.registers)
+            };
         if conflicts {
             wait[pending.event.counter()] = wait[pending.event.counter()].min(pending.later);
         }
@@ -91,7 +92,7 @@ fn step(state: &mut Vec<Pending>, inst: &Inst) -> [u8; 3] {
         }
     }
     let exec = [Operand::Scalar(Operand::EXEC, 2)];
-    let held = if event == Event::Export { sources.iter().chain(&exec) } else { inst.defs.iter().chain(&[]) };
+    let held = if event == Event::Export { inst.sources.iter().chain(&exec) } else { inst.defs.iter().chain(&[]) };
     state.extend(held.filter_map(span).map(|registers| Pending { registers, event, later: 0 }));
     wait
 }

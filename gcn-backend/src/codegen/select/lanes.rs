@@ -1,6 +1,7 @@
 //! The wave's inputs, and operations across its lanes.
 
 use gcnc_isa::Opcode::*;
+use gcnc_isa::{Dpp, Extension, Flags};
 use gcnc_mir::{Op, Value};
 
 use super::Selector;
@@ -36,7 +37,9 @@ impl Selector<'_> {
             }
             Op::QuadPermute if dwords == 1 => {
                 let (source, result) = (self.vector(args[0]), self.program.fresh(Bank::Vector, 1).into());
-                self.emit(VMovB32, &[result], &[source]).mods.quad_permute = Some(inst.imm as u8);
+                let mods = &mut self.emit(VMovB32, &[result], &[source]).mods;
+                mods.extension = Extension::dpp(Dpp::QuadPermute(inst.imm as u8));
+                mods.flags = Flags::ZERO_FILL;
                 result
             }
             _ => return None,
