@@ -12,7 +12,7 @@ mod transfer;
 use gcnc_isa::WaveSize;
 use gcnc_mir::Function;
 
-use crate::finish::{Code, SPARE_SGPRS, finish};
+use crate::finish::{Code, Listing, SPARE_SGPRS, Settings, finish};
 use crate::{Error, Options};
 use allocate::Allocator;
 use ir::Bank;
@@ -63,8 +63,16 @@ pub fn generate(function: &Function, config: &Config) -> Result<Generated, Error
     let vector =
         allocator.allocate(Bank::Vector, options.vgpr_limit.min(options.target.vgprs).saturating_sub(lane_vgprs))?;
     let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * vector.slots as u32;
-    let code =
-        finish(emit::emit(&program, &allocator.places, [scalar, vector], config, scratch_bytes > 0), options.target)?;
+    let mut listing = Listing { insts: Vec::new(), starts: Vec::new() };
+    for block in emit::emit(&program, &allocator.places, [scalar, vector], config, scratch_bytes > 0) {
+        listing.starts.push(listing.insts.len() as u32);
+        listing.insts.extend(block);
+    }
+    let (target, wave) = (options.target, options.wave);
+    let code = finish(
+        listing,
+        &Settings { target, wave, clauses: true, falls_through: false, scalar_loads_see_stores: false },
+    )?;
     let sgprs = if code.has_long_branches || scratch_bytes > 0 { options.target.sgprs } else { scalar.registers };
     Ok(Generated { code, sgprs: sgprs as u32, vgprs: (vector.registers + lane_vgprs) as u32, scratch_bytes })
 }
