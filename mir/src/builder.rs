@@ -1,9 +1,10 @@
 //! Builds a function in program order, folding and numbering values on the way.
 
 use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::attr::Access;
+use crate::attr::{Access, Image, ImageAction};
 use crate::numbering::Numbering;
 use crate::variables::Variables;
 use crate::{Block, BlockData, Effect, Function, Op, Type, Unroll, Value};
@@ -31,6 +32,8 @@ pub struct Builder {
     /// For each label, the blocks that go to it and which of their successors it is.
     labels: Vec<SmallVec<[(Block, u8); 2]>>,
     numbering: Numbering,
+    /// For a branch's condition: the latest block that only one of its edges reaches, and which.
+    decided: FxHashMap<Value, (Block, bool)>,
     open: bool,
     /// The source place that new instructions get.
     pub place: u32,
@@ -61,6 +64,7 @@ impl Builder {
             open_loops: Vec::new(),
             labels: Vec::new(),
             numbering: Numbering::with_capacity(insts),
+            decided: FxHashMap::default(),
             open: true,
             place: 0,
             simplifies: true,
@@ -82,7 +86,13 @@ impl Builder {
         self.open
     }
 
-    pub(crate) fn current(&self) -> Block {
+    /// Whether every path to the open block passes another one.
+    pub fn is_dominated_by(&self, block: Block) -> bool {
+        self.dominates[block.index()]
+    }
+
+    /// The open block, or else the last one that was.
+    pub fn current(&self) -> Block {
         Block::new(self.function.blocks.len() - 1)
     }
 
@@ -95,9 +105,14 @@ impl Builder {
             let swapped = [args[1], args[0], args[args.len() - 1]];
             return self.emit(op, ty, &swapped[..args.len()], imm);
         }
-        let invariant_load = op == Op::Load && Access::from(imm).invariant;
-        if !op.is_pure() && !invariant_load {
-            return self.function.push(op, ty, args, imm, self.place);
+        if !op.is_pure() {
+            let repeats =
+                op == Op::Load && Access::from(imm).invariant || op == Op::Image && Image::from(imm).repeats();
+            return if repeats {
+                self.number(op, ty, args, imm)
+            } else {
+                self.function.push(op, ty, args, imm, self.place)
+            };
         }
         match self.fold(op, ty, args, imm) {
             Some(folded) => folded,
@@ -176,12 +191,22 @@ impl Builder {
 
     /// Ends the open block with a branch to labels that are not started yet.
     pub fn branch(&mut self, condition: Value, then: Label, otherwise: Label) {
+        match self.known(condition) {
+            Some(holds) => self.jump(if holds { then } else { otherwise }),
+            None if then == otherwise => self.jump(then),
+            None => match self.function.defined_by(condition, Op::Not) {
+                Some(&[inverse]) => self.close(Op::Branch, &[inverse], &[otherwise, then]),
+                _ => self.close(Op::Branch, &[condition], &[then, otherwise]),
+            },
+        }
+    }
+
+    /// A boolean's value, if it is a constant or a branch on the way here has settled it.
+    pub(crate) fn known(&self, condition: Value) -> Option<bool> {
         match self.function[condition].op {
-            _ if then == otherwise => self.jump(then),
-            Op::Const if self.function[condition].imm != 0 => self.jump(then),
-            Op::Const | Op::Undef => self.jump(otherwise),
-            Op::Not => self.branch(self.function.args(condition)[0], otherwise, then),
-            _ => self.close(Op::Branch, &[condition], &[then, otherwise]),
+            Op::Const => Some(self.function[condition].imm != 0),
+            Op::Undef => Some(false),
+            _ => self.decided.get(&condition).filter(|fact| self.dominates[fact.0.index()]).map(|fact| fact.1),
         }
     }
 
@@ -194,6 +219,11 @@ impl Builder {
         for &(pred, slot) in edges.iter().rev() {
             self.function.blocks[pred.index()].succs[slot as usize] = block;
             dominator = self.common_dominator(dominator, pred);
+        }
+        if let [(pred, slot)] = edges[..]
+            && let Some(&[condition]) = self.function.defined_by(self.function[pred].terminator(), Op::Branch)
+        {
+            self.decided.insert(condition, (block, slot == 0));
         }
         let start = self.function.insts.len() as u32;
         let preds = edges.iter().map(|edge| edge.0).collect();
@@ -258,6 +288,13 @@ impl Builder {
         }
         self.complete_phis();
         crate::compact::compact(self.function, self.variables.phis)
+    }
+}
+
+impl Image {
+    /// Whether the operation gives the same again, whatever the shader stores meanwhile.
+    fn repeats(self) -> bool {
+        self.action != ImageAction::Load
     }
 }
 

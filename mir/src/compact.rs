@@ -12,14 +12,11 @@ pub(crate) fn compact(mut old: Function, mut phis: Vec<(Block, Value)>) -> Funct
     phis.sort_unstable();
     bypass_trivial_phis(&mut old, &phis);
     let live = mark_live(&old);
-    let mut new = Function { strict_floats: old.strict_floats, ..Function::default() };
-    new.insts.reserve(old.insts.len());
-    new.operands.reserve(old.operands.len());
+    let mut new = old.empty_copy();
     let mut renamed = vec![Value::new(0); old.insts.len()];
     let mut copy = |new: &mut Function, value: Value| {
         if live[value.index()] {
-            let inst = &old[value];
-            renamed[value.index()] = new.push(inst.op, inst.ty, old.args(value), inst.imm, inst.place);
+            renamed[value.index()] = new.push_copy(&old, value);
         }
     };
     old.values().filter(|&value| floats(old[value].op)).for_each(|value| copy(&mut new, value));
@@ -87,15 +84,20 @@ fn resolve(alias: &mut [Value], mut value: Value) -> Value {
     value
 }
 
-fn mark_live(function: &Function) -> Vec<bool> {
+pub(crate) fn mark_live(function: &Function) -> Vec<bool> {
     let mut live: Vec<bool> =
         function.insts.iter().map(|inst| matches!(inst.op.effect(), Effect::Writes | Effect::Ends)).collect();
-    let mut work: Vec<Value> = function.values().filter(|value| live[value.index()]).collect();
-    while let Some(value) = work.pop() {
-        for &arg in function.args(value) {
-            if !std::mem::replace(&mut live[arg.index()], true) {
-                work.push(arg);
+    // One backward sweep sees nearly everything; only operands that come later need the list.
+    let mut work = Vec::new();
+    for user in function.values().rev() {
+        let mut next = live[user.index()].then_some(user);
+        while let Some(value) = next {
+            for &arg in function.args(value) {
+                if !std::mem::replace(&mut live[arg.index()], true) && arg > user {
+                    work.push(arg);
+                }
             }
+            next = work.pop();
         }
     }
     live

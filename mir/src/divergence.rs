@@ -128,6 +128,11 @@ impl Divergence {
             Op::Atomic | Op::MimgWrite | Op::ImageWrite | Op::Reduce | Op::Builtin | Op::LoadInput => true,
             Op::Mimg | Op::Image | Op::FormatLoad | Op::VertexLoad | Op::QuadPermute => true,
             Op::Phi if merges => true,
+            Op::Phi => {
+                // A header's phi takes its second operand at the latch, which may be past an inner loop.
+                let user = function.latch(block).unwrap_or(block);
+                function.args(value).iter().any(|&arg| self.is_divergent_in(arg, user))
+            }
             Op::Load if Access::from(inst.imm).space == Space::Private => true,
             _ => function.args(value).iter().any(|&arg| self.is_divergent_in(arg, block)),
         }

@@ -232,6 +232,25 @@ impl Function {
         self[latch].succs.first().copied().filter(|&succ| succ <= latch)
     }
 
+    /// A function with no instructions, and room for as many as this one has.
+    pub(crate) fn empty_copy(&self) -> Function {
+        let (insts, operands) = (Vec::with_capacity(self.insts.len()), Vec::with_capacity(self.operands.len()));
+        Function { insts, operands, strict_floats: self.strict_floats, ..Function::default() }
+    }
+
+    /// Appends another function's instruction, with its operands as they are numbered there.
+    #[inline]
+    pub(crate) fn push_copy(&mut self, other: &Function, value: Value) -> Value {
+        let inst = &other[value];
+        self.push(inst.op, inst.ty, other.args(value), inst.imm, inst.place)
+    }
+
+    /// Makes a value another instruction of the same type.
+    pub(crate) fn redefine(&mut self, value: Value, op: Op, args: &[Value], imm: u64) {
+        self.push(op, self[value].ty, args, imm, self[value].place);
+        self.insts.swap_remove(value.index());
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Value {
         let (first_arg, arg_count) = (self.operands.len() as u32, args.len() as u32);

@@ -5,17 +5,21 @@
 //! [`rewrite`], replacing what it wants to. A [`Module`] prints as text with `{}`, and [`parse`] reads that back.
 
 pub mod attr;
+pub mod attributor;
 mod builder;
 mod cfg;
 mod compact;
+mod cost;
 mod divergence;
-mod fold;
+mod edit;
 mod function;
+pub mod memory;
 mod module;
 mod numbering;
 mod op;
 mod passes;
 mod rewrite;
+mod rules;
 mod shorthand;
 mod text;
 mod tuning;

@@ -96,8 +96,8 @@ operations! {
         Add "add" "i=ii" Commutes Number "Wrapping sum. `imm` is [`crate::attr::NO_WRAP`] or zero.";
         Sub "sub" "i=ii" Pure None "Wrapping difference.";
         Mul "mul" "i=ii" Commutes None "Wrapping product. Selection takes up to 32 bits.";
-        UMul24 "umul24" "w=ww" Commutes None "Wrapping product of the low 24 bits.";
-        SMul24 "smul24" "w=ww" Commutes None "Wrapping product of the low 24 bits, as signed numbers.";
+        UMul24 "umul24" "w=ww" Commutes None "Wrapping product of operands that fit 24 bits.";
+        SMul24 "smul24" "w=ww" Commutes None "Wrapping product of signed operands that fit 24 bits.";
         UMulHi "umulhi" "i=ii" Commutes None "High half of the unsigned product. Selection takes 32 bits.";
         SMulHi "smulhi" "i=ii" Commutes None "High half of the signed product. Selection takes 32 bits.";
         And "and" "l=ll" Commutes None "Bitwise and; also of booleans.";
@@ -232,6 +232,12 @@ impl Op {
     #[inline]
     pub fn is_pure(self) -> bool {
         matches!(self.effect(), Effect::Pure | Effect::Commutes)
+    }
+
+    /// Whether it only computes, the same way in every lane. The table has these together, but for division.
+    pub fn is_arithmetic(self) -> bool {
+        let within = |first: Op, last: Op| (first as usize..=last as usize).contains(&(self as usize));
+        within(Op::Concat, Op::CubeMajor) || within(Op::UDiv, Op::FDiv)
     }
 
     /// How far down the pipeline the operation survives.

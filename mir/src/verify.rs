@@ -110,7 +110,10 @@ fn signature(function: &Function, value: Value) -> Check {
             b'i' | b'I' => matches!(ty.0, 8 | 16 | 32 | 64),
             b'f' | b'F' => matches!(ty.0, 16 | 32 | 64),
             b'l' => matches!(ty.0, 1 | 8 | 16 | 32 | 64),
-            _ => (ty != Type::VOID || letter == b'?') && (matches!(ty.0, 1 | 8 | 16) || ty.0 % 32 == 0 && ty.0 <= 512),
+            _ => {
+                (ty != Type::VOID || letter == b'?')
+                    && (matches!(ty.0, 1 | 8 | 16) || ty.0.is_multiple_of(32) && ty.0 <= 512)
+            }
         };
         let variable = b"iIfFlt".iter().position(|&name| name == letter);
         allowed && variable.is_none_or(|variable| *bound[variable].get_or_insert(ty) == ty)

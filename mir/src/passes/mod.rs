@@ -1,6 +1,16 @@
 //! The one list of passes over MIR.
 
+mod attribute;
+mod dead_stores;
+mod forward;
+mod hoist;
+mod if_convert;
 mod inline;
+mod layout;
+mod merge;
+mod promote;
+mod sink;
+mod unroll;
 
 use std::convert::Infallible;
 
@@ -15,11 +25,31 @@ pub struct Pass {
     pub name: &'static str,
     /// Whether a compile runs it before or after lowering.
     pub level: Level,
-    run: fn(&mut Module, &Tuning) -> Result<(), PassError>,
+    /// It runs if any of these is on; always, if there is none.
+    techniques: &'static [Technique],
+    run: Run,
+}
+
+type Run = fn(&mut Module, &Tuning) -> Result<(), PassError>;
+
+const fn pass(name: &'static str, level: Level, techniques: &'static [Technique], run: Run) -> Pass {
+    Pass { name, level, techniques, run }
 }
 
 /// Every pass, in the order in which a compile runs them.
-pub const PASSES: &[Pass] = &[Pass { name: "inline", level: Level::Shader, run: inline::run }];
+pub const PASSES: &[Pass] = &[
+    pass("inline", Level::Shader, &[], inline::run),
+    pass("unroll", Level::Shader, &[Technique::Unroll], unroll::run),
+    pass("promote", Level::Shader, &[Technique::Promote], promote::run),
+    pass("forward", Level::Shader, &[Technique::Forward, Technique::ScalarLoads], forward::run),
+    pass("dead-stores", Level::Shader, &[Technique::DeadStores], dead_stores::run),
+    pass("attributor", Level::Shader, &[Technique::Attributor], attribute::run),
+    pass("layout", Level::Shader, &[], layout::run),
+    pass("if-convert", Level::Shader, &[Technique::IfConvert], if_convert::run),
+    pass("hoist", Level::Machine, &[Technique::Hoist], hoist::run),
+    pass("sink", Level::Machine, &[Technique::Sink], sink::run),
+    pass("merge", Level::Machine, &[Technique::Merge], merge::run),
+];
 
 /// Why a pass failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -31,6 +61,9 @@ pub enum PassError {
     /// A step left MIR that does not verify: a bug in gcnc.
     #[error("after {0}: {1}")]
     Broken(&'static str, VerifyError),
+    /// An analysis failed its check: a bug in gcnc.
+    #[error("{0}")]
+    Check(&'static str),
 }
 
 /// Watches a compile, for instance to time or print its steps.
@@ -50,8 +83,11 @@ impl Pass {
         PASSES.iter().copied().find(|pass| pass.name == name)
     }
 
-    /// Runs it.
+    /// Runs it, unless it is switched off.
     pub fn run(&self, module: &mut Module, tuning: &Tuning, observer: &mut dyn Observer) -> Result<(), PassError> {
+        if !self.techniques.is_empty() && !self.techniques.iter().any(|&technique| tuning.has(technique)) {
+            return Ok(());
+        }
         (self.run)(module, tuning)?;
         end_step(self.name, module, tuning, observer)
     }

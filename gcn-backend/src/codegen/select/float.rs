@@ -69,6 +69,12 @@ impl Selector<'_> {
         if matches!(inst.op, Op::FNeg | Op::FAbs) {
             return Some(self.change_sign(inst.op, args[0]));
         }
+        if inst.op == Op::FSat {
+            let result = self.program.fresh(Bank::Vector, inst.ty.dwords()).into();
+            self.float_to(opcode(Op::FMax, inst.ty, inst.ty)?, result, &[args[0], args[0]]);
+            self.last().mods.flags |= gcnc_isa::Flags::CLAMP;
+            return Some(result);
+        }
         let opcode = opcode(inst.op, self.function[*args.first()?].ty, inst.ty)?;
         let result = self.program.fresh(Bank::Vector, inst.ty.dwords()).into();
         match inst.op {

@@ -38,6 +38,8 @@ impl Selector<'_> {
             Op::Add => (SAddU32, VAddNcU32),
             Op::Sub => (SSubU32, VSubNcU32),
             Op::Mul => (SMulI32, VMulLoU32),
+            Op::UMul24 => (SMulI32, VMulU32U24),
+            Op::SMul24 => (SMulI32, VMulI32I24),
             Op::UMin => (SMinU32, VMinU32),
             Op::UMax => (SMaxU32, VMaxU32),
             Op::SMin => (SMinI32, VMinI32),

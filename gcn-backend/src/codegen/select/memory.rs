@@ -139,8 +139,10 @@ impl Selector<'_> {
         };
         let base = self.scalar(base);
         let opcodes = match space {
-            Space::Buffer => [SBufferLoadDword, SBufferLoadDwordx2, SBufferLoadDwordx4, SBufferLoadDwordx8],
-            _ => [SLoadDword, SLoadDwordx2, SLoadDwordx4, SLoadDwordx8],
+            Space::Buffer => {
+                [SBufferLoadDword, SBufferLoadDwordx2, SBufferLoadDwordx4, SBufferLoadDwordx8, SBufferLoadDwordx16]
+            }
+            _ => [SLoadDword, SLoadDwordx2, SLoadDwordx4, SLoadDwordx8, SLoadDwordx16],
         };
         // A buffer's descriptor guards reading past the value; nothing guards a bare address.
         let split = space == Space::Global && used == 3 && declared == 3;

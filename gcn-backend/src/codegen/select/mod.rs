@@ -119,11 +119,13 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
 impl Selector<'_> {
     fn count_uses(&mut self) {
         for value in self.function.values() {
-            let inst = &self.function[value];
+            let (inst, block) = (&self.function[value], self.divergence.block_of(value));
+            let user = self.function.latch(block).filter(|_| inst.op == Op::Phi).unwrap_or(block);
             for &arg in self.function.args(value) {
-                self.used_dwords[arg.index()] |= if inst.op == Op::Extract { 1 << inst.imm } else { u32::MAX };
+                self.used_dwords[arg.index()] |=
+                    if inst.op == Op::Extract { ((1 << inst.ty.dwords()) - 1) << inst.imm } else { u32::MAX };
                 self.uses[arg.index()] += 1;
-                self.escapes[arg.index()] |= self.divergence.escapes_to(arg, self.divergence.block_of(value));
+                self.escapes[arg.index()] |= self.divergence.escapes_to(arg, user);
             }
         }
     }
@@ -137,7 +139,18 @@ impl Selector<'_> {
             Op::Undef | Op::Jump | Op::Branch | Op::Return => Some(Arg::Off),
             Op::Phi => return Ok(self.phi(value)),
             _ if inst.ty == Type::BOOL => return self.boolean(value).ok_or_else(|| self.unsupported(value)),
-            Op::Extract => Some(self.bits(args[0]).dword(inst.imm as usize)),
+            Op::Extract => Some(match self.bits(args[0]) {
+                Arg::Regs(regs) if inst.ty != Type::B32 => {
+                    let slice = regs.slice(inst.imm as usize, inst.ty.dwords());
+                    let aligned = (inst.imm as usize).is_multiple_of(slice.alignment());
+                    if aligned {
+                        slice.into()
+                    } else {
+                        self.copy_to(slice.bank, slice.count.into(), slice.into()).into()
+                    }
+                }
+                other => other.dword(inst.imm as usize),
+            }),
             Op::Concat => Some(self.concat(args)),
             Op::Select => Some(self.choose(value)),
             Op::Load | Op::Store | Op::Atomic | Op::Fence | Op::Barrier => self.memory(value),

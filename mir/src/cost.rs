@@ -1,0 +1,69 @@
+//! What it takes to run an instruction, and whether it may run where the program would not.
+
+use crate::attr::{Access, Space};
+use crate::{Function, Op, Type, Value};
+
+impl Function {
+    /// About how many machine instructions a value takes.
+    pub(crate) fn weight(&self, value: Value) -> u32 {
+        let inst = &self[value];
+        match inst.op {
+            Op::Const | Op::Undef | Op::Phi | Op::Jump | Op::Concat | Op::Extract | Op::Trunc | Op::FNeg | Op::FAbs => {
+                0
+            }
+            Op::Descriptor | Op::Builtin | Op::Param | Op::ScalarArg | Op::VectorArg => 0,
+            Op::UDiv | Op::SDiv | Op::URem | Op::SRem if inst.ty == Type::B64 => 60,
+            Op::UDiv | Op::SDiv | Op::URem | Op::SRem if self.constant(self.args(value)[1]).is_some() => 5,
+            Op::UDiv | Op::SDiv | Op::URem | Op::SRem | Op::Reduce => 16,
+            Op::FDiv | Op::FSqrt | Op::FRsq if inst.ty == Type::B64 => 10,
+            Op::FDiv => 2,
+            _ => 1,
+        }
+    }
+
+    /// Whether a value depends on its operands alone, and so may be computed later than it is.
+    pub(crate) fn is_movable(&self, value: Value) -> bool {
+        let inst = &self[value];
+        inst.op.is_pure() && inst.op != Op::CallResult || inst.op == Op::Load && Access::from(inst.imm).invariant
+    }
+
+    /// Whether an instruction can fault with no operands, so that it may run where the program would not run it.
+    ///
+    /// A buffer's descriptor guards its loads, and Vulkan has every descriptor that a shader names be valid.
+    pub(crate) fn cannot_fault(&self, value: Value) -> bool {
+        let (inst, args) = (&self[value], self.args(value));
+        match inst.op {
+            Op::Descriptor | Op::LoadPush => self.constant(args[0]).is_some(),
+            Op::Load => match Access::from(inst.imm).space {
+                Space::Buffer => self.is_bound_descriptor(args[0]),
+                Space::Global => self.is_table(self.split_offset(args[0]).0),
+                Space::Workgroup | Space::Private => self.constant(args[0]).is_some(),
+            },
+            op => op.is_pure() && op != Op::VertexLoad,
+        }
+    }
+
+    fn is_bound_descriptor(&self, descriptor: Value) -> bool {
+        match self[descriptor].op {
+            Op::Descriptor => self.cannot_fault(descriptor),
+            Op::Load => self.args(descriptor).len() == 1 && self.cannot_fault(descriptor),
+            _ => false,
+        }
+    }
+
+    /// Whether an address is that of a table that the driver wrote, whose high half is the code's.
+    pub(crate) fn is_table(&self, address: Option<Value>) -> bool {
+        let Some(&[low, high]) = address.and_then(|address| self.defined_by(address, Op::Concat)) else { return false };
+        self[low].op == Op::ScalarArg
+            && self.defined_by(high, Op::Extract).is_some_and(|args| self[args[0]].op == Op::ProgramCounter)
+    }
+
+    /// An integer as a base, unless it is a constant, and a signed constant.
+    pub fn split_offset(&self, value: Value) -> (Option<Value>, i64) {
+        let signed = |value: Value| Some(self[value].ty.signed(self.constant(value)?));
+        match self.defined_by(value, Op::Add) {
+            Some(&[base, offset]) => signed(offset).map_or((Some(value), 0), |offset| (Some(base), offset)),
+            _ => signed(value).map_or((Some(value), 0), |offset| (None, offset)),
+        }
+    }
+}

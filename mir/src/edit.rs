@@ -1,0 +1,84 @@
+//! Changes a function in place, for passes that move and replace instructions but need no folding.
+
+use cranelift_entity::EntityRef;
+
+use crate::compact::mark_live;
+use crate::{Function, Op, Type, Value};
+
+/// A function whose instructions can be changed, added and moved. Values keep their numbers until [`Editor::finish`].
+pub(crate) struct Editor<'a> {
+    pub function: &'a mut Function,
+    /// By value: the instruction that it goes before, which is itself unless it is moved or new.
+    anchors: Vec<Value>,
+    changed: bool,
+}
+
+impl<'a> Editor<'a> {
+    pub fn new(function: &'a mut Function) -> Self {
+        Editor { anchors: function.values().collect(), function, changed: false }
+    }
+
+    /// The unmoved instruction at which a value now is.
+    pub fn anchor(&self, value: Value) -> Value {
+        self.anchors[value.index()]
+    }
+
+    /// Moves a value to just before an instruction that stays. Those that meet there keep the order of their numbers.
+    pub fn move_before(&mut self, value: Value, anchor: Value) {
+        self.changed |= anchor.index() != value.index() + 1;
+        self.anchors[value.index()] = anchor;
+    }
+
+    pub fn insert_before(&mut self, anchor: Value, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
+        self.changed = true;
+        self.anchors.push(anchor);
+        self.function.push(op, ty, args, imm, self.function[anchor].place)
+    }
+
+    pub fn constant(&mut self, ty: Type, bits: u64) -> Value {
+        self.insert_before(Value::new(0), Op::Const, ty, &[], bits & ty.mask())
+    }
+
+    /// Makes a value another instruction of the same type.
+    pub fn redefine(&mut self, value: Value, op: Op, args: &[Value], imm: u64) {
+        self.changed = true;
+        self.function.redefine(value, op, args, imm);
+    }
+
+    /// Drops an instruction whose result, if it has one, is unused.
+    pub fn remove(&mut self, value: Value) {
+        self.redefine(value, Op::Undef, &[], 0);
+    }
+
+    /// Brings the instructions into order, without the dead ones.
+    pub fn finish(self) {
+        if !self.changed {
+            return;
+        }
+        let (old, live) = (&*self.function, mark_live(self.function));
+        // For each anchor, a list of what goes before it.
+        let (mut first, mut next) = (vec![u32::MAX; old.value_count()], vec![u32::MAX; old.value_count()]);
+        for value in old.values().rev().filter(|&value| live[value.index()] && self.anchor(value) != value) {
+            next[value.index()] = std::mem::replace(&mut first[self.anchor(value).index()], value.as_u32());
+        }
+        let mut new = old.empty_copy();
+        let mut renamed = vec![Value::new(0); old.value_count()];
+        new.blocks.clone_from(&old.blocks);
+        for block in old.blocks() {
+            let start = new.insts.len() as u32;
+            for anchor in old[block].values() {
+                let mut waiting = first[anchor.index()];
+                while waiting != u32::MAX {
+                    renamed[waiting as usize] = new.push_copy(old, Value::from_u32(waiting));
+                    waiting = next[waiting as usize];
+                }
+                if live[anchor.index()] && self.anchor(anchor) == anchor {
+                    renamed[anchor.index()] = new.push_copy(old, anchor);
+                }
+            }
+            new.blocks[block.index()].insts = start..new.insts.len() as u32;
+        }
+        new.operands.iter_mut().for_each(|operand| *operand = renamed[operand.index()]);
+        *self.function = new;
+    }
+}

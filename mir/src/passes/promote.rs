@@ -1,0 +1,151 @@
+//! Turns private variables into SSA values: those with constant addresses, and small ones with any.
+
+use smallvec::SmallVec;
+
+use super::{PassError, replaced};
+use crate::attr::{Access, Space};
+use crate::memory::Location;
+use crate::{Builder, Function, Module, Object, Op, Tuning, Type, Value, Variable};
+
+/// A dynamic index costs a select per dword, so a larger variable stays in scratch memory.
+const MOST_INDEXED_BYTES: u32 = 256;
+const MOST_BYTES: u32 = 1 << 14;
+
+pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
+    let [function] = &module.functions[..] else { return Ok(()) };
+    if module.bytes(Space::Private) == 0 {
+        return Ok(());
+    }
+    let mut promoted = choose(module, function);
+    if promoted.iter().all(Option::is_none) {
+        return Ok(());
+    }
+    module.functions[0] = replaced(function, tuning, |copier, value, args| {
+        let (inst, access) = (&function[value], Access::from(function[value].imm));
+        if !matches!(inst.op, Op::Load | Op::Store) || access.space != Space::Private {
+            return None;
+        }
+        let variable = promoted[access.object as usize - 1].as_mut()?;
+        Some(match *args {
+            [address, data] => variable.store(copier.builder, address, data),
+            _ => variable.load(copier.builder, args[0], inst.ty),
+        })
+    });
+    Ok(())
+}
+
+/// For each object, its slots if it is promoted.
+fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
+    let small = |object: &Object| object.space == Space::Private && object.bytes <= MOST_BYTES;
+    let unused = |&object: &Object| small(&object).then(|| Promoted { object, slots: Vec::new(), indexed: false });
+    let mut promoted: Vec<_> = module.objects.iter().map(unused).collect();
+    let accesses = function.values().filter(|&value| matches!(function[value].op, Op::Load | Op::Store));
+    for at in accesses.filter_map(|value| Location::of(function, value)).filter(|at| at.access.space == Space::Private)
+    {
+        let Some(object) = module.object(at.access) else { return Vec::new() };
+        let entry = &mut promoted[at.access.object as usize - 1];
+        let aligned = (at.offset - i64::from(object.start)) % 4 == 0 && stride(function, at.base, 4).is_multiple_of(4);
+        entry.take_if(|_| !aligned || at.base.is_some() && object.bytes > MOST_INDEXED_BYTES);
+        entry.iter_mut().for_each(|entry| entry.indexed |= at.base.is_some());
+    }
+    promoted
+}
+
+/// A number that divides an address's base; zero for no base.
+fn stride(function: &Function, base: Option<Value>, depth: u32) -> u64 {
+    let Some(base) = base else { return 0 };
+    let gcd = |mut a: u64, mut b: u64| {
+        while b != 0 {
+            (a, b) = (b, a % b);
+        }
+        a
+    };
+    let inner = |value: Value| stride(function, Some(value), depth - 1);
+    match (function[base].op, function.args(base)) {
+        (Op::Const, _) => function[base].imm,
+        (Op::Add | Op::Sub, &[a, b]) | (Op::Select, &[_, a, b]) if depth > 0 => gcd(inner(a), inner(b)),
+        _ => scaled(function, base).1,
+    }
+}
+
+/// A value as another one times a constant.
+fn scaled(function: &Function, value: Value) -> (Value, u64) {
+    let constant = function.args(value).get(1).and_then(|&factor| function.constant(factor));
+    match (function[value].op, constant) {
+        (Op::Mul, Some(factor @ 1..0x8000_0000)) => (function.args(value)[0], factor),
+        (Op::Shl, Some(count @ ..31)) => (function.args(value)[0], 1 << count),
+        _ => (value, 1),
+    }
+}
+
+/// A variable of the builder for each dword of an object.
+struct Promoted {
+    object: Object,
+    slots: Vec<Option<(Variable, Type)>>,
+    /// With a dynamic index, slots meet in selects and so all hold dwords.
+    indexed: bool,
+}
+
+/// The slots at which an access may start, each with the condition that it does.
+type Candidates = SmallVec<[(usize, Value); 4]>;
+
+impl Promoted {
+    fn slot(&mut self, builder: &mut Builder, index: usize, ty: Type) -> (Variable, Type) {
+        self.slots.resize(self.object.bytes.div_ceil(4) as usize, None);
+        let ty = if self.indexed || ty.bits() > 32 { Type::B32 } else { ty };
+        *self.slots[index].get_or_insert_with(|| (builder.variable(ty), ty))
+    }
+
+    /// An access outside the object has no candidate: it reads an undefined value, and writes nothing.
+    fn candidates(&self, builder: &mut Builder, address: Value, dwords: usize) -> Candidates {
+        let (base, offset) = builder.function().split_offset(address);
+        let offset = offset - i64::from(self.object.start);
+        let starts = 0..i64::from(self.object.bytes.div_ceil(4)) + 1 - dwords as i64;
+        let Some(base) = base else {
+            let always = builder.constant(Type::BOOL, 1);
+            return starts
+                .contains(&offset.div_euclid(4))
+                .then_some((offset as usize / 4, always))
+                .into_iter()
+                .collect();
+        };
+        let (step, (index, scale)) =
+            (stride(builder.function(), Some(base), 4).max(1), scaled(builder.function(), base));
+        let reached = starts.map(|slot| (slot, 4 * slot - offset)).filter(|(_, distance)| distance % step as i64 == 0);
+        reached
+            .map(|(slot, distance)| (slot as usize, builder.with(Op::Eq, index, (distance / scale as i64) as u64)))
+            .collect()
+    }
+
+    fn load(&mut self, builder: &mut Builder, address: Value, ty: Type) -> Value {
+        let candidates = self.candidates(builder, address, ty.dwords());
+        let part = if ty.bits() < 32 { ty } else { Type::B32 };
+        let dwords = (0..ty.dwords()).map(|dword| {
+            candidates.iter().fold(builder.undef(part), |others, &(slot, chosen)| {
+                let (variable, _) = self.slot(builder, slot + dword, ty);
+                let held = builder.read(variable);
+                let held = builder.resize(held, part, false);
+                builder.select(chosen, held, others)
+            })
+        });
+        let dwords: SmallVec<[Value; 4]> = dwords.collect();
+        if ty.bits() < 32 { dwords[0] } else { builder.concat(&dwords) }
+    }
+
+    fn store(&mut self, builder: &mut Builder, address: Value, data: Value) -> Value {
+        let ty = builder.ty(data);
+        for (slot, chosen) in self.candidates(builder, address, ty.dwords()) {
+            for dword in 0..ty.dwords() {
+                let (variable, held) = self.slot(builder, slot + dword, ty);
+                let part = if ty.bits() < 32 { data } else { builder.extract(data, dword) };
+                let mut new = builder.resize(part, held, false);
+                if builder.function().constant(chosen).is_none() {
+                    let old = builder.read(variable);
+                    new = builder.select(chosen, new, old);
+                }
+                builder.write(variable, new);
+            }
+        }
+        data
+    }
+}

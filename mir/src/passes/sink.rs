@@ -1,0 +1,106 @@
+//! Moves each value down to its first use, into a branch too, wherever that takes no more registers.
+
+use cranelift_entity::EntityRef;
+
+use super::PassError;
+use crate::attr::Mimg;
+use crate::builder::floats;
+use crate::edit::Editor;
+use crate::{Block, Cfg, Function, Module, Op, Tuning, Type, Value, preheader};
+
+/// The uses of a value that have been placed so far.
+#[derive(Clone, Copy)]
+struct Uses {
+    /// The latest point that dominates them all.
+    first: Value,
+    last: Value,
+}
+
+pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
+    module.functions.iter_mut().for_each(sink);
+    Ok(())
+}
+
+/// Whether each value comes from scalar inputs and constant memory alone, and so holds no VGPR for long.
+fn find_scalars(function: &Function) -> Vec<bool> {
+    let mut scalar = vec![false; function.value_count()];
+    for value in function.values() {
+        scalar[value.index()] = match function[value].op {
+            Op::Const | Op::Undef | Op::ScalarArg | Op::Symbol | Op::ProgramCounter => true,
+            Op::Load | Op::Extract | Op::Concat | Op::Add | Op::Shl | Op::Mul | Op::ZExt | Op::FNeg | Op::FAbs => {
+                function.is_movable(value) && function.args(value).iter().all(|arg| scalar[arg.index()])
+            }
+            _ => false,
+        };
+    }
+    scalar
+}
+
+/// Whether an instruction reads its operands in other lanes, which must therefore have computed them.
+fn reads_other_lanes(function: &Function, value: Value) -> bool {
+    match function[value].op {
+        Op::Mimg => Mimg::from(function[value].imm).derivatives,
+        op => matches!(op, Op::QuadPermute | Op::ReadLane | Op::Shuffle | Op::Derivative | Op::Image),
+    }
+}
+
+fn sink(function: &mut Function) {
+    let (cfg, scalar) = (Cfg::new(function), find_scalars(function));
+    let mut uses: Vec<Option<Uses>> = vec![None; function.value_count()];
+    let note = |uses: &mut [Option<Uses>], function: &Function, value: Value, at: Value| {
+        let entry = uses[value.index()].get_or_insert(Uses { first: at, last: at });
+        entry.last = entry.last.max(at);
+        entry.first = common_point(function, &cfg, entry.first, at);
+    };
+    for block in function.blocks() {
+        for phi in function.phis(block) {
+            for (&arg, &pred) in function.args(phi).iter().zip(&function[block].preds) {
+                note(&mut uses, function, arg, function[pred].terminator());
+            }
+        }
+    }
+    let mut editor = Editor::new(function);
+    for value in editor.function.values().rev() {
+        let function = &*editor.function;
+        if function[value].op == Op::Phi || floats(function[value].op) {
+            continue;
+        }
+        let target = uses[value.index()].filter(|_| function.is_movable(value)).and_then(|own| {
+            let target = outside_loops(function, &cfg, cfg.block_of(value), own.first)?;
+            let longer = |arg: &&Value| {
+                !scalar[arg.index()]
+                    && function[**arg].op != Op::VectorArg
+                    && uses[arg.index()].is_none_or(|its| its.last < target)
+            };
+            // Work that a branch skips is worth a register more, over the short way into it.
+            let (here, there) = (cfg.block_of(value), cfg.block_of(target));
+            let skipped = there.index() == here.index() + 1 && function[there].preds.len() == 1;
+            let freed = usize::from(function[value].ty != Type::BOOL) + usize::from(skipped);
+            (function.args(value).iter().filter(longer).count() <= freed || function.weight(value) == 0)
+                .then_some(target)
+        });
+        let (at, shared) = (target.unwrap_or(value), reads_other_lanes(function, value));
+        for &arg in function.args(value).iter().filter(|&&arg| function[arg].op != Op::Const) {
+            note(&mut uses, function, arg, at);
+            if shared && cfg.block_of(arg) != cfg.block_of(at) {
+                note(&mut uses, function, arg, function[cfg.block_of(arg)].terminator());
+            }
+        }
+        target.into_iter().for_each(|target| editor.move_before(value, target));
+    }
+    editor.finish();
+}
+
+/// The latest instruction that dominates two others, itself included.
+fn common_point(function: &Function, cfg: &Cfg, a: Value, b: Value) -> Value {
+    let (first, second) = (cfg.block_of(a.min(b)), cfg.block_of(a.max(b)));
+    if cfg.dominates(first, second) { a.min(b) } else { function[cfg.common_dominator(first, second)].terminator() }
+}
+
+/// The point itself, or the one before the loops that it is in and `home` is not. Nothing sinks out of its own loop.
+fn outside_loops(function: &Function, cfg: &Cfg, home: Block, mut point: Value) -> Option<Value> {
+    while let Some(header) = cfg.loop_of(cfg.block_of(point)).filter(|&header| header > home) {
+        point = function[preheader(header)].terminator();
+    }
+    (cfg.loop_of(cfg.block_of(point)) == cfg.loop_of(home)).then_some(point)
+}
