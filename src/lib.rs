@@ -1,6 +1,8 @@
 //! Compiles Vulkan SPIR-V to AMD GCN and RDNA machine code.
 
 mod disassembly;
+#[cfg(all(feature = "cli", feature = "glsl"))]
+pub mod run;
 
 use gcnc_backend::Error as BackendError;
 pub use gcnc_backend::Options;

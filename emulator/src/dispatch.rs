@@ -1,116 +1,75 @@
-//! Launches workgroups as the registers say, and steps their waves.
+//! Launches compute workgroups as the registers say.
 
-use gcnc_isa::Operand;
+use gcnc_isa::{Generation, Operand};
 
-use crate::access::Spaces;
-use crate::fault::{Cause, Fault, Result};
-use crate::kernel::Kernel;
-use crate::kernel::register::{NUM_THREAD_X, PGM_RSRC1, PGM_RSRC2};
-use crate::memory::{Bytes, Memory};
-use crate::step::{Host, Program};
-use crate::value::{Value, ones};
-use crate::wave::{Status, Wave};
+use crate::launch::{Error, Launch, NoUnits, Unit};
+use crate::memory::Memory;
+use crate::pipeline::registers::{NUM_THREAD_X, TG_SIZE_EN, TGID_X_EN, TGID_Y_EN, TGID_Z_EN, TIDIG_COMP_CNT};
+use crate::pipeline::{HardwareStage, Pipeline};
+use crate::texel::UNDEFINED_DWORD;
+use crate::value::Value;
+use crate::wave::Wave;
 
-/// How many instructions a wave runs before the next gets its turn, so that waves can wait for one another.
-const TURN: usize = 512;
-/// After this many turns a workgroup is taken to hang.
-const TURN_LIMIT: usize = 1 << 16;
 const LARGEST_WORKGROUP: usize = 1024;
-const LDS_GRANULE: usize = 512;
-const SCRATCH_GRANULE: usize = 1024;
+/// The scalar code of `ttmp7`, the first of the three registers in which gfx12 says which workgroup a wave is in.
+const TTMP7: u8 = 115;
 
-/// What a driver gives a dispatch.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Launch<'a> {
-    /// The values of the user SGPRs. Those that are absent are poison.
-    pub user_data: &'a [Option<u32>],
-    /// The number of workgroups in each dimension.
-    pub groups: [u32; 3],
-    /// The address of the scratch ring, as the driver's tables give it to the shader.
-    pub scratch_ring: u64,
-}
-
-/// Runs every workgroup to its end, one after another.
-pub fn dispatch(kernel: &Kernel, launch: &Launch, memory: &mut Memory) -> std::result::Result<(), Fault> {
-    let mut program = Program::new(&kernel.code, kernel.wave);
-    let [columns, rows, slices] = launch.groups;
+/// Runs a number of workgroups in each dimension to their end, one after another.
+pub fn dispatch(pipeline: &Pipeline, launch: &Launch, groups: [u32; 3], memory: &mut Memory) -> Result<(), Error> {
+    let mut unit = Unit::new(pipeline, HardwareStage::Compute, launch)?;
+    let [columns, rows, slices] = groups;
     for group in (0..slices).flat_map(|z| (0..rows).flat_map(move |y| (0..columns).map(move |x| [x, y, z]))) {
-        run_group(&mut program, kernel, launch, group, memory).map_err(|cause| program.fault(cause, group))?;
+        let mut waves = launch_waves(&unit, group)?;
+        let mut hosts = vec![NoUnits; waves.len()];
+        unit.run(&mut waves, &mut hosts, memory, group)?;
     }
     Ok(())
 }
 
-/// A compute shader has no fixed-function units.
-struct Compute;
-
-impl Host for Compute {}
-
-fn run_group(
-    program: &mut Program,
-    kernel: &Kernel,
-    launch: &Launch,
-    group: [u32; 3],
-    device: &mut Memory,
-) -> Result<()> {
-    let mut waves = launch_waves(kernel, launch, group)?;
-    let lds = Bytes::poisoned(kernel.field(PGM_RSRC2, 15, 9) as usize * LDS_GRANULE);
-    let mut spaces = Spaces { device, lds };
-    for _ in 0..TURN_LIMIT {
-        for wave in &mut waves {
-            program.run(wave, &mut spaces, &mut Compute, TURN)?;
+fn launch_waves(unit: &Unit, group: [u32; 3]) -> Result<Vec<Wave>, Error> {
+    let size = [0, 1, 2].map(|axis| unit.registers.get(NUM_THREAD_X.nth(axis)) as usize);
+    let threads: usize = size.iter().product();
+    unit.stage.require((1..=LARGEST_WORKGROUP).contains(&threads), "a workgroup must have from 1 to 1024 threads")?;
+    let count = threads.div_ceil(unit.lanes());
+    let mut waves: Vec<Wave> = (0..count).map(|index| launch_wave(unit, group, index, threads)).collect();
+    let axes = (unit.registers.get(TIDIG_COMP_CNT) as usize + 1).min(3);
+    for thread in 0..threads {
+        let id = [thread % size[0], thread / size[0] % size[1], thread / (size[0] * size[1])]
+            .map(|id| Value::new(id as u64));
+        if unit.generation < Generation::Gfx11 {
+            unit.load_vgprs(&mut waves, thread, 0, &id[..axes])?;
+            continue;
         }
-        waves.retain(|wave| wave.status != Status::Ended);
-        if waves.is_empty() {
-            return Ok(());
-        }
-        if waves.iter().all(|wave| wave.status == Status::AtBarrier) {
-            waves.iter_mut().for_each(|wave| wave.status = Status::Running);
-        }
+        // An axis that is not asked for has zeros.
+        let packed = (0..axes).fold(Value::ZERO, |packed, axis| packed | id[axis].shifted_up(10 * axis as u32));
+        unit.load_vgprs(&mut waves, thread, 0, &[packed])?;
     }
-    Err(Cause::Timeout)
+    Ok(waves)
 }
 
-fn launch_waves(kernel: &Kernel, launch: &Launch, group: [u32; 3]) -> Result<Vec<Wave>> {
-    let size = [0, 1, 2].map(|axis| kernel.field(NUM_THREAD_X + axis, 0, 16) as usize);
-    let threads: usize = size.iter().product();
-    if !(1..=LARGEST_WORKGROUP).contains(&threads) {
-        return Err(Cause::Protocol("a workgroup must have from 1 to 1024 threads"));
-    }
-    let float_mode = kernel.field(PGM_RSRC1, 12, 8);
-    if float_mode & 15 != 0 {
-        return Err(Cause::Unsupported("rounding other than to nearest"));
-    }
-    let lanes = kernel.wave.lanes() as usize;
-    let vgprs = (kernel.field(PGM_RSRC1, 0, 6) as usize + 1) * (256 / lanes);
-    let enabled = |bit| kernel.field(PGM_RSRC2, bit, 1) == 1;
-    let scratch_bytes = if enabled(0) { kernel.scratch_bytes } else { 0 };
-    let count = threads.div_ceil(lanes);
-    let waves = (0..count).map(|index| {
-        let mut wave = Wave::new(lanes, vgprs);
-        let scratch_offset = (index * (scratch_bytes * lanes).next_multiple_of(SCRATCH_GRANULE)) as u32;
-        wave.pc = kernel.entry;
-        wave.float_mode = float_mode;
-        wave.scratch_address = launch.scratch_ring + u64::from(scratch_offset);
-        wave.scratch = vec![Bytes::poisoned(scratch_bytes); lanes];
-
-        let group_info = (usize::from(index == 0) << 31 | index << 20 | index << 6 | count) as u32;
-        let system = [(7, group[0]), (8, group[1]), (9, group[2]), (10, group_info), (0, scratch_offset)];
-        let system = system.into_iter().filter(|&(bit, _)| enabled(bit)).map(|(_, value)| Some(value));
-        let user = (0..kernel.user_sgprs() as usize).map(|sgpr| launch.user_data.get(sgpr).copied().flatten());
-        for (sgpr, value) in user.chain(system).enumerate() {
-            wave.write(Operand::Scalar(sgpr as u8, 1), 0, value.map_or(Value::POISON, Value::new));
+fn launch_wave(unit: &Unit, group: [u32; 3], index: usize, threads: usize) -> Wave {
+    let (generation, count) = (unit.generation, threads.div_ceil(unit.lanes()));
+    let enabled = [TGID_X_EN, TGID_Y_EN, TGID_Z_EN].map(|field| unit.registers.has(field));
+    let ids =
+        (0..3).filter(|&axis| enabled[axis] && generation < Generation::Gfx12).map(|axis| Value::new(group[axis]));
+    // Bits 6 and up order appends, which for a dispatch that has none counts the group's waves.
+    let first = usize::from(index == 0) << 31;
+    let place = match generation {
+        Generation::Gfx9 | Generation::Gfx10_1 => first | index << 6,
+        Generation::Gfx10_3 | Generation::Gfx11 => first | index << 20 | index << 6,
+        Generation::Gfx12 => index << 6,
+    };
+    let size = unit.registers.has(TG_SIZE_EN).then(|| Value::new((place | count) as u64));
+    let sgprs = unit.user_data().chain(ids).chain(size).chain(unit.scratch_offset(index));
+    let mut wave = unit.wave(index, sgprs, Some(unit.share_mask(threads, index)));
+    if generation >= Generation::Gfx12 {
+        let has_rows = enabled[1] || enabled[2];
+        let rows = Value::new(group[1] & 0xffff | if enabled[2] { group[2] << 16 } else { 0 });
+        let rows = if has_rows { rows } else { UNDEFINED_DWORD };
+        let place = Value::new(u32::from(has_rows) << 30 | (index as u32) << 25);
+        for (code, value) in (TTMP7..).zip([rows, place, Value::new(group[0])]) {
+            wave.write(Operand::Scalar(code, 1), 0, value);
         }
-
-        let active = lanes.min(threads - index * lanes);
-        wave.write(Operand::Scalar(Operand::EXEC, 2), 0, Value::new(ones(active as u32)));
-        for lane in 0..active {
-            let thread = index * lanes + lane;
-            let id = [thread % size[0], thread / size[0] % size[1], thread / (size[0] * size[1])];
-            for (axis, &id) in id.iter().enumerate().take(kernel.field(PGM_RSRC2, 11, 2) as usize + 1) {
-                wave.write(Operand::Vector(axis as u8, 1), lane, Value::new(id as u64));
-            }
-        }
-        wave
-    });
-    Ok(waves.collect())
+    }
+    wave
 }

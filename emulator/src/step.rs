@@ -109,9 +109,9 @@ impl Step {
         match &self.action {
             // There are no caches to invalidate.
             _ if matches!(inst.opcode, Opcode::BufferGl0Inv | Opcode::BufferGl1Inv) => {}
-            action if format == Format::Mimg => image::image(spaces.device, wave, inst, action.as_ref())?,
-            Some(action) if inst.opcode.mnemonic().contains("format") => {
-                image::typed_buffer(spaces.device, wave, inst, action)?;
+            _ if format == Format::Mimg => image::image(spaces.device, wave, inst)?,
+            _ if inst.opcode.mnemonic().contains("format") => {
+                image::typed_buffer(spaces.device, wave, inst)?;
             }
             Some(action) => spaces.access(wave, inst, action)?,
             None => return Err(Cause::Unsupported("this instruction")),

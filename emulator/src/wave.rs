@@ -28,6 +28,7 @@ pub enum Status {
 }
 
 pub struct Wave {
+    pub target: &'static Target,
     pub lanes: usize,
     /// The index of the next instruction's first dword.
     pub pc: usize,
@@ -53,6 +54,7 @@ impl Wave {
     /// A wave whose registers are all poison.
     pub fn new(lanes: usize, vgprs: usize) -> Wave {
         Wave {
+            target: &Target::GFX1030,
             lanes,
             pc: 0,
             status: Status::Running,

@@ -8,6 +8,12 @@ use crate::Binding;
 pub enum Stage {
     /// A vertex shader.
     Vertex,
+    /// A tessellation control shader.
+    Control,
+    /// A tessellation evaluation shader.
+    Evaluation,
+    /// A geometry shader.
+    Geometry,
     /// A fragment shader.
     Fragment,
     /// A compute shader.

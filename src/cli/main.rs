@@ -39,13 +39,8 @@ enum Command {
         #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
         runs: u32,
     },
-    /// Runs a compute Amber script on the emulator, and checks its expectations
-    Run {
-        /// The script, or -
-        script: PathBuf,
-        #[command(flatten)]
-        machine: Machine,
-    },
+    /// Runs Amber scripts on the emulator, and checks their expectations
+    Run(run::Arguments),
     /// Prints the code of a pipeline ELF file
     Disasm {
         /// The file, or -
@@ -177,9 +172,7 @@ fn main() -> ExitCode {
     let failures = match Cli::parse().command {
         Command::Compile { inputs, output, assembly } => commands::compile(&inputs, output, assembly),
         Command::Stats { inputs, runs } => commands::stats(&inputs, runs),
-        Command::Run { script, machine } => {
-            guarded("run", || run::run(&script, machine.options())).err().into_iter().collect()
-        }
+        Command::Run(arguments) => run::run(&arguments),
         Command::Disasm { elf } => guarded("disasm", || commands::disassemble(&elf)).err().into_iter().collect(),
     };
     failures.iter().for_each(|failure| eprintln!("error: {}", failure.message));

@@ -1,50 +1,59 @@
-//! `run`: an Amber script on the emulator.
+//! `run`: Amber scripts on the emulator.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use gcnc::{Options, WaveSize};
-use gcnc_frontend::{asm, glsl};
-use gcnc_runner::amber::{self, Language};
-use gcnc_runner::driver::{Compiled, Compiler, Shader};
+use clap::Args;
+use gcnc::run::Toolchain;
+use gcnc_runner::amber::{Fault, Script, Session};
 
-use crate::{Failure, files};
+use crate::{Failure, Machine, files, guarded};
 
-struct Toolchain(Options);
-
-impl Compiler for Toolchain {
-    fn compile(&self, given: &Shader) -> Result<Compiled, String> {
-        let (mut shader, mut options) = (gcnc::Shader::new(&given.spirv), self.0.clone());
-        (shader.entry, shader.specialization) = (Some(given.entry.as_str()), &given.specialization);
-        options.wave = match given.subgroup_size {
-            None => options.wave,
-            Some(32) => WaveSize::Wave32,
-            Some(64) => WaveSize::Wave64,
-            Some(size) => return Err(format!("the target has no subgroups of {size}")),
-        };
-        let pipeline =
-            gcnc::compile(&[shader], &gcnc::State::default(), &options).map_err(|error| error.to_string())?;
-        Ok(Compiled { elf: pipeline.elf, layout: pipeline.layout })
-    }
+#[derive(Args)]
+pub struct Arguments {
+    /// The scripts, in AmberScript or VkScript, or -
+    #[arg(required = true)]
+    scripts: Vec<PathBuf>,
+    #[command(flatten)]
+    machine: Machine,
+    /// Decides the order in which the waves of a workgroup take turns
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Saves the last colour attachment drawn to as a PNG file, even if an expectation fails
+    #[arg(long, value_name = "FILE")]
+    png: Option<PathBuf>,
+    /// The buffer that --png saves instead
+    #[arg(long, value_name = "BUFFER", requires = "png")]
+    image: Option<String>,
 }
 
-impl amber::Toolchain for Toolchain {
-    fn translate(&self, text: &str, language: Language, spirv_minor: u8) -> Result<Vec<u32>, String> {
-        if language == Language::Assembly {
-            return asm::assemble(text, spirv_minor).map_err(|error| error.to_string());
-        }
-        let (mut options, name) = (glsl::Options::default(), Path::new("shader.comp"));
-        options.spirv_minor = Some(spirv_minor);
-        let stage = glsl::Stage::from_path(name).expect("the name has a stage's suffix");
-        glsl::compile(text, name, stage, &options).map_err(|error| error.to_string())
+/// Runs each script, and goes on past failures.
+pub fn run(arguments: &Arguments) -> Vec<Failure> {
+    if arguments.png.is_some() && arguments.scripts.len() > 1 {
+        return vec![Failure { message: "--png takes one script".into(), status: 2 }];
     }
+    let toolchain = Toolchain(arguments.machine.options());
+    let run = |path: &PathBuf| guarded(&path.display().to_string(), || run_script(path, &toolchain, arguments)).err();
+    arguments.scripts.iter().filter_map(run).collect()
 }
 
-pub fn run(script: &Path, options: Options) -> Result<(), Failure> {
-    let (text, folder) = (files::read(script)?, script.parent().unwrap_or(Path::new(".")));
-    let checked = amber::run(&String::from_utf8_lossy(&text), folder, &Toolchain(options));
-    let report = match checked.map_err(|error| Failure::input(script.display(), error))? {
+fn run_script(path: &Path, toolchain: &Toolchain, arguments: &Arguments) -> Result<(), Failure> {
+    let (text, folder) = (files::read(path)?, path.parent().unwrap_or(Path::new(".")));
+    let script = Script::parse(&String::from_utf8_lossy(&text), folder)
+        .map_err(|error| Failure::input(path.display(), error))?;
+    let mut session = Session::new(&script, arguments.seed);
+    let outcome = session.run(toolchain);
+    let has_picture = outcome.as_ref().err().is_none_or(|error| matches!(error.fault, Fault::Expectation(_)));
+    if let Some(png) = arguments.png.as_ref().filter(|_| has_picture) {
+        let bytes = session.png(arguments.image.as_deref()).map_err(|error| Failure::input(path.display(), error))?;
+        files::write(png, &bytes)?;
+    }
+    let report = match outcome.map_err(|error| Failure::input(path.display(), error))? {
         0 => "ran only".into(),
         count => format!("passed; expectations: {count}"),
     };
-    files::write(Path::new("-"), format!("{}: {report}\n", script.display()).as_bytes())
+    // A picture on standard output must be all that is there.
+    match arguments.png.as_ref().is_some_and(|png| png == "-") {
+        true => Ok(()),
+        false => files::write(Path::new("-"), format!("{}: {report}\n", path.display()).as_bytes()),
+    }
 }

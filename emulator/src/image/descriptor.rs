@@ -1,8 +1,11 @@
-//! Reads GFX10.3 image descriptors, and finds texels in linear images.
+//! Reads image descriptors.
 
-use crate::format::Format;
+use gcnc_isa::Generation;
 
-const ROW_ALIGNMENT: u64 = 256;
+use crate::fault::{Cause, Result};
+use crate::format::{Format, Holder};
+use crate::surface::{Level, Surface};
+use crate::texel::Texels;
 
 /// A descriptor's `TYPE`, less 8, which is also how an instruction's `DIM` field is numbered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,73 +16,180 @@ pub(super) enum Shape {
     Cube,
     RowArray,
     PlaneArray,
+    Multisampled,
+    MultisampledArray,
+}
+
+/// What one of an instruction's coordinates selects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Axis {
+    Column,
+    Row,
+    Slice,
+    Sample,
 }
 
 impl Shape {
-    /// The shape that a `DIM` field names, unless it is a multisampled one.
-    pub fn from_dim(dim: u32) -> Option<Self> {
-        [Self::Row, Self::Plane, Self::Volume, Self::Cube, Self::RowArray, Self::PlaneArray].get(dim as usize).copied()
+    pub fn from_dim(dim: u32) -> Shape {
+        use Shape::*;
+        [Row, Plane, Volume, Cube, RowArray, PlaneArray, Multisampled, MultisampledArray][dim as usize & 7]
     }
 
-    /// For each coordinate of an instruction, whether it selects the column (0), the row (1) or the slice (2).
-    pub fn axes(self) -> &'static [usize] {
+    pub fn axes(self) -> &'static [Axis] {
+        use Axis::*;
         match self {
-            Self::Row => &[0],
-            Self::Plane => &[0, 1],
-            Self::RowArray => &[0, 2],
-            Self::Volume | Self::Cube | Self::PlaneArray => &[0, 1, 2],
+            Shape::Row => &[Column],
+            Shape::Plane => &[Column, Row],
+            Shape::RowArray => &[Column, Slice],
+            Shape::Volume | Shape::Cube | Shape::PlaneArray => &[Column, Row, Slice],
+            Shape::Multisampled => &[Column, Row, Sample],
+            Shape::MultisampledArray => &[Column, Row, Slice, Sample],
+        }
+    }
+
+    /// How many axes are filtered along, and have gradients.
+    pub fn dimensions(self) -> usize {
+        match self {
+            Shape::Row | Shape::RowArray => 1,
+            Shape::Volume => 3,
+            _ => 2,
+        }
+    }
+
+    pub fn is_multisampled(self) -> bool {
+        matches!(self, Shape::Multisampled | Shape::MultisampledArray)
+    }
+
+    /// The shape of a gfx9 instruction, which takes it from the descriptor and only says whether it has a slice.
+    pub fn with_slices(self, slices: bool) -> Shape {
+        use Shape::*;
+        match (self, slices) {
+            (Row | RowArray, true) => RowArray,
+            (Row | RowArray, false) => Row,
+            (Plane | PlaneArray, true) => PlaneArray,
+            (Plane | PlaneArray, false) => Plane,
+            (Multisampled | MultisampledArray, true) => MultisampledArray,
+            (Multisampled | MultisampledArray, false) => Multisampled,
+            (Volume | Cube, _) => self,
         }
     }
 }
 
-/// A linear image with one mip level.
+/// The bits of a descriptor from `low` up, counted through all its dwords.
+pub(super) fn bits(words: &[u32], dword: usize, low: u32, width: u32) -> u32 {
+    let pair = u64::from(words[dword]) | u64::from(words.get(dword + 1).copied().unwrap_or(0)) << 32;
+    (pair >> low & ((1 << width) - 1)) as u32
+}
+
+/// A view of some levels and slices of a surface.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Image {
-    pub format: Format,
-    /// The four `DST_SEL` fields.
-    pub selects: u32,
-    /// Columns, rows and slices.
-    pub extent: [u32; 3],
-    base: u64,
-    row_bytes: u64,
+    pub shape: Shape,
+    pub surface: Surface,
+    /// The least level of detail, counted from the view's first level.
+    pub min_lod: f32,
+    /// The levels in the view.
+    pub levels: u32,
+    base_level: u32,
+    base_slice: u32,
+}
+
+/// The fields whose place depends on the generation.
+struct Fields {
+    format: u32,
+    size: [u32; 2],
+    base_level: u32,
+    last_level: u32,
+    max_mip: u32,
+    depth: u32,
+    base_array: u32,
+    min_lod: u32,
+}
+
+impl Fields {
+    fn read(words: &[u32; 8], generation: Generation) -> Fields {
+        let field = |dword, low, width| bits(words, dword, low, width);
+        let gfx10 = Fields {
+            format: field(1, 20, 9),
+            size: [field(1, 30, 14), field(2, 14, 14)],
+            base_level: field(3, 12, 4),
+            last_level: field(3, 16, 4),
+            max_mip: field(5, 4, 4),
+            depth: field(4, 0, 13),
+            base_array: field(4, 16, 13),
+            min_lod: field(1, 8, 12),
+        };
+        if generation >= Generation::Gfx12 {
+            Fields {
+                format: field(1, 17, 8),
+                size: [field(1, 30, 16), field(2, 14, 16)],
+                base_level: field(1, 25, 5),
+                last_level: field(3, 15, 5),
+                max_mip: field(1, 12, 5),
+                depth: field(4, 0, 14),
+                base_array: field(4, 16, 14),
+                min_lod: field(5, 26, 13),
+            }
+        } else if generation >= Generation::Gfx11 {
+            Fields { format: field(1, 20, 8), max_mip: field(1, 16, 4), min_lod: field(5, 27, 12), ..gfx10 }
+        } else if generation > Generation::Gfx9 {
+            gfx10
+        } else {
+            let size = [field(2, 0, 14), field(2, 14, 14)];
+            Fields { format: field(1, 20, 10), size, max_mip: field(5, 28, 4), base_array: field(5, 0, 13), ..gfx10 }
+        }
+    }
 }
 
 impl Image {
-    /// Reads a descriptor, or names what in it is wrong or not modelled.
-    pub fn new(words: [u32; 8]) -> Result<Self, &'static str> {
-        let field = |word: usize, low: u32, high: u32| words[word] << (31 - high) >> (31 - high + low);
-        let dim = field(3, 28, 31).checked_sub(8).ok_or("a descriptor that is not an image's")?;
-        let shape = Shape::from_dim(dim).ok_or("a multisampled image")?;
-        let format = Format::from_code(field(1, 20, 28)).ok_or("this image format")?;
-        if field(3, 20, 24) != 0 {
-            return Err("a tiled image");
+    /// Reads a descriptor. One of all zeros names no image.
+    pub fn new(words: [u32; 8], generation: Generation) -> Result<Option<Image>> {
+        if words == [0; 8] {
+            return Ok(None);
         }
-        if field(3, 12, 19) != 0 || field(5, 4, 7) != 0 {
-            return Err("an image with mip levels");
+        let dim = bits(&words, 3, 28, 4).checked_sub(8).ok_or(Cause::Protocol("the descriptor is not an image's"))?;
+        let (shape, fields) = (Shape::from_dim(dim), Fields::read(&words, generation));
+        let format = Format::from_code(generation, Holder::Image, fields.format);
+        let format = format.ok_or(Cause::Unsupported("this image format"))?;
+        if bits(&words, 3, 20, 5) != 0 {
+            return Err(Cause::Unsupported("a tiled image"));
         }
-        let width = (field(1, 30, 31) | field(2, 0, 11) << 2) + 1;
-        let height = field(2, 14, 27) + 1;
-        // Where there are no slices, the depth field holds the pitch.
-        let (pitch, first_slice, last_slice) = match shape {
-            Shape::Row | Shape::Plane => (width.max(field(4, 0, 13) + 1), 0, 0),
-            _ => (width, field(4, 16, 28), field(4, 0, 12)),
+        // A multisampled image has the logarithm of its samples in place of its last level.
+        let (samples, last_level, max_mip) = match shape.is_multisampled() {
+            true => (1 << fields.last_level, 0, 0),
+            false => (1, fields.last_level, fields.max_mip),
         };
-        let row_bytes = (u64::from(pitch) * format.bytes() as u64).next_multiple_of(ROW_ALIGNMENT);
-        let address = u64::from(words[0]) << 8 | u64::from(field(1, 0, 7)) << 40;
-        Ok(Self {
-            format,
-            selects: field(3, 0, 11),
-            extent: [width, height, (last_slice + 1).saturating_sub(first_slice)],
-            base: address + u64::from(first_slice) * u64::from(height) * row_bytes,
-            row_bytes,
-        })
+        let has_slices = shape.axes().contains(&Axis::Slice);
+        let base_slice = if has_slices && shape != Shape::Volume { fields.base_array } else { 0 };
+        let slices = if has_slices { fields.depth + 1 } else { 1 };
+        if fields.base_level > last_level || last_level > max_mip || base_slice >= slices || samples > 16 {
+            return Err(Cause::Protocol("the image descriptor's levels or slices are out of order"));
+        }
+        let surface = Surface {
+            address: u64::from(words[0]) << 8 | u64::from(words[1] & 0xff) << 40,
+            texels: Texels::from_descriptor(format, words[3]),
+            size: fields.size.map(|last| last + 1),
+            slices,
+            levels: max_mip + 1,
+            samples,
+        };
+        let (base_level, levels) = (fields.base_level, last_level - fields.base_level + 1);
+        let min_lod = (fields.min_lod as f32 / 256.0 - base_level as f32).max(0.0);
+        Ok(Some(Image { shape, surface, min_lod, levels, base_level, base_slice }))
     }
 
-    /// The address of the texel at a column, row and slice, if it is inside the image.
-    pub fn texel(&self, position: [u32; 3]) -> Option<u64> {
-        let [column, row, slice] = position.map(u64::from);
-        let offset = (slice * u64::from(self.extent[1]) + row).wrapping_mul(self.row_bytes);
-        let inside = position.iter().zip(self.extent).all(|(&at, size)| at < size);
-        inside.then(|| self.base + offset + column * self.format.bytes() as u64)
+    /// A level of the view, if it has that many.
+    pub fn level(&self, level: u32) -> Option<Level> {
+        (level < self.levels).then(|| self.clamped_level(level))
+    }
+
+    /// A level of the view, or its last.
+    pub fn clamped_level(&self, level: u32) -> Level {
+        let level = self.base_level + level.min(self.levels - 1);
+        let slices = match self.shape {
+            Shape::Volume => (self.surface.slices >> level).max(1),
+            _ => self.surface.slices - self.base_slice,
+        };
+        self.surface.level(level).slices(self.base_slice, slices)
     }
 }

@@ -1,141 +1,161 @@
-//! Formatted access: image loads, stores, atomics and size queries, and typed buffer loads and stores.
+//! Formatted access: image loads, stores, atomics, samples and queries, and typed buffer loads and stores.
 
+mod cube;
 mod descriptor;
+mod filter;
+mod operands;
+mod sample;
+mod sampler;
+mod typed;
 
-use gcnc_isa::{Inst, Opcode};
+use gcnc_isa::{Features, Flags, Inst, Opcode, Operand, Traits};
 
-use crate::access::{Action, Buffer, Place, Update, returned, update};
+use crate::access::{Action, Update};
 use crate::fault::{Cause, Result};
-use crate::format::Format;
 use crate::memory::Memory;
+use crate::texel::{UNDEFINED, Vector, load_bits, store_bits};
 use crate::value::Value;
 use crate::wave::{Wave, length};
-use descriptor::{Image, Shape};
+use descriptor::{Axis, Image, Shape};
+use operands::{Address, Data};
+pub use typed::typed_buffer;
 
-/// The `DST_SEL` of the first channel in memory; those below it are constants.
-const SELECT_X: usize = 4;
-
-/// One lane's texel, and how an instruction sees it.
-struct Texel {
-    place: Place,
-    format: Format,
-    selects: u32,
-    /// Which components the instruction's registers hold.
-    components: u8,
-}
-
-impl Texel {
-    /// Each register's index and its `DST_SEL`.
-    fn registers(&self) -> impl Iterator<Item = (usize, usize)> {
-        let components = (0..4).filter(|component| self.components >> component & 1 == 1);
-        components.map(|component| (self.selects >> (3 * component) & 7) as usize).enumerate()
+/// Runs an image instruction.
+pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result<()> {
+    if wave.exec()? == 0 {
+        return Ok(());
     }
-
-    fn byte(&self, index: usize) -> Place {
-        let room = u64::from(self.place.room >= self.format.bytes() as u64);
-        Place { address: self.place.address + index as u64, room }
+    let target = wave.target;
+    let words = match inst.mods.has(Flags::R128) {
+        true => wave.descriptor::<4>(inst.sources[1]).map(|[a, b, c, d]| [a, b, c, d, 0, 0, 0, 0])?,
+        false => wave.descriptor(inst.sources[1])?,
+    };
+    let Some(image) = Image::new(words, target.generation)? else { return read_nothing(wave, inst) };
+    let (mut inst, mut shape) = (*inst, Shape::from_dim(inst.mods.format.into()));
+    if !target.supports(Features::IMAGE_DIM) {
+        shape = image.shape.with_slices(shape.axes().contains(&Axis::Slice));
+        inst = inst.with_dim(shape as u8, target);
+        inst.addresses().iter().try_for_each(|&register| wave.check(Operand::Vector(register, 1), None))?;
     }
-
-    fn load(&self, memory: &mut Memory, wave: &mut Wave, inst: &Inst, lane: usize) -> Result<()> {
-        let (mut bits, mut poison) = (0, 0);
-        for index in 0..self.format.bytes() {
-            let byte = update(memory, self.byte(index), 1, |_| None)?;
-            bits |= u128::from(byte.bits) << (8 * index);
-            poison |= u128::from(byte.poison) << (8 * index);
-        }
-        let channels = self.format.decode(bits);
-        for (register, select) in self.registers() {
-            let value = match select.checked_sub(SELECT_X) {
-                Some(channel) if poison & self.format.channel_mask(channel) != 0 => Value::POISON,
-                Some(channel) => Value::new(channels[channel]),
-                None => Value::new(if select == 1 { self.format.one() } else { 0 }),
-            };
-            wave.set_dword(inst.defs[0], register, lane, value);
-        }
-        Ok(())
+    if inst.addresses().len() != inst.address_dwords(target) {
+        return Err(Cause::Protocol("the instruction has too few address registers"));
     }
-
-    fn store(&self, memory: &mut Memory, wave: &Wave, inst: &Inst, lane: usize) -> Result<()> {
-        let (mut channels, mut poison) = ([0; 4], 0);
-        for (register, select) in self.registers() {
-            let Some(channel) = select.checked_sub(SELECT_X) else { continue };
-            let value = wave.dword(inst.sources[0], register, lane);
-            channels[channel] = value.bits as u32;
-            poison |= if value.poison == 0 { 0 } else { self.format.channel_mask(channel) };
-        }
-        let bits = self.format.encode(channels);
-        (0..self.format.bytes()).try_for_each(|index| {
-            let byte = Value { bits: (bits >> (8 * index)) as u64, poison: (poison >> (8 * index)) as u64 };
-            update(memory, self.byte(index), 1, |_| Some(byte)).map(drop)
-        })
+    let address = Address::new(&inst, shape, target.generation);
+    if inst.opcode.is(Traits::SAMPLES) {
+        return sample::run(memory, wave, &inst, &image, shape, &address);
     }
-
-    fn access(&self, memory: &mut Memory, wave: &mut Wave, inst: &Inst, action: &Action, lane: usize) -> Result<()> {
-        let how = match action {
-            Action::Load(_) => return self.load(memory, wave, inst, lane),
-            Action::Store(_) => return self.store(memory, wave, inst, lane),
-            Action::Atomic(how, _) => how,
-        };
-        let (data, compares) = (inst.sources[0], matches!(how, Update::CompareSwap));
-        if self.format.bytes() != 4 || length(data) != 1 + usize::from(compares) {
-            return Err(Cause::Unsupported("an image atomic that is not 32 bits wide"));
-        }
-        let new = wave.dword(data, 0, lane);
-        let expected = if compares { wave.dword(data, 1, lane) } else { Value::ZERO };
-        let old = update(memory, self.place, 4, |old| Some(how.apply(old, new, expected, wave.float_mode)))?;
-        wave.write(returned(inst.defs[0], 1), lane, old);
-        Ok(())
+    if inst.opcode != Opcode::ImageGetResinfo && shape.is_multisampled() != image.shape.is_multisampled() {
+        return Err(Cause::Protocol("only one of the instruction and the image is multisampled"));
     }
-}
-
-/// Runs a buffer load or store that converts a format.
-pub fn typed_buffer(memory: &mut Memory, wave: &mut Wave, inst: &Inst, action: &Action) -> Result<()> {
-    if inst.opcode.format() == gcnc_isa::Format::Mtbuf {
-        return Err(Cause::Unsupported("a buffer format in the instruction"));
+    let access = Access { inst: &inst, image: &image, shape, address: &address };
+    if inst.opcode.is(Traits::ATOMIC) {
+        return access.update(memory, wave);
     }
     for lane in wave.active_lanes()? {
-        let buffer = Buffer::new(wave.descriptor(inst.sources[2])?)?;
-        let format = Format::from_code(buffer.control >> 12 & 0x7f).ok_or(Cause::Unsupported("this buffer format"))?;
-        let components = (1 << length(inst.defs[0]).max(length(inst.sources[0]))) - 1;
-        let texel = Texel { place: buffer.place(wave, inst, lane)?, format, selects: buffer.control, components };
-        texel.access(memory, wave, inst, action, lane)?;
+        match inst.opcode {
+            _ if inst.opcode.is(Traits::STORES) => access.store(memory, wave, lane)?,
+            Opcode::ImageGetResinfo => {
+                result(&inst, None).set(wave, lane, chosen(access.size(wave, lane), inst.mods.mask), false)
+            }
+            Opcode::ImageLoad | Opcode::ImageLoadMip => {
+                let texel = access.load(memory, wave, lane)?;
+                result(&inst, Some(&image)).set(wave, lane, chosen(texel, inst.mods.mask), false);
+            }
+            _ => return Err(Cause::Unsupported("this instruction")),
+        }
     }
     Ok(())
 }
 
-/// Runs an image instruction; `action` is what it does to a texel, unless it is a query or samples.
-pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst, action: Option<&Action>) -> Result<()> {
-    let shape = Shape::from_dim(inst.mods.format.into()).ok_or(Cause::Unsupported("a multisampled image"))?;
+/// A descriptor that names no image gives zeros, and takes no writes.
+fn read_nothing(wave: &mut Wave, inst: &Inst) -> Result<()> {
     for lane in wave.active_lanes()? {
-        let image = Image::new(wave.descriptor(inst.sources[1])?).map_err(Cause::Unsupported)?;
-        if inst.opcode == Opcode::ImageGetResinfo {
-            query_size(wave, inst, &image, shape, lane);
-            continue;
-        }
-        let action = action.ok_or(Cause::Unsupported("sampling"))?;
-        let (mut position, mut level) = ([0; 3], 0);
-        for (index, &register) in inst.addresses().iter().enumerate() {
-            let coordinate =
-                wave.read(gcnc_isa::Operand::Vector(register, 1), lane).defined("an image coordinate")? as u32;
-            *shape.axes().get(index).map_or(&mut level, |&axis| &mut position[axis]) = coordinate;
-        }
-        let address = image.texel(position).filter(|_| level == 0);
-        let place = Place { address: address.unwrap_or(0), room: address.map_or(0, |_| u64::MAX) };
-        let texel = Texel { place, format: image.format, selects: image.selects, components: inst.mods.mask };
-        texel.access(memory, wave, inst, action, lane)?;
+        (0..length(inst.defs[0])).for_each(|dword| wave.set_dword(inst.defs[0], dword, lane, Value::ZERO));
     }
     Ok(())
 }
 
-fn query_size(wave: &mut Wave, inst: &Inst, image: &Image, shape: Shape, lane: usize) {
-    let level = wave.read(gcnc_isa::Operand::Vector(inst.addresses[0], 1), lane);
-    let components = (0..4).filter(|component| inst.mods.mask >> component & 1 == 1);
-    for (register, component) in components.enumerate() {
-        let size = match shape.axes().get(component) {
-            _ if component == 3 => Value::new(1u32),
-            Some(&axis) if level == Value::ZERO => Value::new(image.extent[axis]),
-            _ => Value::POISON,
+/// The components that have a bit in a mask.
+fn chosen(vector: Vector, mask: u8) -> impl Iterator<Item = Value> {
+    (0..4).filter(move |component| mask >> component & 1 == 1).map(move |component| vector[component])
+}
+
+fn result(inst: &Inst, image: Option<&Image>) -> Data {
+    let format = image.map(|image| image.surface.texels.format);
+    Data { registers: inst.defs[0], halves: format.filter(|_| inst.mods.has(Flags::D16)) }
+}
+
+/// An instruction without a sampler.
+struct Access<'a> {
+    inst: &'a Inst,
+    image: &'a Image,
+    shape: Shape,
+    address: &'a Address,
+}
+
+impl Access<'_> {
+    fn level(&self, wave: &Wave, lane: usize) -> Result<u32> {
+        self.address
+            .last
+            .map_or(Ok(0), |part| part.integer(wave, lane).defined("an image's level"))
+            .map(|level| level as u32)
+    }
+
+    /// The address of a lane's texel, if it is in the image.
+    fn texel(&self, wave: &Wave, lane: usize) -> Result<Option<u64>> {
+        let mut position = [0; 4];
+        for (&axis, part) in self.shape.axes().iter().zip(&self.address.coordinates) {
+            position[axis as usize] = part.integer(wave, lane).defined("an image coordinate")? as u32;
+        }
+        let [column, row, slice, sample] = position;
+        Ok(self.image.level(self.level(wave, lane)?).and_then(|level| level.address([column, row, slice], sample)))
+    }
+
+    /// The hardware checks coordinates, so a load from an undefined place only has an undefined result.
+    fn load(&self, memory: &mut Memory, wave: &Wave, lane: usize) -> Result<Vector> {
+        self.texel(wave, lane).map_or(Ok(UNDEFINED), |address| self.image.surface.texels.load(memory, address))
+    }
+
+    fn store(&self, memory: &mut Memory, wave: &Wave, lane: usize) -> Result<()> {
+        let Some(address) = self.texel(wave, lane)? else { return Ok(()) };
+        let (data, mask) =
+            (Data { registers: self.inst.sources[0], ..result(self.inst, Some(self.image)) }, self.inst.mods.mask);
+        let register = |component: usize| (mask & ((1 << component) - 1)).count_ones() as usize;
+        let component =
+            |index: usize| if mask >> index & 1 == 1 { data.get(wave, lane, register(index)) } else { Value::ZERO };
+        self.image.surface.texels.store(memory, address, std::array::from_fn(component))
+    }
+
+    fn update(&self, memory: &mut Memory, wave: &mut Wave) -> Result<()> {
+        let (inst, size) = (self.inst, self.image.surface.texels.format.bytes());
+        let action = Action::parse(&format!("{}{}", inst.opcode.mnemonic(), if size == 8 { "_x2" } else { "" }));
+        let Some(Action::Atomic(how, dwords)) = action else { return Err(Cause::Unsupported("this instruction")) };
+        let operands = if matches!(how, Update::CompareSwap) { 2 } else { 1 };
+        if size != 4 * dwords || inst.mods.mask != (1 << (operands * dwords)) - 1 {
+            return Err(Cause::Protocol("an atomic's mask does not suit the size of the image's texels"));
+        }
+        for lane in wave.active_lanes()? {
+            let mut old = Value::ZERO;
+            if let Some(address) = self.texel(wave, lane)? {
+                let [new, expected] =
+                    [0, operands - 1].map(|operand| wave.dwords(inst.sources[0], operand * dwords, dwords, lane));
+                let [bits, poison] = load_bits(memory, address, size)?.map(|bits| bits as u64);
+                old = Value { bits, poison };
+                let new = how.apply(old, new, expected, wave.float_mode);
+                store_bits(memory, address, size, [new.bits, new.poison].map(u128::from))?;
+            }
+            (0..dwords).for_each(|dword| wave.set_dword(inst.defs[0], dword, lane, old.field(32 * dword as u32, 32)));
+        }
+        Ok(())
+    }
+
+    /// Width, height, depth and levels. An array of rows has its layers as its height.
+    fn size(&self, wave: &Wave, lane: usize) -> Vector {
+        let levels = Value::new(self.image.levels);
+        let Some(level) = self.level(wave, lane).ok().and_then(|level| self.image.level(level)) else {
+            return [UNDEFINED[0], UNDEFINED[0], UNDEFINED[0], levels];
         };
-        wave.set_dword(inst.defs[0], register, lane, size);
+        let [width, height, depth] = level.extent.map(Value::new);
+        [width, if self.shape == Shape::RowArray { depth } else { height }, depth, levels]
     }
 }

@@ -2,9 +2,11 @@
 
 use std::fmt;
 
+use gcnc_pipeline::Reading;
 use half::f16;
 
 use super::Fault;
+use crate::driver::PackedFormat;
 
 const MAX_BUFFER_BYTES: usize = 1 << 28;
 
@@ -57,7 +59,7 @@ pub(super) enum Kind {
     Float,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Scalar {
     pub kind: Kind,
     pub bytes: usize,
@@ -110,22 +112,39 @@ impl Scalar {
     }
 }
 
-/// An array element: `columns` vectors of `rows` scalars.
-#[derive(Clone, Copy)]
+/// The rules by which vectors, arrays and structures are aligned.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Packing {
+    Std430,
+    Std140,
+}
+
+impl Packing {
+    /// The alignment of an array or a structure whose parts have some alignment.
+    pub fn of_aggregate(self, alignment: usize) -> usize {
+        if self == Packing::Std140 { alignment.next_multiple_of(16) } else { alignment }
+    }
+}
+
+/// The element of a buffer, laid out.
+#[derive(Clone, PartialEq)]
 pub(super) struct DataType {
-    pub scalar: Scalar,
+    /// Each scalar that a script lists, and its offset.
+    pub scalars: Vec<(usize, Scalar)>,
+    /// The bytes from one element to the next.
+    pub stride: usize,
+    pub alignment: usize,
+    /// The scalars in each of its vectors.
     pub rows: usize,
-    pub columns: usize,
-    /// Whether the std140 rules round each vector up to 16 bytes.
-    pub padded: bool,
 }
 
 impl DataType {
-    /// Reads AmberScript's `vec3<float>` and `mat2x3<float>`, and VkScript's `uvec3` and `dmat2x3`.
-    pub fn parse(name: &str) -> Result<Self, Fault> {
+    /// Reads AmberScript's `vec3<float>`, `mat2x3<float>` and `int8[]`, and VkScript's `uvec3` and `dmat2x3`.
+    pub fn parse(name: &str, packing: Packing) -> Result<Self, Fault> {
         let dimension = |digit: &str| digit.parse().ok().filter(|count| (2..=4).contains(count));
+        let plain = name.trim_end_matches("[]");
         let composite = || {
-            let (shape, element) = name.strip_suffix('>').and_then(|name| name.split_once('<')).unwrap_or((name, ""));
+            let (shape, element) = plain.strip_suffix('>').and_then(|name| name.split_once('<')).unwrap_or((plain, ""));
             let (prefix, columns, rows) = match (shape.split_once("vec"), shape.split_once("mat")) {
                 (Some((prefix, rows)), _) => (prefix, 1, dimension(rows)?),
                 (_, Some((prefix, size))) => {
@@ -141,53 +160,82 @@ impl DataType {
                 (_, "") => prefix.replace('i', "int").replace('u', "uint").replace('f', "float"),
                 _ => return None,
             };
-            Some(Self { scalar: Scalar::parse(&element)?, rows, columns, padded: false })
+            Some((Scalar::parse(&element)?, rows, columns))
         };
-        Scalar::parse(name)
-            .map(|scalar| Self { scalar, rows: 1, columns: 1, padded: false })
-            .or_else(composite)
-            .ok_or_else(|| Fault::Unsupported(format!("the data type {name}")))
+        let parts = Scalar::parse(plain).map(|scalar| (scalar, 1, 1)).or_else(composite);
+        let (scalar, rows, columns) = parts.ok_or_else(|| Fault::Unsupported(format!("the data type {name}")))?;
+        let vector = Self::vector(scalar, rows);
+        let is_aggregate = columns > 1 || plain != name;
+        Ok(if is_aggregate { vector.repeated(columns, packing.of_aggregate(vector.alignment)) } else { vector })
     }
 
-    /// The raw components of a Vulkan format; a packed format is one integer.
+    fn vector(scalar: Scalar, rows: usize) -> Self {
+        let stride = rows.next_power_of_two() * scalar.bytes;
+        Self { scalars: (0..rows).map(|row| (row * scalar.bytes, scalar)).collect(), stride, alignment: stride, rows }
+    }
+
+    /// Some copies of its first vector, each so many bytes after the last.
+    pub fn repeated(&self, count: usize, step: usize) -> Self {
+        let copy = |index: usize| {
+            self.scalars[..self.rows].iter().map(move |&(offset, scalar)| (index * step + offset, scalar))
+        };
+        Self { scalars: (0..count).flat_map(copy).collect(), stride: count * step, alignment: step, rows: self.rows }
+    }
+
+    /// The raw components of a Vulkan format. A packed format is one integer, and three components take the room of four.
     pub fn from_format(name: &str) -> Result<Self, Fault> {
-        let parse = || {
-            let (channels, encoding) = name.split_once('_')?;
-            let mut widths = channels.split(['R', 'G', 'B', 'A']).skip(1);
-            let (kind, bits, rows) = match encoding {
-                _ if encoding.contains("_PACK") => (Kind::Unsigned, encoding.split_once("_PACK")?.1, 1),
-                "SFLOAT" => (Kind::Float, widths.next()?, widths.count() + 1),
-                "SINT" | "SNORM" | "SSCALED" => (Kind::Signed, widths.next()?, widths.count() + 1),
-                "UINT" | "UNORM" | "USCALED" | "SRGB" => (Kind::Unsigned, widths.next()?, widths.count() + 1),
-                _ => return None,
+        let unsigned = |bytes| Scalar { kind: Kind::Unsigned, bytes };
+        if let Some(format) = gcnc_pipeline::Format::parse(name) {
+            let kind = match format.reading() {
+                Reading::Sfloat => Kind::Float,
+                Reading::Sint | Reading::Snorm | Reading::Sscaled => Kind::Signed,
+                _ => Kind::Unsigned,
             };
-            let bytes = [8, 16, 32, 64].into_iter().find(|&width| bits.parse() == Ok(width))? / 8;
-            Some(Self { scalar: Scalar { kind, bytes }, rows, columns: 1, padded: false })
+            return Ok(match format.channel_bytes().filter(|_| !name.contains("_PACK")) {
+                Some(bytes) => Self::vector(Scalar { kind, bytes: bytes as usize }, format.widths().len()),
+                None => Self::vector(unsigned(format.bytes() as usize), 1),
+            });
+        }
+        let format = PackedFormat::parse(name).map_err(|_| Fault::Unsupported(format!("the format {name}")))?;
+        let scalars = [&format.depth, &format.stencil].into_iter().flatten().map(|aspect| match aspect.bytes.len() {
+            4 => (aspect.bytes.start, Scalar { kind: Kind::Float, bytes: 4 }),
+            bytes => (aspect.bytes.start, unsigned(bytes)),
+        });
+        let scalars: Vec<_> = scalars.collect();
+        Ok(Self { rows: scalars.len(), scalars, stride: format.bytes, alignment: 1 })
+    }
+
+    /// The Vulkan format of its first vector.
+    pub fn format(&self) -> String {
+        let scalar = self.scalars[0].1;
+        let reading = match scalar.kind {
+            Kind::Signed => Reading::Sint,
+            Kind::Unsigned => Reading::Uint,
+            Kind::Float => Reading::Sfloat,
         };
-        parse().ok_or_else(|| Fault::Unsupported(format!("the format {name}")))
+        gcnc_pipeline::Format::plain(8 * scalar.bytes as u8, self.rows, reading).to_string()
     }
 
-    pub fn components(self) -> usize {
-        self.rows * self.columns
+    /// Where scalar `index` of an array of this type starts, and its type.
+    pub fn scalar(&self, index: usize) -> (usize, Scalar) {
+        let (offset, scalar) = self.scalars[index % self.scalars.len()];
+        (index / self.scalars.len() * self.stride + offset, scalar)
     }
 
-    fn vector_stride(self) -> usize {
-        (self.rows.next_power_of_two() * self.scalar.bytes).next_multiple_of(if self.padded { 16 } else { 1 })
-    }
-
-    /// Where scalar `index` of an array of this type starts.
-    pub fn offset(self, index: usize) -> usize {
-        index / self.rows * self.vector_stride() + index % self.rows * self.scalar.bytes
+    /// The offset just past some scalars, which are at least one.
+    pub fn end(&self, count: usize) -> usize {
+        let (offset, scalar) = self.scalar(count - 1);
+        offset + scalar.bytes
     }
 
     /// Lays out `count` scalars.
-    pub fn pack(self, count: usize, value: impl Fn(usize) -> Number) -> Result<Vec<u8>, Fault> {
+    pub fn pack(&self, count: usize, value: impl Fn(usize) -> Number) -> Result<Vec<u8>, Fault> {
         let mut bytes = Vec::new();
-        grow(&mut bytes, count.div_ceil(self.rows).saturating_mul(self.vector_stride()))?;
-        let width = self.scalar.bytes;
+        grow(&mut bytes, count.div_ceil(self.scalars.len()).saturating_mul(self.stride))?;
         for index in 0..count {
-            let bits = self.scalar.encode(value(index))?;
-            bytes[self.offset(index)..][..width].copy_from_slice(&bits.to_le_bytes()[..width]);
+            let (offset, scalar) = self.scalar(index);
+            bytes[offset..][..scalar.bytes]
+                .copy_from_slice(&scalar.encode(value(index))?.to_le_bytes()[..scalar.bytes]);
         }
         Ok(bytes)
     }

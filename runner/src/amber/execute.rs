@@ -1,85 +1,114 @@
 //! Carries out a script's commands on a device.
 
-use super::script::{Command, Pipeline, Script, View, ViewKind};
-use super::{Error, Fault, Toolchain};
-use crate::driver::{self, BufferId, BufferRange, Device, Dispatch, Image, Resource};
+use super::expect::Subject;
+use super::jobs::Jobs;
+use super::script::{Buffer, Code, Command, Script};
+use super::{Error, Fault, Toolchain, picture};
+use crate::driver::{BufferId, Device, PackedFormat};
 
-struct Run {
-    device: Device,
-    buffers: Vec<BufferId>,
-    modules: Vec<Vec<u32>>,
+/// One run of a script, and the buffers that it leaves.
+pub struct Session<'a> {
+    script: &'a Script,
+    /// Has the script's buffers, each with its index as its ID.
+    pub(super) device: Device,
+    /// Holds the vertices of rectangles and grids.
+    corners: BufferId,
 }
 
-pub(super) fn execute(script: &Script, toolchain: &impl Toolchain) -> Result<usize, Error> {
-    let modules = script.shaders.iter().map(|shader| {
-        let module = toolchain.translate(&shader.text, shader.language, shader.spirv_minor);
-        module.map_err(|cause| Error { line: shader.line, fault: Fault::Shader(cause) })
-    });
-    let mut device = Device::default();
-    let buffers = script.buffers.iter().map(|bytes| device.create_buffer(bytes.clone())).collect();
-    let mut run = Run { device, buffers, modules: modules.collect::<Result<_, _>>()? };
-    for (line, command) in &script.commands {
-        run.command(command, toolchain).map_err(|fault| Error { line: *line, fault })?;
+/// A buffer's bytes as a job has them. Each level starts as the first texels of level 0, and each sample as its texel.
+fn first_contents(buffer: &Buffer) -> Vec<u8> {
+    let format = PackedFormat::parse(&buffer.format).ok().filter(|_| buffer.levels > 1 || buffer.samples > 1);
+    let Some(format) = format else { return buffer.bytes.clone() };
+    let image = buffer.image(0, 0);
+    let level = |level| {
+        let texels = buffer
+            .bytes
+            .chunks(format.bytes)
+            .take(image.level_extent(level).iter().map(|&size| size as usize).product());
+        texels.flat_map(|texel| texel.repeat(buffer.samples as usize))
+    };
+    let mut bytes: Vec<u8> = (0..buffer.levels).flat_map(level).collect();
+    bytes.resize(bytes.len().max(buffer.bytes.len()), 0);
+    bytes
+}
+
+impl<'a> Session<'a> {
+    /// Makes a script's buffers. `seed` decides the order in which the waves of a workgroup take turns.
+    pub fn new(script: &'a Script, seed: u64) -> Self {
+        let mut device = Device::default();
+        (device.seed, device.robustness) = (seed, script.robustness());
+        script.buffers.iter().for_each(|buffer| _ = device.create_buffer(first_contents(buffer)));
+        Session { script, corners: device.create_buffer(Vec::new()), device }
     }
-    Ok(script.commands.iter().filter(|(_, command)| matches!(command, Command::Expect { .. })).count())
-}
 
-impl Run {
-    fn command(&mut self, command: &Command, toolchain: &impl Toolchain) -> Result<(), Fault> {
+    /// Runs the commands up to the first that fails, and returns how many expectations were checked and held.
+    pub fn run(&mut self, toolchain: &impl Toolchain) -> Result<usize, Error> {
+        let modules = self.script.shaders.iter().map(|shader| match &shader.code {
+            Code::Words(words) => Ok(words.clone()),
+            Code::Text { text, language, spirv_minor } => {
+                let module = toolchain.translate(text, *language, shader.stage.unwrap_or_default(), *spirv_minor);
+                module.map_err(|cause| Error { line: shader.line, fault: Fault::Shader(cause) })
+            }
+        });
+        let modules = modules.collect::<Result<Vec<_>, _>>()?;
+        for (line, command) in &self.script.commands {
+            self.command(command, &modules, toolchain).map_err(|fault| Error { line: *line, fault })?;
+        }
+        Ok(self.script.commands.iter().filter(|(_, command)| matches!(command, Command::Expect { .. })).count())
+    }
+
+    /// A PNG file of the buffer of some name or, without one, of the first colour attachment of the last draw.
+    pub fn png(&self, name: Option<&str>) -> Result<Vec<u8>, Fault> {
+        let drawn = self.script.commands.iter().rev().find_map(|(_, command)| match command {
+            Command::Draw { pipeline, .. } | Command::Clear { pipeline, .. } => {
+                let pipeline = &self.script.pipelines[*pipeline];
+                pipeline.resolves.first().copied().or(pipeline.colors.first().map(|color| color.buffer))
+            }
+            _ => None,
+        });
+        let index = match name {
+            None => {
+                drawn.ok_or_else(|| Fault::Invalid("the script draws nothing, so name the image to save".into()))?
+            }
+            Some(name) => (self.script.buffers.iter().position(|buffer| buffer.name == name))
+                .ok_or_else(|| Fault::Invalid(format!("the script has no buffer `{name}`")))?,
+        };
+        picture::encode(&self.subject(index))
+    }
+
+    fn subject(&self, index: usize) -> Subject<'_> {
+        Subject { buffer: &self.script.buffers[index], contents: self.device.buffer(BufferId(index)) }
+    }
+
+    pub(super) fn command(
+        &mut self,
+        command: &Command,
+        modules: &[Vec<u32>],
+        toolchain: &impl Toolchain,
+    ) -> Result<(), Fault> {
+        let script = self.script;
+        let jobs = |pipeline: usize| Jobs { script, modules, pipeline: &script.pipelines[pipeline] };
         match *command {
-            Command::Dispatch { ref pipeline, groups } => {
-                let dispatch = self.describe(pipeline, groups)?;
-                self.device.dispatch(&dispatch, toolchain)?;
+            Command::Dispatch { pipeline, groups } => {
+                self.device.dispatch(&jobs(pipeline).dispatch(groups, &self.device)?, toolchain)?;
+            }
+            Command::Draw { pipeline, geometry } => {
+                let draw = jobs(pipeline).draw(geometry, &mut self.device, self.corners)?;
+                self.device.draw(&draw, toolchain)?;
+            }
+            Command::Clear { pipeline, value } => {
+                jobs(pipeline).attachments().try_for_each(|image| self.device.clear(&image, value))?;
             }
             Command::Write { buffer, offset, ref bytes } => {
-                let contents = self.device.buffer_mut(self.buffers[buffer]);
-                contents.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
-                contents.poison[offset..][..bytes.len()].fill(false);
+                self.device.buffer_mut(BufferId(buffer)).write(offset, bytes)
             }
             Command::Copy { from, to } => {
-                let contents = self.device.buffer(self.buffers[from]).clone();
-                *self.device.buffer_mut(self.buffers[to]) = contents;
+                *self.device.buffer_mut(BufferId(to)) = self.device.buffer(BufferId(from)).clone()
             }
             Command::Expect { buffer, ref expectation } => {
-                let contents = |index: usize| self.device.buffer(self.buffers[index]);
-                expectation.check(contents(buffer), contents)?;
+                expectation.check(&self.subject(buffer), |index| self.subject(index))?
             }
         }
         Ok(())
-    }
-
-    fn describe(&self, pipeline: &Pipeline, groups: [u32; 3]) -> Result<Dispatch, Fault> {
-        let module = pipeline.shader.ok_or_else(|| Fault::Invalid("the pipeline has no shader".into()))?;
-        let shader = driver::Shader {
-            stage: gcnc_pipeline::Stage::Compute,
-            spirv: self.modules[module].clone(),
-            entry: pipeline.entry.as_deref().unwrap_or("main").to_owned(),
-            specialization: pipeline.specialization.clone(),
-            subgroup_size: pipeline.subgroup_size,
-        };
-        let bindings = pipeline.bindings.iter().map(|bound| driver::Binding {
-            set: bound.set,
-            binding: bound.binding,
-            resources: bound.views.iter().map(|view| self.resource(view)).collect(),
-        });
-        let push_constants = pipeline.push_constants.map(|index| self.device.buffer(self.buffers[index]).bytes.clone());
-        Ok(Dispatch {
-            shader,
-            bindings: bindings.collect(),
-            push_constants: push_constants.unwrap_or_default(),
-            groups,
-        })
-    }
-
-    fn resource(&self, view: &View) -> Resource {
-        let buffer = self.buffers[view.buffer];
-        let range = BufferRange { buffer, offset: view.offset, size: view.size };
-        match view.kind.clone() {
-            ViewKind::Buffer => Resource::Buffer(range),
-            ViewKind::Texels { format } => Resource::TexelBuffer { range, format },
-            ViewKind::Image { format, dimension, extent } => {
-                Resource::Image(Image::new(buffer, &format, dimension, extent))
-            }
-        }
     }
 }

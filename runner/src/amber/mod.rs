@@ -1,9 +1,11 @@
-//! Runs the compute subset of AmberScript and VkScript, the test formats of the Vulkan CTS.
+//! Runs AmberScript and VkScript, the test formats of the Vulkan CTS.
 
 mod amberscript;
 mod data;
 mod execute;
 mod expect;
+mod jobs;
+mod picture;
 mod requirements;
 mod script;
 #[cfg(test)]
@@ -13,7 +15,11 @@ mod vkscript;
 
 use std::path::Path;
 
+use gcnc_pipeline::Stage;
+
 use crate::driver;
+pub use execute::Session;
+pub use script::Script;
 
 /// The language that a script writes a shader in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,10 +30,10 @@ pub enum Language {
     Assembly,
 }
 
-/// Turns the compute shaders of a script into SPIR-V, and that into machine code.
+/// Turns the shaders of a script into SPIR-V, and that into machine code.
 pub trait Toolchain: driver::Compiler {
-    /// Translates `text` to a module of SPIR-V 1.`spirv_minor`.
-    fn translate(&self, text: &str, language: Language, spirv_minor: u8) -> Result<Vec<u32>, String>;
+    /// Translates `text` to a module of SPIR-V 1.`spirv_minor`. Only GLSL needs to be told its stage.
+    fn translate(&self, text: &str, language: Language, stage: Stage, spirv_minor: u8) -> Result<Vec<u32>, String>;
 }
 
 /// Why a script did not pass.
@@ -53,7 +59,7 @@ pub enum Fault {
     /// A shader's text did not translate to SPIR-V.
     #[error("{0}")]
     Shader(String),
-    /// A dispatch did not compile or did not run.
+    /// A job did not compile or did not run.
     #[error(transparent)]
     Driver(#[from] driver::Error),
     /// A result is not as expected.
@@ -61,18 +67,22 @@ pub enum Fault {
     Expectation(String),
 }
 
-/// Runs the script `text`, whose data files lie in `folder`, and returns how many expectations were checked and held.
-pub fn run(text: &str, folder: &Path, toolchain: &impl Toolchain) -> Result<usize, Error> {
-    execute::execute(&parse(text, folder)?, toolchain)
+impl Script {
+    /// Reads a script in either language, whose data files lie in `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Result<Script, Error> {
+        let text = text.trim_start_matches('\u{feff}');
+        let mut tokens = tokens::Tokens::new(text);
+        let script = match text.starts_with("#!amber") {
+            true => amberscript::parse(&mut tokens, folder),
+            false => vkscript::parse(&mut tokens),
+        };
+        script.map_err(|fault| Error { line: tokens.line(), fault })
+    }
 }
 
-fn parse(text: &str, folder: &Path) -> Result<script::Script, Error> {
-    let text = text.trim_start_matches('\u{feff}');
-    let mut tokens = tokens::Tokens::new(text);
-    let script = if text.starts_with("#!amber") {
-        amberscript::parse(&mut tokens, folder)
-    } else {
-        vkscript::parse(&mut tokens)
-    };
-    script.map_err(|fault| Error { line: tokens.line(), fault })
+/// Runs the script `text`, whose data files lie in `folder`, and returns how many expectations were checked and held.
+///
+/// `seed` decides the order in which the waves of a workgroup take turns.
+pub fn run(text: &str, folder: &Path, toolchain: &impl Toolchain, seed: u64) -> Result<usize, Error> {
+    Session::new(&Script::parse(text, folder)?, seed).run(toolchain)
 }

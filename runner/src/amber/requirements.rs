@@ -1,45 +1,101 @@
 //! The device features, properties and extensions that a script may ask for.
 
-use super::Fault;
+use gcnc_pipeline::Robustness;
 
-/// What these add to SPIR-V is the compiler's to refuse; they ask nothing more of the driver.
-const SUPPORTED: &[&str] = &[
-    "Float16Int8Features.shaderFloat16",
-    "Float16Int8Features.shaderInt8",
-    "FloatControlsProperties.shaderDenormPreserveFloat16",
-    "ShaderSubgroupExtendedTypesFeatures.shaderSubgroupExtendedTypes",
-    "Storage16BitFeatures.storageBuffer16BitAccess",
-    "Storage16BitFeatures.storagePushConstant16",
-    "Storage16BitFeatures.uniformAndStorageBuffer16BitAccess",
-    "Storage8BitFeatures.storageBuffer8BitAccess",
-    "Storage8BitFeatures.storagePushConstant8",
-    "Storage8BitFeatures.uniformAndStorageBuffer8BitAccess",
-    "SubgroupSizeControl.computeFullSubgroups",
-    "SubgroupSizeControl.subgroupSizeControl",
-    "VK_EXT_descriptor_indexing",
-    "VK_EXT_scalar_block_layout",
-    "VK_EXT_subgroup_size_control",
-    "VK_KHR_16bit_storage",
-    "VK_KHR_8bit_storage",
-    "VK_KHR_get_physical_device_properties2",
-    "VK_KHR_shader_float16_int8",
-    "VK_KHR_shader_float_controls",
-    "VK_KHR_shader_non_semantic_info",
-    "VK_KHR_shader_subgroup_uniform_control_flow",
-    "VK_KHR_spirv_1_4",
-    "VK_KHR_storage_buffer_storage_class",
-    "VK_KHR_variable_pointers",
-    "VK_KHR_workgroup_memory_explicit_layout",
-    "VK_KHR_zero_initialize_workgroup_memory",
-    "VariablePointerFeatures.variablePointers",
-    "VariablePointerFeatures.variablePointersStorageBuffer",
-    "shaderFloat64",
-    "shaderInt16",
-    "shaderInt64",
-    "shaderStorageBufferArrayDynamicIndexing",
-    "shaderUniformBufferArrayDynamicIndexing",
+use super::{Fault, Script};
+
+/// The starts of the names of what only shaders use. Where the compiler lacks one, it refuses the shader that uses it.
+const FOR_SHADERS: &[&str] = &[
+    "shader",
+    "Shader",
+    "Float16Int8Features.",
+    "FloatControlsProperties.",
+    "Storage16BitFeatures.",
+    "Storage8BitFeatures.",
+    "SubgroupSizeControl.",
+    "SubgroupSupportedOperations.",
+    "SubgroupSupportedStages.",
+    "VariablePointerFeatures.",
+    "VulkanMemoryModelFeatures.",
+    "ZeroInitializeWorkgroupMemoryFeatures.",
+    "VK_AMD_shader_",
+    "VK_EXT_shader_",
+    "VK_KHR_shader_",
 ];
 
-pub(super) fn require(name: &str) -> Result<(), Fault> {
-    if SUPPORTED.contains(&name) { Ok(()) } else { Err(Fault::Unsupported(format!("the device feature {name}"))) }
+/// The others that are there.
+const SUPPORTED: &[&str] = &[
+    "BufferDeviceAddressFeatures.bufferDeviceAddress",
+    "DepthClampZeroOneFeatures.depthClampZeroOne",
+    "VK_AMD_gcn_shader",
+    "VK_AMD_gpu_shader_half_float",
+    "VK_AMD_gpu_shader_int16",
+    "VK_AMD_texture_gather_bias_lod",
+    "VK_EXT_depth_clamp_zero_one",
+    "VK_EXT_descriptor_indexing",
+    "VK_EXT_post_depth_coverage",
+    "VK_EXT_scalar_block_layout",
+    "VK_EXT_subgroup_size_control",
+    "VK_GOOGLE_decorate_string",
+    "VK_GOOGLE_hlsl_functionality1",
+    "VK_GOOGLE_user_type",
+    "VK_KHR_16bit_storage",
+    "VK_KHR_8bit_storage",
+    "VK_KHR_buffer_device_address",
+    "VK_KHR_compute_shader_derivatives",
+    "VK_KHR_depth_clamp_zero_one",
+    "VK_KHR_fragment_shader_barycentric",
+    "VK_KHR_get_physical_device_properties2",
+    "VK_KHR_maintenance1",
+    "VK_KHR_maintenance2",
+    "VK_KHR_maintenance3",
+    "VK_KHR_maintenance4",
+    "VK_KHR_relaxed_block_layout",
+    "VK_KHR_sampler_mirror_clamp_to_edge",
+    "VK_KHR_spirv_1_4",
+    "VK_KHR_storage_buffer_storage_class",
+    "VK_KHR_uniform_buffer_standard_layout",
+    "VK_KHR_variable_pointers",
+    "VK_KHR_vulkan_memory_model",
+    "VK_KHR_workgroup_memory_explicit_layout",
+    "VK_KHR_zero_initialize_workgroup_memory",
+    "depthBiasClamp",
+    "depthBounds",
+    "depthClamp",
+    "drawIndirectFirstInstance",
+    "dualSrcBlend",
+    "fillModeNonSolid",
+    "fragmentStoresAndAtomics",
+    "fullDrawIndexUint32",
+    "geometryShader",
+    "imageCubeArray",
+    "independentBlend",
+    "largePoints",
+    "logicOp",
+    "multiViewport",
+    "robustBufferAccess",
+    "sampleRateShading",
+    "tessellationShader",
+    "vertexPipelineStoresAndAtomics",
+    "wideLines",
+];
+
+impl Script {
+    pub(super) fn require(&mut self, name: &str) -> Result<(), Fault> {
+        if !SUPPORTED.contains(&name) && !FOR_SHADERS.iter().any(|start| name.starts_with(start)) {
+            return Err(Fault::Unsupported(format!("the device feature {name}")));
+        }
+        self.requirements.push(name.to_owned());
+        Ok(())
+    }
+
+    pub(super) fn requires(&self, name: &str) -> bool {
+        self.requirements.iter().any(|required| required == name)
+    }
+
+    pub(super) fn robustness(&self) -> Robustness {
+        let mut robustness = Robustness::default();
+        robustness.buffers = self.requires("robustBufferAccess");
+        robustness
+    }
 }

@@ -3,6 +3,7 @@
 use super::Fault;
 use super::data::Number;
 
+#[derive(Clone)]
 pub(super) struct Tokens<'a> {
     lines: std::str::Lines<'a>,
     line: usize,
@@ -11,7 +12,7 @@ pub(super) struct Tokens<'a> {
 }
 
 fn is_separator(c: char) -> bool {
-    c.is_whitespace() || c == ','
+    c.is_whitespace() || matches!(c, ',' | '(' | ')')
 }
 
 impl<'a> Tokens<'a> {
@@ -83,8 +84,52 @@ impl<'a> Tokens<'a> {
         parse_count(self.word()?)
     }
 
-    pub fn groups(&mut self) -> Result<[u32; 3], Fault> {
-        Ok([self.count()?, self.count()?, self.count()?])
+    pub fn float(&mut self) -> Result<f32, Fault> {
+        Ok(self.number()?.as_float() as f32)
+    }
+
+    pub fn byte(&mut self) -> Result<u8, Fault> {
+        let count = self.count()?;
+        u8::try_from(count).map_err(|_| Fault::Invalid(format!("expected a number from 0 to 255, found {count}")))
+    }
+
+    /// Some values in a row.
+    pub fn several<T: Copy + Default, const N: usize>(
+        &mut self,
+        read: fn(&mut Self) -> Result<T, Fault>,
+    ) -> Result<[T; N], Fault> {
+        let mut values = [T::default(); N];
+        values.iter_mut().try_for_each(|value| read(self).map(|read| *value = read))?;
+        Ok(values)
+    }
+
+    /// A value that follows a keyword.
+    pub fn after<T>(&mut self, keyword: &str, read: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
+        self.require(keyword)?;
+        read(self)
+    }
+
+    /// The same, if the keyword is next.
+    pub fn optional<T>(
+        &mut self,
+        keyword: &str,
+        read: impl FnOnce(&mut Self) -> Result<T, Fault>,
+    ) -> Result<Option<T>, Fault> {
+        self.accept(keyword).then(|| read(self)).transpose()
+    }
+
+    /// What the next word names; `what` says what it should be.
+    pub fn choice<T>(&mut self, what: &str, find: impl FnOnce(&str) -> Option<T>) -> Result<T, Fault> {
+        let word = self.word()?;
+        find(word).ok_or_else(|| Fault::Unsupported(format!("the {what} {word}")))
+    }
+
+    pub fn switch(&mut self) -> Result<bool, Fault> {
+        match self.word()? {
+            "on" | "true" | "1" => Ok(true),
+            "off" | "false" | "0" => Ok(false),
+            word => Err(Fault::Invalid(format!("expected on or off, found `{word}`"))),
+        }
     }
 
     /// The numbers up to the end of the line; at least one.

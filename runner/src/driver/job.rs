@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
+use gcnc_emulator::vulkan_enum;
 use gcnc_pipeline::Stage;
 
-use super::state::{
-    Blend, CompareOp, DepthStencil, LogicOp, Multisample, Rasterization, Topology, Viewport, vulkan_enum,
-};
+use super::{Blend, CompareOp, DepthStencil, LogicOp, Multisample, Rasterization, Topology, Viewport};
 
 /// Names a buffer of one device, by the order of their creation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +18,25 @@ pub struct Contents {
     pub bytes: Vec<u8>,
     /// One flag per byte: a shader stored an undefined value there, so checking it must fail.
     pub poison: Vec<bool>,
+}
+
+impl Contents {
+    /// Whether any of some bytes is undefined.
+    pub fn is_poison(&self, bytes: Range<usize>) -> bool {
+        self.poison.get(bytes).is_some_and(|flags| flags.contains(&true))
+    }
+
+    /// Replaces bytes that are there by defined ones.
+    pub fn write(&mut self, offset: usize, bytes: &[u8]) {
+        self.poison.resize(self.bytes.len(), false);
+        self.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
+        self.poison[offset..][..bytes.len()].fill(false);
+    }
+
+    /// Each byte, and whether it is undefined.
+    pub(super) fn flagged(&self) -> impl Iterator<Item = (u8, bool)> {
+        self.bytes.iter().enumerate().map(|(index, &byte)| (byte, self.poison.get(index) == Some(&true)))
+    }
 }
 
 impl From<Vec<u8>> for Contents {
@@ -38,7 +56,8 @@ pub struct Shader {
     pub entry: String,
     /// Specialization constants: the ID, then the value's bits.
     pub specialization: Vec<(u32, u64)>,
-    /// The subgroup size that the shader must run with, if it matters.
+    /// The subgroup size that the shader must run with, if it matters. Zero stands for the least that the GPU has, and
+    /// [`u32::MAX`] for the greatest.
     pub subgroup_size: Option<u32>,
 }
 

@@ -1,21 +1,25 @@
-//! A small Vulkan-like driver over the emulator: it has a shader compiled, binds resources, and dispatches.
+//! A small Vulkan-like driver over the emulator: it has pipelines compiled, binds resources, dispatches and draws.
 
+mod bind;
 mod descriptor;
+mod draw;
+mod format;
 mod job;
-mod state;
+mod transfer;
 mod upload;
 
-use gcnc_emulator::{Fault, Kernel, Launch, LoadError, register};
-use gcnc_pipeline::{Layout, UserData};
+pub use gcnc_emulator::Counts;
+pub use gcnc_emulator::state::*;
+use gcnc_emulator::{LoadError, Pipeline};
+use gcnc_pipeline::{Layout, Robustness, State, UserData};
 
+use bind::Bound;
+pub use format::{Aspect, PackedFormat};
 pub use job::*;
-pub use state::*;
+pub use transfer::ClearValue;
 use upload::Upload;
 
-/// The dword of PAL's global table at which a compute shader finds its scratch descriptor.
-const COMPUTE_SCRATCH_ENTRY: usize = 4;
-
-/// A compiled compute pipeline.
+/// A compiled pipeline.
 #[derive(Clone, Debug)]
 pub struct Compiled {
     /// Its PAL ELF.
@@ -24,46 +28,53 @@ pub struct Compiled {
     pub layout: Layout,
 }
 
-/// Compiles the shaders of a [`Device`].
+/// Compiles the pipelines of a [`Device`].
 pub trait Compiler {
-    /// Compiles a compute shader, or says why it cannot.
-    fn compile(&self, shader: &Shader) -> Result<Compiled, String>;
+    /// Compiles shaders into one pipeline, or says why it cannot.
+    fn compile(&self, shaders: &[Shader], state: &State) -> Result<Compiled, String>;
 }
 
-/// Why a dispatch failed.
+/// Why a job failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The compiler refused the shader.
+    /// The compiler refused the pipeline.
     #[error("{0}")]
     Compile(String),
     /// The compiler's output cannot be loaded.
     #[error(transparent)]
     Load(#[from] LoadError),
-    /// The shader faulted.
-    #[error("the shader faulted {0}")]
-    Fault(#[from] Fault),
+    /// The emulator faulted.
+    #[error(transparent)]
+    Fault(#[from] gcnc_emulator::Error),
     /// A format has no hardware equivalent here.
     #[error("the format {0} is not supported")]
     UnsupportedFormat(String),
+    /// The job breaks a rule of Vulkan, or a limit.
+    #[error("{0}")]
+    Invalid(String),
     /// A binding does not fit its buffer or the shader.
-    #[error("set {set}, binding {binding}: {problem}")]
+    #[error("set {set}, binding {binding}: {cause}")]
     Binding {
         /// The descriptor set.
         set: u32,
         /// The binding number.
         binding: u32,
         /// What is wrong.
-        problem: &'static str,
+        cause: Box<Error>,
     },
-    /// The ELF asks for user data that a dispatch does not have.
+    /// The ELF asks for user data that this kind of job does not have.
     #[error("the pipeline asks for the unknown user data {0:#x}")]
     UserData(u32),
 }
 
-/// An emulated GPU and its buffers.
+/// An emulated GPU and its buffers. It is whichever GPU each pipeline is compiled for.
 #[derive(Clone, Debug, Default)]
 pub struct Device {
+    /// Decides the order in which the waves of a workgroup take turns.
+    pub seed: u64,
+    /// What pipelines must do about accesses out of bounds.
+    pub robustness: Robustness,
     buffers: Vec<Contents>,
 }
 
@@ -84,47 +95,54 @@ impl Device {
         &mut self.buffers[id.0]
     }
 
+    fn compile(
+        &self,
+        shaders: &[Shader],
+        mut state: State,
+        compiler: &dyn Compiler,
+    ) -> Result<(Pipeline, Layout), Error> {
+        state.robustness = self.robustness;
+        let compiled = compiler.compile(shaders, &state).map_err(Error::Compile)?;
+        Ok((Pipeline::load(&compiled.elf)?, compiled.layout))
+    }
+
     /// Compiles and runs a dispatch. If it fails, the buffers stay as they were.
     pub fn dispatch(&mut self, job: &Dispatch, compiler: &dyn Compiler) -> Result<(), Error> {
-        let compiled = compiler.compile(&job.shader).map_err(Error::Compile)?;
-        let kernel = Kernel::load(&compiled.elf)?;
-        let mut upload = Upload::new(&mut self.buffers);
-        // The emulator keeps each lane's scratch itself, so the ring needs only an address.
-        let scratch_ring = upload.memory.allocate([]);
-        let user_data = user_data(&kernel, &compiled.layout, job, scratch_ring, &mut upload)?;
-        let launch = Launch { user_data: &user_data, groups: job.groups, scratch_ring };
-        gcnc_emulator::dispatch(&kernel, &launch, &mut upload.memory)?;
+        let (pipeline, layout) = self.compile(std::slice::from_ref(&job.shader), State::default(), compiler)?;
+        self.dispatch_with(job, &pipeline, &layout)
+    }
+
+    /// Runs a dispatch with a pipeline that takes the place of its shader.
+    pub fn dispatch_with(&mut self, job: &Dispatch, pipeline: &Pipeline, layout: &Layout) -> Result<(), Error> {
+        let mut upload = Upload::new(&mut self.buffers, pipeline.target.generation);
+        let specials = vec![(UserData::WorkgroupCounts, upload.memory.allocate_words(&job.groups))];
+        let bound =
+            Bound { layout, bindings: &job.bindings, push_constants: &job.push_constants, specials, samples: &[] };
+        let launch = upload.launch(pipeline, bound, self.seed)?;
+        gcnc_emulator::dispatch(pipeline, &launch, job.groups, &mut upload.memory)?;
         upload.read_back();
         Ok(())
     }
-}
 
-/// Builds every table that the kernel's metadata maps to a user SGPR, and gives the values of those SGPRs.
-fn user_data(
-    kernel: &Kernel,
-    layout: &Layout,
-    job: &Dispatch,
-    scratch_ring: u64,
-    upload: &mut Upload,
-) -> Result<Vec<Option<u32>>, Error> {
-    let count = kernel.user_sgprs() as usize;
-    let mut values = Vec::with_capacity(count);
-    while values.len() < count {
-        let Some(&mapping) = kernel.registers.get(&(register::USER_DATA_0 + values.len() as u32)) else {
-            values.push(None);
-            continue;
-        };
-        let wanted = UserData::from_mapping(mapping).ok_or(Error::UserData(mapping))?;
-        let address = match wanted {
-            UserData::Entry(set) => upload.set_table(layout, set, &job.bindings)?,
-            UserData::SpillTable => upload.push_constants(&[&[0; 128], &job.push_constants[..]].concat()),
-            UserData::WorkgroupCounts => upload.memory.allocate_words(&job.groups),
-            _ => {
-                let table = [[0; COMPUTE_SCRATCH_ENTRY], descriptor::buffer(scratch_ring, u32::MAX)];
-                upload.memory.allocate_words(table.as_flattened())
-            }
-        };
-        values.extend((0..wanted.dwords()).map(|half| Some((address >> (32 * half)) as u32)));
+    /// Compiles and runs a draw. If it fails, the buffers stay as they were.
+    pub fn draw(&mut self, job: &Draw, compiler: &dyn Compiler) -> Result<Counts, Error> {
+        let (pipeline, layout) = self.compile(&job.shaders, job.state()?, compiler)?;
+        self.draw_with(job, &pipeline, &layout)
     }
-    Ok(values)
+
+    /// Runs a draw with a pipeline that takes the place of its shaders.
+    pub fn draw_with(&mut self, job: &Draw, pipeline: &Pipeline, layout: &Layout) -> Result<Counts, Error> {
+        job.check()?;
+        let resolves = || job.colors.iter().filter_map(|color| Some((&color.image, color.resolve.as_ref()?)));
+        resolves().try_for_each(|(from, to)| self.resolvable(from, to).map(drop))?;
+        let mut upload = Upload::new(&mut self.buffers, pipeline.target.generation);
+        let (specials, samples) = (upload.draw_data(job)?, job.multisample.locations());
+        let bound = Bound { layout, bindings: &job.bindings, push_constants: &job.push_constants, specials, samples };
+        let (launch, indices) = (upload.launch(pipeline, bound, self.seed)?, upload.indices(job)?);
+        let draw = upload.fixed_function(job, &indices)?;
+        let counts = gcnc_emulator::draw(pipeline, &launch, &draw, &mut upload.memory)?;
+        upload.read_back();
+        resolves().try_for_each(|(from, to)| self.resolve(from, to))?;
+        Ok(counts)
+    }
 }

@@ -1,61 +1,134 @@
-//! `BUFFER` and `IMAGE` declarations.
+//! `STRUCT`, `BUFFER`, `IMAGE` and `SAMPLER` declarations.
 
 use super::{Parser, declare};
-use crate::amber::Fault;
-use crate::amber::data::{DataType, Number};
+use crate::amber::data::{DataType, Number, Packing};
+use crate::amber::script::Buffer;
 use crate::amber::tokens::Tokens;
-use crate::driver::Dimension;
+use crate::amber::{Fault, picture};
+use crate::driver::{AddressMode, BorderColor, CompareOp, Dimension, Filter, Sampler};
 
-#[derive(Clone, Copy)]
-pub(super) struct Buffer<'a> {
-    pub index: usize,
-    pub ty: DataType,
-    pub format: Option<&'a str>,
-    pub dimension: Dimension,
-    pub extent: [u32; 3],
+const PACKINGS: [Packing; 2] = [Packing::Std430, Packing::Std140];
+const MOST_SCALARS: usize = 1 << 16;
+const MOST_LEVELS: u32 = 15;
+const MOST_SAMPLES: u32 = 16;
+
+/// Where a structure's member is asked to lie.
+#[derive(Default)]
+struct Placement {
+    offset: Option<usize>,
+    array_stride: Option<usize>,
+    matrix_stride: Option<usize>,
+}
+
+impl Placement {
+    /// Appends a member to a structure whose stride is, so far, the end of its last member.
+    fn append(&self, member: &DataType, structure: &mut DataType) -> Result<(), Fault> {
+        let columns = member.scalars.len() / member.rows;
+        let member = self.matrix_stride.map_or_else(|| member.clone(), |stride| member.repeated(columns, stride));
+        let start = self.offset.unwrap_or(structure.stride.next_multiple_of(member.alignment.max(1)));
+        let used = member.end(member.scalars.len());
+        // A scalar may lie in the room that a vector of three leaves.
+        let size = self.array_stride.unwrap_or(if member.rows == 3 && columns == 1 { used } else { member.stride });
+        if start < structure.stride || size < used || structure.scalars.len() > MOST_SCALARS {
+            return Err(Fault::Invalid("the structure's members overlap, or are too many".into()));
+        }
+        structure.scalars.extend(member.scalars.iter().map(|&(offset, scalar)| (start + offset, scalar)));
+        (structure.stride, structure.alignment) = (start + size, structure.alignment.max(member.alignment));
+        Ok(())
+    }
 }
 
 impl Parser<'_, '_> {
-    pub(super) fn buffer(&mut self, is_image: bool) -> Result<(), Fault> {
-        let name = self.tokens.word()?;
-        let (ty, format) = self.element_type()?;
-        let (mut dimension, mut extent) = (if is_image { Dimension::D2 } else { Dimension::D1 }, [1; 3]);
-        let mut bytes = None;
-        while let Some(word) = self.tokens.take() {
-            let count = extent.iter().fold(ty.components(), |count, &length| count.saturating_mul(length as usize));
-            match word {
-                "DIM_1D" => dimension = Dimension::D1,
-                "DIM_2D" => dimension = Dimension::D2,
-                "DIM_3D" => dimension = Dimension::D3,
-                "SIZE" | "WIDTH" => extent[0] = self.tokens.count()?,
-                "HEIGHT" => {
-                    extent[1] = self.tokens.count()?;
-                    dimension = if is_image { dimension } else { Dimension::D2 };
-                }
-                "DEPTH" => extent[2] = self.tokens.count()?,
-                "SAMPLES" | "MIP_LEVELS" if self.tokens.accept("1") => {}
-                _ => bytes = Some(self.contents(word, ty, count)?),
-            }
-        }
-        let count = extent.iter().fold(ty.components(), |count, &length| count.saturating_mul(length as usize));
-        let bytes = bytes.map_or_else(|| ty.pack(count, |_| Number::Int(0)), Ok)?;
-        let index = self.script.buffers.len();
-        self.script.buffers.push(bytes);
-        declare(&mut self.buffers, name, Buffer { index, ty, format, dimension, extent })
+    fn data_type(&self, name: &str, packing: Packing) -> Result<DataType, Fault> {
+        self.structures
+            .get(name)
+            .map_or_else(|| DataType::parse(name, packing), |both| Ok(both[packing as usize].clone()))
     }
 
-    fn contents(&mut self, word: &str, ty: DataType, count: usize) -> Result<Vec<u8>, Fault> {
-        let mut values = Vec::new();
+    pub(super) fn structure(&mut self) -> Result<(), Fault> {
+        let (name, stride) = (self.tokens.word()?, self.tokens.optional("STRIDE", Tokens::count)?);
+        let mut both = PACKINGS.map(|_| DataType { scalars: Vec::new(), stride: 0, alignment: 1, rows: 1 });
+        while let Some(member) = self.tokens.take_in_block()? {
+            self.tokens.word()?;
+            let mut placement = Placement::default();
+            while let Some(word) = self.tokens.take() {
+                *match word {
+                    "OFFSET" => &mut placement.offset,
+                    "ARRAY_STRIDE" => &mut placement.array_stride,
+                    "MATRIX_STRIDE" => &mut placement.matrix_stride,
+                    _ => return Err(Fault::Unsupported(format!("{word} in a structure"))),
+                } = Some(self.tokens.count()? as usize);
+            }
+            for (structure, packing) in both.iter_mut().zip(PACKINGS) {
+                placement.append(&self.data_type(member, packing)?, structure)?;
+            }
+        }
+        for (structure, packing) in both.iter_mut().zip(PACKINGS) {
+            if structure.scalars.is_empty() || stride.is_some_and(|stride| (stride as usize) < structure.stride) {
+                return Err(Fault::Invalid("the structure is empty, or larger than its stride".into()));
+            }
+            structure.alignment = packing.of_aggregate(structure.alignment);
+            structure.stride =
+                stride.map_or(structure.stride.next_multiple_of(structure.alignment), |stride| stride as usize);
+        }
+        declare(&mut self.structures, name, both)
+    }
+
+    pub(super) fn buffer(&mut self, is_image: bool) -> Result<(), Fault> {
+        let name = self.tokens.word()?;
+        // An image may give its type anywhere before its contents.
+        let mut ahead = self.tokens.clone();
+        while !matches!(ahead.word()?, "FORMAT" | "DATA_TYPE") {}
+        let element = ahead.word()?;
+        let packing = if ahead.accept("STD140") { Packing::Std140 } else { Packing::Std430 };
+        let is_format = element.starts_with(|c: char| c.is_ascii_uppercase()) && !self.structures.contains_key(element);
+        let mut buffer = if is_format {
+            Buffer::with_format(name, element)?
+        } else {
+            Buffer::new(name, self.data_type(element, packing)?)
+        };
+        let mut contents = None;
+        while let Some(word) = self.tokens.take() {
+            match word {
+                "FORMAT" | "DATA_TYPE" => _ = self.tokens.word()?,
+                "STD140" | "STD430" => {}
+                "DIM_1D" => buffer.dimension = Dimension::D1,
+                "DIM_2D" => buffer.dimension = Dimension::D2,
+                "DIM_3D" => buffer.dimension = Dimension::D3,
+                "SIZE" | "WIDTH" => buffer.extent[0] = self.tokens.count()?,
+                "HEIGHT" => buffer.extent[1] = self.tokens.count()?,
+                "DEPTH" => buffer.extent[2] = self.tokens.count()?,
+                "MIP_LEVELS" => buffer.levels = self.tokens.count()?,
+                "SAMPLES" => buffer.samples = self.tokens.count()?,
+                _ => contents = Some(self.contents(word, &mut buffer)?),
+            }
+        }
+        if !(1..=MOST_LEVELS).contains(&buffer.levels) || !(1..=MOST_SAMPLES).contains(&buffer.samples) {
+            return Err(Fault::Unsupported(format!(
+                "an image of {} levels and {} samples",
+                buffer.levels, buffer.samples
+            )));
+        }
+        match contents {
+            Some(bytes) if is_image && bytes.len() != buffer.area().saturating_mul(buffer.ty.stride) => {
+                return Err(Fault::Invalid("the data is not of the image's size".into()));
+            }
+            Some(bytes) => buffer.bytes = bytes,
+            None => buffer.resize(buffer.extent)?,
+        }
+        declare(&mut self.buffers, name, self.script.add_buffer(buffer))
+    }
+
+    fn contents(&mut self, word: &str, buffer: &mut Buffer) -> Result<Vec<u8>, Fault> {
+        let (count, mut values) = (buffer.area().saturating_mul(buffer.ty.scalars.len()), Vec::new());
         match word {
             "FILL" => {
                 let value = self.tokens.number()?;
-                return ty.pack(count, |_| value);
+                return buffer.ty.pack(count, |_| value);
             }
             "SERIES_FROM" => {
-                let start = self.tokens.number()?;
-                self.tokens.require("INC_BY")?;
-                let step = self.tokens.number()?;
-                return ty.pack(count, |index| start.step(step, index));
+                let (start, step) = (self.tokens.number()?, self.tokens.after("INC_BY", Tokens::number)?);
+                return buffer.ty.pack(count, |index| start.step(step, index));
             }
             "FILE" if self.tokens.accept("BINARY") => return self.read_file(),
             "FILE" if self.tokens.accept("TEXT") => {
@@ -66,6 +139,12 @@ impl Parser<'_, '_> {
                     values.push(Number::parse(word)?);
                 }
             }
+            "FILE" => {
+                self.tokens.accept("PNG");
+                let ([width, height], bytes) = picture::decode(&self.read_file()?)?;
+                buffer.extent = [width, height, 1];
+                return Ok(bytes);
+            }
             "DATA" => {
                 while let Some(word) = self.tokens.take_in_block()? {
                     values.push(Number::parse(word)?);
@@ -73,23 +152,34 @@ impl Parser<'_, '_> {
             }
             _ => return Err(Fault::Unsupported(format!("{word} in a buffer or image"))),
         }
-        ty.pack(values.len(), |index| values[index])
+        buffer.ty.pack(values.len(), |index| values[index])
     }
-}
 
-impl<'a> Parser<'a, '_> {
-    fn element_type(&mut self) -> Result<(DataType, Option<&'a str>), Fault> {
-        if !self.tokens.accept("FORMAT") {
-            self.tokens.require("DATA_TYPE")?;
+    pub(super) fn sampler(&mut self) -> Result<(), Fault> {
+        let (name, tokens) = (self.tokens.word()?, &mut *self.tokens);
+        let (mut sampler, mut compares, mut comparison) =
+            (Sampler { max_lod: 1.0, ..Sampler::default() }, false, CompareOp::Never);
+        let address_mode = |name: &str| AddressMode::from_name(&name.replace("mirrored_clamp", "mirror_clamp"));
+        while let Some(word) = tokens.take() {
+            match word {
+                "MAG_FILTER" => sampler.mag_filter = tokens.choice("filter", Filter::from_name)?,
+                "MIN_FILTER" => sampler.min_filter = tokens.choice("filter", Filter::from_name)?,
+                "ADDRESS_MODE_U" => sampler.address_modes[0] = tokens.choice("address mode", address_mode)?,
+                "ADDRESS_MODE_V" => sampler.address_modes[1] = tokens.choice("address mode", address_mode)?,
+                "ADDRESS_MODE_W" => sampler.address_modes[2] = tokens.choice("address mode", address_mode)?,
+                "BORDER_COLOR" => sampler.border = tokens.choice("border colour", BorderColor::from_name)?,
+                "MIN_LOD" => sampler.min_lod = tokens.float()?,
+                "MAX_LOD" => sampler.max_lod = tokens.float()?,
+                "NORMALIZED_COORDS" => sampler.unnormalized = false,
+                "UNNORMALIZED_COORDS" => sampler.unnormalized = true,
+                "COMPARE" => compares = tokens.switch()?,
+                "COMPARE_OP" => comparison = tokens.choice("comparison", CompareOp::from_name)?,
+                _ => return Err(Fault::Unsupported(format!("{word} in a sampler"))),
+            }
         }
-        let name = self.tokens.word()?;
-        if name.starts_with(|c: char| c.is_ascii_uppercase()) {
-            return Ok((DataType::from_format(name)?, Some(name)));
+        if sampler.unnormalized {
+            (sampler.min_lod, sampler.max_lod) = (0.0, 0.0);
         }
-        let mut ty = DataType::parse(name.trim_end_matches("[]"))?;
-        if !self.tokens.accept("STD430") && self.tokens.accept("STD140") {
-            ty.padded = name.ends_with("[]") || ty.columns > 1;
-        }
-        Ok((ty, None))
+        declare(&mut self.samplers, name, Sampler { compare: compares.then_some(comparison), ..sampler })
     }
 }

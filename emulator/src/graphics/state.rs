@@ -1,6 +1,8 @@
 //! The fixed-function state of a draw, in Vulkan's terms.
 
 /// Declares an enum whose variants have Vulkan's values and order, the first being the default.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! vulkan_enum {
     ($(#[$doc:meta])* $name:ident { $first:ident $(, $variant:ident)* }) => {
         $(#[$doc])*
@@ -15,6 +17,9 @@ macro_rules! vulkan_enum {
         }
 
         impl $name {
+            /// Every variant, each at the index that is its value.
+            pub const ALL: &[Self] = &[Self::$first $(, Self::$variant)*];
+
             /// The variant of a name in any case and with any underscores, such as `LESS_OR_EQUAL`.
             pub fn from_name(name: &str) -> Option<Self> {
                 let name = name.replace('_', "");
@@ -24,7 +29,6 @@ macro_rules! vulkan_enum {
         }
     };
 }
-pub(super) use vulkan_enum;
 
 vulkan_enum! {
     /// `VkPrimitiveTopology`.
@@ -37,6 +41,17 @@ vulkan_enum! {
 vulkan_enum! {
     /// `VkCompareOp`.
     CompareOp { Never, Less, Equal, LessOrEqual, Greater, NotEqual, GreaterOrEqual, Always }
+}
+
+impl CompareOp {
+    /// Whether `a` compares to `b` in this way.
+    pub fn holds<T: PartialOrd>(self, a: T, b: T) -> bool {
+        match a.partial_cmp(&b) {
+            // The value has a bit for each of less, equal and greater.
+            Some(order) => self as u8 >> (order as i8 + 1) & 1 == 1,
+            None => matches!(self, CompareOp::NotEqual | CompareOp::Always),
+        }
+    }
 }
 
 vulkan_enum! {
@@ -132,7 +147,7 @@ impl Default for Rasterization {
 /// How pixels are sampled. Samples lie at Vulkan's standard locations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Multisample {
-    /// The samples in a pixel: 1, 2, 4 or 8.
+    /// The samples in a pixel: 1, 2, 4, 8 or 16.
     pub samples: u32,
     /// Runs the fragment shader for each sample, even if the shader does not ask for it.
     pub sample_shading: bool,
@@ -145,6 +160,24 @@ pub struct Multisample {
 impl Default for Multisample {
     fn default() -> Self {
         Self { samples: 1, sample_shading: false, mask: u32::MAX, alpha_to_coverage: false }
+    }
+}
+
+impl Multisample {
+    /// Where the samples lie, in sixteenths of a pixel from its upper left corner; nowhere if the count is wrong.
+    pub fn locations(&self) -> &'static [[u8; 2]] {
+        match self.samples {
+            1 => &[[8, 8]],
+            2 => &[[12, 12], [4, 4]],
+            4 => &[[6, 2], [14, 6], [2, 10], [10, 14]],
+            8 => &[[9, 5], [7, 11], [13, 9], [5, 3], [3, 13], [1, 7], [11, 15], [15, 1]],
+            #[rustfmt::skip]
+            16 => &[
+                [9, 9], [7, 5], [5, 10], [12, 7], [3, 6], [10, 13], [13, 11], [11, 3],
+                [6, 14], [8, 1], [4, 2], [2, 12], [0, 8], [15, 4], [14, 15], [1, 0],
+            ],
+            _ => &[],
+        }
     }
 }
 
@@ -172,6 +205,18 @@ pub struct Blend {
     pub color: BlendEquation,
     /// For alpha.
     pub alpha: BlendEquation,
+}
+
+impl Blend {
+    /// Its four factors.
+    pub fn factors(&self) -> [BlendFactor; 4] {
+        [self.color.source, self.color.destination, self.alpha.source, self.alpha.destination]
+    }
+
+    /// Whether it reads a fragment's second colour.
+    pub fn is_dual_source(&self) -> bool {
+        self.factors().iter().any(|&factor| factor as u8 >= BlendFactor::Src1Color as u8)
+    }
 }
 
 /// The stencil test of one face.

@@ -1,0 +1,166 @@
+//! Turns a draw into pipeline state for the compiler, and fixed-function state for the emulator.
+
+use gcnc_emulator::{ColorTarget, Level};
+use gcnc_pipeline as compiled;
+use gcnc_pipeline::{InputRate, State, UserData};
+
+use super::descriptor::{Bounds, Buffer};
+use super::format::{Aspect, PackedFormat};
+use super::upload::Upload;
+use super::{BlendFactor, ColorAttachment, Draw, Error, Image, Topology};
+
+/// More vertices than this, over all instances, would take the emulator hours.
+const MOST_VERTICES: u64 = 1 << 24;
+const LARGEST_STRIDE: u32 = (1 << 14) - 1;
+const LARGEST_FRAMEBUFFER: u32 = 1 << 14;
+
+fn invalid(problem: &str) -> Error {
+    Error::Invalid(problem.to_owned())
+}
+
+fn format(name: &str) -> Result<compiled::Format, Error> {
+    compiled::Format::parse(name).ok_or_else(|| Error::UnsupportedFormat(name.to_owned()))
+}
+
+impl Draw {
+    /// The state that its pipeline is compiled with.
+    pub fn state(&self) -> Result<State, Error> {
+        self.check()?;
+        let mut state = State::default();
+        let bindings = (0..).zip(&self.vertex_buffers).map(|(binding, buffer)| compiled::VertexBinding {
+            binding,
+            stride: buffer.stride,
+            rate: if buffer.per_instance { InputRate::Instance { divisor: 1 } } else { InputRate::Vertex },
+        });
+        let attributes = self.attributes.iter().map(|attribute| {
+            let (location, binding, offset) = (attribute.location, attribute.binding, attribute.offset);
+            Ok(compiled::VertexAttribute { location, binding, format: format(&attribute.format)?, offset })
+        });
+        let attributes = attributes.collect::<Result<_, Error>>()?;
+        state.vertex_input = Some(compiled::VertexInput { bindings: bindings.collect(), attributes });
+        let colour = state.colour.insert(compiled::ColourState::default());
+        for attachment in &self.colors {
+            colour.targets[attachment.location as usize] = Some(attachment.target()?);
+            colour.dual_source |= attachment.blend.is_some_and(|blend| blend.is_dual_source());
+        }
+        state.multisample.samples = self.multisample.samples;
+        state.multisample.sample_shading = self.multisample.sample_shading;
+        state.multisample.alpha_to_coverage = self.multisample.alpha_to_coverage;
+        state.topology = match self.topology {
+            Topology::PointList => compiled::Topology::Points,
+            Topology::LineList | Topology::LineStrip => compiled::Topology::Lines,
+            Topology::LineListWithAdjacency | Topology::LineStripWithAdjacency => compiled::Topology::Lines,
+            Topology::PatchList => compiled::Topology::Patches(self.patch_control_points),
+            _ => compiled::Topology::Triangles,
+        };
+        Ok(state)
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let attachments = || self.colors.iter().map(|color| &color.image).chain(&self.depth_attachment);
+        let problems = [
+            (self.multisample.locations().is_empty(), "a pixel must have 1, 2, 4, 8 or 16 samples"),
+            (
+                attachments().any(|image| image.samples != self.multisample.samples),
+                "an attachment has other samples than the draw",
+            ),
+            (self.colors.iter().any(|color| color.location >= 8), "a colour attachment is beyond location 7"),
+            (self.size.iter().any(|&size| size > LARGEST_FRAMEBUFFER), "the framebuffer is too large"),
+            (
+                self.vertex_buffers.iter().any(|buffer| buffer.stride > LARGEST_STRIDE),
+                "a vertex buffer's stride is too large",
+            ),
+            (
+                self.attributes.iter().any(|input| input.binding as usize >= self.vertex_buffers.len()),
+                "a vertex input has no buffer",
+            ),
+            (
+                self.vertices.len() as u64 * self.instances.len().max(1) as u64 > MOST_VERTICES,
+                "the draw has too many vertices",
+            ),
+        ];
+        problems.iter().find(|problem| problem.0).map_or(Ok(()), |problem| Err(invalid(problem.1)))
+    }
+}
+
+impl ColorAttachment {
+    fn target(&self) -> Result<compiled::ColourTarget, Error> {
+        use BlendFactor::{OneMinusSrcAlpha, SrcAlpha, SrcAlphaSaturate};
+        let mut target = compiled::ColourTarget::new(format(&self.image.format)?);
+        let mut factors = self.blend.iter().flat_map(|blend| blend.factors());
+        target.blend_reads_alpha =
+            factors.any(|factor| matches!(factor, SrcAlpha | OneMinusSrcAlpha | SrcAlphaSaturate));
+        (target.blend, target.write_mask) = (self.blend.is_some(), self.write_mask);
+        Ok(target)
+    }
+}
+
+impl Upload<'_> {
+    /// The index of each of a draw's vertices, without the base vertex.
+    pub fn indices(&self, job: &Draw) -> Result<Vec<u32>, Error> {
+        let Some(indices) = &job.indices else { return Ok((0..job.vertices.len() as u32).collect()) };
+        let bytes = self.read(&indices.range)?;
+        let index = |place: u32| match bytes.as_chunks::<4>().0.get(place as usize) {
+            Some(index) if index.iter().all(|byte| !byte.1) => Ok(u32::from_le_bytes(index.map(|byte| byte.0))),
+            _ => Err(invalid("an index is undefined, or beyond its buffer")),
+        };
+        job.vertices.clone().map(index).collect()
+    }
+
+    /// The user data that only a draw has.
+    pub fn draw_data(&mut self, job: &Draw) -> Result<Vec<(UserData, u64)>, Error> {
+        let mut table = Vec::new();
+        for (binding, buffer) in (0..).zip(&job.vertex_buffers) {
+            let (address, size) = self.range(&buffer.range)?;
+            // The last element need only have room for the inputs, not for the whole stride.
+            let mut needed = 0;
+            for input in job.attributes.iter().filter(|input| input.binding == binding) {
+                needed = needed.max(input.offset.saturating_add(format(&input.format)?.bytes()));
+            }
+            let descriptor = match buffer.stride {
+                0 => Buffer::raw(address, size),
+                stride => {
+                    let records = size.checked_sub(needed).map_or(0, |rest| rest / stride + 1);
+                    Buffer { stride, bounds: Bounds::Index, ..Buffer::raw(address, records) }
+                }
+            };
+            table.extend(descriptor.words(self.generation));
+        }
+        let base_vertex = job.indices.map_or(job.vertices.start, |indices| indices.vertex_offset as u32);
+        Ok(vec![
+            (UserData::VertexBuffers, self.memory.allocate_words(&table)),
+            (UserData::BaseVertex, base_vertex.into()),
+            (UserData::BaseInstance, job.instances.start.into()),
+            (UserData::DrawIndex, 0),
+            (UserData::ViewIndex, 0),
+        ])
+    }
+
+    fn attachment(
+        &mut self,
+        image: &Image,
+        choose: fn(&PackedFormat) -> Option<&Aspect>,
+    ) -> Result<Option<Level>, Error> {
+        Ok(self.image(image, choose)?.map(|(surface, _)| surface.level(image.base_level)))
+    }
+
+    /// The state that the emulator's fixed-function units get.
+    pub fn fixed_function<'a>(&mut self, job: &Draw, indices: &'a [u32]) -> Result<gcnc_emulator::Draw<'a>, Error> {
+        let mut draw = gcnc_emulator::Draw::new(job.topology, indices, job.size);
+        draw.restart = job.indices.is_some_and(|indices| indices.restart);
+        draw.instances = job.instances.len() as u32;
+        draw.viewport = job.viewport.unwrap_or(draw.viewport);
+        (draw.rasterization, draw.multisample, draw.depth_stencil) =
+            (job.rasterization, job.multisample, job.depth_stencil);
+        (draw.blend_constants, draw.logic_op) = (job.blend_constants, job.logic_op);
+        for &ColorAttachment { location, ref image, blend, write_mask, .. } in &job.colors {
+            let level = self.attachment(image, |format| format.color.as_ref())?;
+            draw.colors[location as usize] = level.map(|level| ColorTarget { level, blend, write_mask });
+        }
+        if let Some(image) = &job.depth_attachment {
+            draw.depth = self.attachment(image, |format| format.depth.as_ref())?;
+            draw.stencil = self.attachment(image, |format| format.stencil.as_ref())?;
+        }
+        Ok(draw)
+    }
+}

@@ -1,0 +1,68 @@
+//! gcnc as the compiler of the emulator's driver and of Amber scripts.
+
+use std::path::Path;
+
+use gcnc_frontend::{asm, glsl};
+use gcnc_isa::Features;
+use gcnc_pipeline::Stage;
+use gcnc_runner::amber::{self, Language};
+use gcnc_runner::driver::{self, Compiled};
+
+use crate::{Options, Shader, State, WaveSize};
+
+/// gcnc with some options.
+#[derive(Clone, Debug, Default)]
+pub struct Toolchain(pub Options);
+
+impl Toolchain {
+    /// Its options, with the wave size that any of some shaders requires.
+    fn options(&self, shaders: &[driver::Shader]) -> Result<Options, String> {
+        let mut options = self.0.clone();
+        let has_both = options.target.supports(Features::WAVE32);
+        let mut required = None;
+        for size in shaders.iter().filter_map(|shader| shader.subgroup_size) {
+            options.wave = match size {
+                0 | 32 if has_both => WaveSize::Wave32,
+                0 | 64 | u32::MAX => WaveSize::Wave64,
+                _ => return Err(format!("{} has no subgroups of {size}", options.target.name)),
+            };
+            if required.replace(options.wave).is_some_and(|other| other != options.wave) {
+                return Err("unsupported: stages that require different subgroup sizes".into());
+            }
+        }
+        Ok(options)
+    }
+}
+
+impl driver::Compiler for Toolchain {
+    fn compile(&self, given: &[driver::Shader], state: &State) -> Result<Compiled, String> {
+        let shaders = given.iter().map(|given| Shader {
+            entry: Some(given.entry.as_str()),
+            specialization: &given.specialization,
+            ..Shader::new(&given.spirv)
+        });
+        let pipeline = crate::compile(&shaders.collect::<Vec<_>>(), state, &self.options(given)?);
+        let pipeline = pipeline.map_err(|error| error.to_string())?;
+        Ok(Compiled { elf: pipeline.elf, layout: pipeline.layout })
+    }
+}
+
+impl amber::Toolchain for Toolchain {
+    fn translate(&self, text: &str, language: Language, stage: Stage, spirv_minor: u8) -> Result<Vec<u32>, String> {
+        if language == Language::Assembly {
+            return asm::assemble(text, spirv_minor).map_err(|error| error.to_string());
+        }
+        let name = Path::new(match stage {
+            Stage::Vertex => "shader.vert",
+            Stage::Control => "shader.tesc",
+            Stage::Evaluation => "shader.tese",
+            Stage::Geometry => "shader.geom",
+            Stage::Fragment => "shader.frag",
+            _ => "shader.comp",
+        });
+        let mut options = glsl::Options::default();
+        options.spirv_minor = Some(spirv_minor);
+        let stage = glsl::Stage::from_path(name).expect("the name has a stage's suffix");
+        glsl::compile(text, name, stage, &options).map_err(|error| error.to_string())
+    }
+}
