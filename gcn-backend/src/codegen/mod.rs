@@ -71,7 +71,14 @@ pub fn generate(function: &Function, config: &Config) -> Result<Generated, Error
     let (target, wave) = (options.target, options.wave);
     let code = finish(
         listing,
-        &Settings { target, wave, clauses: true, falls_through: false, scalar_loads_see_stores: false },
+        &Settings {
+            target,
+            wave,
+            clauses: true,
+            falls_through: false,
+            follows_part: false,
+            scalar_loads_see_stores: false,
+        },
     )?;
     let sgprs = if code.has_long_branches || scratch_bytes > 0 { options.target.sgprs } else { scalar.registers };
     Ok(Generated { code, sgprs: sgprs as u32, vgprs: (vector.registers + lane_vgprs) as u32, scratch_bytes })

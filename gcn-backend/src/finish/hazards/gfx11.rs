@@ -1,0 +1,166 @@
+//! The hazards of RDNA 3 and RDNA 4. Distances count vector ALU instructions, and a VOPD pair is one.
+
+use gcnc_isa::{Features, Flags, Hazards, Traits, WaveSize};
+
+use super::State;
+use super::sgpr::StaleSgprs;
+use crate::finish::Settings;
+use crate::finish::program::{Note, Program, drain};
+use crate::finish::uses::{EXEC, Unit, Uses, Vgprs};
+
+/// A transcendental's result is safe after this many instructions, or after two more transcendentals.
+const AFTER_TRANSCENDENTAL: u8 = 6;
+/// A result is forwarded to this many instructions.
+const FORWARDED: usize = 5;
+/// Two writes at most this far apart are forwarded wrongly if EXEC changes between them.
+const WRITES_APART: usize = 3;
+const HISTORY: usize = FORWARDED + WRITES_APART;
+/// A parameter load's `wait_vdst` that waits for nothing.
+const NO_VECTOR_WAIT: u8 = 15;
+/// How many instructions a parameter load looks back over before it assumes the worst.
+const LOOK_BACK: usize = 48;
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Recent {
+    /// The results of the last two transcendentals, each with the instructions for which it stays unsafe.
+    transcendental: [(Vgprs, u8); 2],
+    /// The VGPRs that the last instructions wrote, latest first.
+    written: [Vgprs; HISTORY],
+    /// Bit `i` says that the scalar ALU wrote EXEC just after `written[i]`.
+    exec_writes: u8,
+    /// The VGPRs that a memory instruction may still be using.
+    used_by_memory: Vgprs,
+    /// Whether the vector ALU may still be at work.
+    is_busy: bool,
+    sgprs: Option<StaleSgprs>,
+}
+
+/// Whether instructions of a unit wait for the vector ALU to finish.
+fn drains_vector_alu(unit: Unit) -> bool {
+    matches!(unit, Unit::Memory | Unit::Lds | Unit::Export)
+}
+
+/// How many vector instructions may still be at work when a parameter load writes its register.
+fn parameter_wait(program: &Program, at: usize) -> u8 {
+    let register = Vgprs::of(program.insts[at].defs[0]);
+    let block = program.bounds.partition_point(|&start| start as usize <= at) - 1;
+    let first = (program.bounds[block] as usize).max(at.saturating_sub(LOOK_BACK));
+    let (mut between, mut in_order) = (0, true);
+    for earlier in (first..at).rev().filter(|&earlier| !program.is_partner(earlier)) {
+        let (inst, unit) = (&program.insts[earlier], Unit::of(&program.insts[earlier]));
+        if unit == Unit::Vector {
+            // Transcendentals overtake the others, so that a count says nothing.
+            in_order &= !inst.opcode.is(Traits::TRANSCENDENTAL);
+            let uses = Uses::at(program, earlier);
+            if ((uses.vgprs_read | uses.vgprs_written) & register).any() {
+                return if in_order { between } else { 0 };
+            }
+            between += 1;
+        }
+        if between == NO_VECTOR_WAIT || drains_vector_alu(unit) || unit == Unit::Parameter && inst.mods.mask == 0 {
+            return NO_VECTOR_WAIT;
+        }
+    }
+    if (block, first) == (0, 0) { NO_VECTOR_WAIT } else { 0 }
+}
+
+impl Recent {
+    pub fn new(settings: &Settings) -> Recent {
+        Recent { sgprs: StaleSgprs::new(settings), ..Recent::default() }
+    }
+
+    fn drain_vector_alu(&mut self) {
+        if std::mem::take(&mut self.is_busy) {
+            (self.transcendental, self.written, self.exec_writes) = Default::default();
+        }
+    }
+
+    /// Whether two of the VGPRs were written on either side of a change of EXEC, and recently enough.
+    fn straddles_exec_write(&self, read: Vgprs) -> bool {
+        let straddles = |later: usize, earlier: usize| {
+            let (first, second) = (self.written[earlier] & read, self.written[later] & read);
+            let between = self.exec_writes >> (later + 1) & ((1 << (earlier - later)) - 1);
+            between != 0 && first.any() && second.any() && (first | second).count() > 1
+        };
+        self.exec_writes > 1
+            && (0..FORWARDED).any(|later| (1..=WRITES_APART).any(|apart| straddles(later, later + apart)))
+    }
+
+    fn vector(&mut self, is_transcendental: bool, uses: &Uses, note: &mut Note, settings: &Settings) {
+        let [last, before] = self.transcendental;
+        if ((last.0 | before.0) & uses.vgprs_read).any() || self.straddles_exec_write(uses.vgprs_read) {
+            note.drain |= drain::VGPR_WRITES;
+            self.drain_vector_alu();
+        }
+        for result in self.transcendental.iter_mut().filter(|result| result.1 > 0) {
+            *result = if result.1 == 1 { Default::default() } else { (result.0, result.1 - 1) };
+        }
+        let hazards = settings.target.hazards;
+        if is_transcendental && hazards.contains(Hazards::TRANSCENDENTAL_USE) {
+            self.transcendental = [(uses.vgprs_written, AFTER_TRANSCENDENTAL), self.transcendental[0]];
+        }
+        if settings.wave == WaveSize::Wave64 && hazards.contains(Hazards::PARTIAL_FORWARDING) {
+            self.written.copy_within(..HISTORY - 1, 1);
+            self.written[0] = uses.vgprs_written;
+            self.exec_writes <<= 1;
+        }
+        (self.used_by_memory, self.is_busy) = (Vgprs::default(), true);
+    }
+
+    fn parameter(&mut self, program: &mut Program, at: usize, uses: &Uses, settings: &Settings) {
+        let is_in_use = (self.used_by_memory & uses.vgprs_written).any();
+        program.insts[at].mods.mask = parameter_wait(program, at);
+        if settings.target.supports(Features::SPLIT_COUNTERS) {
+            program.insts[at].mods.flags.set(Flags::NO_SOURCE_WAIT, !is_in_use);
+        } else if is_in_use {
+            program.notes[at].drain |= drain::MEMORY_READS;
+        }
+        if is_in_use {
+            self.used_by_memory = Vgprs::default();
+        }
+    }
+}
+
+impl State for Recent {
+    fn step(&mut self, program: &mut Program, at: usize, settings: &Settings) {
+        let (unit, uses) = (Unit::of(&program.insts[at]), Uses::at(program, at));
+        if program.notes[at].drain & drain::VGPR_WRITES != 0 || drains_vector_alu(unit) {
+            self.drain_vector_alu();
+        }
+        match unit {
+            Unit::Vector => {
+                let is_transcendental = program.insts[at].opcode.is(Traits::TRANSCENDENTAL);
+                self.vector(is_transcendental, &uses, &mut program.notes[at], settings);
+            }
+            Unit::Scalar if uses.sgprs_written & EXEC != 0 && self.is_busy => self.exec_writes |= 1,
+            Unit::Memory | Unit::Lds => self.used_by_memory |= uses.vgprs_read | uses.vgprs_written,
+            Unit::Export => self.used_by_memory = Vgprs::default(),
+            Unit::Parameter => self.parameter(program, at, &uses, settings),
+            _ => {}
+        }
+        if let Some(sgprs) = &mut self.sgprs {
+            sgprs.step(&program.insts[at], unit, &uses, &mut program.notes[at], settings);
+        }
+    }
+
+    fn close(&self, note: &mut Note, _: &Settings) {
+        // The waits at a part's end already cover what memory instructions use.
+        note.drain |= self.sgprs.as_ref().map_or(0, StaleSgprs::close);
+        if self.is_busy {
+            note.drain |= drain::VGPR_WRITES;
+        }
+    }
+
+    fn join(&mut self, other: &Recent) {
+        for (own, other) in self.transcendental.iter_mut().zip(other.transcendental) {
+            *own = (own.0 | other.0, own.1.max(other.1));
+        }
+        self.written.iter_mut().zip(other.written).for_each(|(own, other)| *own |= other);
+        self.exec_writes |= other.exec_writes;
+        self.used_by_memory |= other.used_by_memory;
+        self.is_busy |= other.is_busy;
+        if let (Some(own), Some(other)) = (&mut self.sgprs, &other.sgprs) {
+            own.join(other);
+        }
+    }
+}
