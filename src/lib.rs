@@ -1,16 +1,20 @@
 //! Compiles Vulkan SPIR-V to AMD GCN and RDNA machine code.
 
 mod disassembly;
+mod error;
 #[cfg(all(feature = "cli", feature = "glsl"))]
 pub mod run;
 
-use gcnc_backend::Error as BackendError;
-pub use gcnc_backend::Options;
+pub use gcnc_backend::{Abi, Options};
+use gcnc_backend::{Compiled, Context};
 pub use gcnc_isa::{Target, WaveSize};
+use gcnc_linker::{HardwareShader, Launch, hsa};
 pub use gcnc_mir::{Observer, Technique, Tuning};
 pub use gcnc_pipeline::{self as state, Layout, State};
 
 pub use disassembly::disassemble;
+pub use error::{Error, ErrorKind};
+use gcnc_pipeline::Stage;
 
 /// One shader of a pipeline.
 #[derive(Clone, Copy, Debug)]
@@ -35,19 +39,21 @@ impl<'a> Shader<'a> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Pipeline {
-    /// Its PAL ELF file.
+    /// Its ELF file.
     pub elf: Vec<u8>,
     /// Where it finds its descriptors.
     pub layout: Layout,
     /// The figures of each hardware shader.
     pub statistics: Vec<Statistics>,
+    /// What is wrong with the shaders, but has a harmless meaning.
+    pub warnings: Vec<String>,
 }
 
 /// The figures of one hardware shader.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Its stage: `compute`, `vertex` or `pixel`.
+    /// Its stage: `compute`, `vertex`, `hull`, `domain`, `geometry`, `copy` or `pixel`. Of two merged shaders, the second's.
     pub stage: &'static str,
     /// Its instructions.
     pub instructions: u32,
@@ -61,39 +67,7 @@ pub struct Statistics {
     pub scratch_bytes: u32,
 }
 
-/// Whose fault an error is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The input breaks a rule.
-    Invalid,
-    /// The input uses something that gcnc cannot compile.
-    Unsupported,
-    /// The input needs more than the hardware or the options allow.
-    Limit,
-    /// A bug in gcnc.
-    Bug,
-}
-
-/// Why there is no result.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
-#[non_exhaustive]
-pub struct Error {
-    /// Whose fault it is.
-    pub kind: ErrorKind,
-    /// The index of the input that it concerns.
-    pub input: usize,
-    message: String,
-}
-
-impl Error {
-    fn new(kind: ErrorKind, input: usize, cause: impl ToString) -> Error {
-        Error { kind, input, message: cause.to_string() }
-    }
-}
-
-/// Compiles one compute shader, or a vertex shader, a fragment shader or both.
+/// Compiles a compute shader, or the shaders of a graphics pipeline. Missing stages make it a partial pipeline.
 pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
     compile_observed(shaders, state, options, &mut ())
 }
@@ -105,43 +79,72 @@ pub fn compile_observed(
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<Pipeline, Error> {
+    let (compiled, layout) = build(shaders, state, options, observer)?;
+    let elf = write(&compiled, shaders, options, false);
+    observer.after("write", None);
+    Ok(Pipeline {
+        layout,
+        statistics: compiled.shaders.iter().map(Statistics::of).collect(),
+        elf,
+        warnings: compiled.warnings,
+    })
+}
+
+/// Compiles a compute shader as a relocatable AMDHSA object, for a linker to make into a code object.
+pub fn compile_kernel_object(shader: Shader, options: &Options) -> Result<Vec<u8>, Error> {
+    let mut options = options.clone();
+    options.abi = Abi::Hsa;
+    let (compiled, _) = build(&[shader], &State::default(), &options, &mut ())?;
+    Ok(write(&compiled, &[shader], &options, true))
+}
+
+fn build(
+    shaders: &[Shader],
+    state: &State,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<(Compiled, Layout), Error> {
     let mut translated = Vec::with_capacity(shaders.len());
     for (index, shader) in shaders.iter().enumerate() {
         let mut request = gcnc_frontend::Request::default();
         (request.entry, request.specialization) = (shader.entry, shader.specialization);
-        request.literal = !options.tuning.has(Technique::Algebra);
-        let result = gcnc_frontend::translate(shader.spirv, request).map_err(|error| {
-            let invalid = matches!(error, gcnc_frontend::Error::Invalid { .. });
-            Error::new(if invalid { ErrorKind::Invalid } else { ErrorKind::Unsupported }, index, error)
-        })?;
-        gcnc_mir::end_step("translate", &result.0, &options.tuning, observer)
+        let (module, interface) = gcnc_frontend::translate(shader.spirv, request, &options.tuning)
+            .map_err(|error| Error::of_frontend(index, error))?;
+        gcnc_mir::end_step("translate", &module, &options.tuning, observer)
             .map_err(|error| Error::new(ErrorKind::Bug, index, error))?;
-        translated.push((index, result));
+        translated.push((module, interface));
     }
-    translated.sort_by_key(|(_, (_, interface))| interface.stage);
-    let (inputs, mut translated): (Vec<usize>, Vec<_>) = translated.into_iter().unzip();
-    let layout = state.layout.clone().unwrap_or_else(|| {
-        Layout::new(translated.iter().flat_map(|(_, interface)| interface.bindings.iter().copied()))
-    });
-    let hardware = gcnc_backend::compile(&mut translated, &layout, options, observer).map_err(|(index, error)| {
-        let kind = match error {
-            BackendError::Stages => ErrorKind::Invalid,
-            BackendError::Unsupported { .. } => ErrorKind::Unsupported,
-            BackendError::Limit(_) | BackendError::RegisterLimit { .. } => ErrorKind::Limit,
-            BackendError::Pass(gcnc_mir::PassError::TooLarge(_)) => ErrorKind::Limit,
-            _ => ErrorKind::Bug,
-        };
-        Error::new(kind, inputs.get(index).copied().unwrap_or(0), error)
+    let stages: Vec<Stage> = translated.iter().map(|(_, interface)| interface.stage).collect();
+    translated.sort_by_key(|(_, interface)| interface.stage);
+    let declared = || Layout::new(translated.iter().flat_map(|(_, interface)| interface.bindings.iter().copied()));
+    let layout = state.layout.clone().unwrap_or_else(declared);
+    let context = Context { options, state, layout: Some(&layout), relocatable: false };
+    let compiled = gcnc_backend::compile(&mut translated, context, observer).map_err(|(stage, error)| {
+        Error::of_backend(stages.iter().position(|&given| given == stage).unwrap_or(0), error)
     })?;
-    let statistics = hardware.iter().map(|shader| Statistics {
-        stage: shader.launch.names()[1].trim_start_matches('.'),
-        instructions: shader.instructions,
-        code_bytes: 4 * shader.code.len() as u32,
-        vgprs: shader.vgprs,
-        sgprs: shader.sgprs,
-        scratch_bytes: shader.scratch_bytes,
-    });
-    let elf = gcnc_linker::write(options.target, &hardware);
-    observer.after("write", None);
-    Ok(Pipeline { layout, statistics: statistics.collect(), elf })
+    Ok((compiled, layout))
+}
+
+fn write(compiled: &Compiled, shaders: &[Shader], options: &Options, relocatable: bool) -> Vec<u8> {
+    match (&compiled.arguments, &compiled.shaders[..]) {
+        (Some(arguments), [shader @ HardwareShader { launch: Launch::Compute(launch), .. }]) => {
+            let name = shaders[0].entry.unwrap_or("main");
+            hsa::write(options.target, hsa::Kernel { name, shader, launch, arguments }, relocatable)
+        }
+        (_, shaders) => gcnc_linker::write(options.target, shaders),
+    }
+}
+
+impl Statistics {
+    fn of(shader: &HardwareShader) -> Statistics {
+        let names = ["vertex", "hull", "domain", "geometry", "pixel", "compute"];
+        Statistics {
+            stage: shader.stages.last().map_or("copy", |&stage| names[stage as usize]),
+            instructions: shader.instructions,
+            code_bytes: 4 * shader.code.len() as u32,
+            vgprs: shader.vgprs,
+            sgprs: shader.sgprs,
+            scratch_bytes: shader.scratch_bytes,
+        }
+    }
 }

@@ -5,4 +5,4 @@ pub mod asm;
 pub mod glsl;
 mod translate;
 
-pub use translate::{Error, Request, translate};
+pub use translate::{Error, Request, constant_type, translate};

@@ -4,12 +4,23 @@ mod codegen;
 mod expand;
 mod finish;
 mod lower;
+mod stages;
 
 use gcnc_isa::{EncodeError, Target, WaveSize};
-use gcnc_linker::HardwareShader;
-use gcnc_mir::attr::Space;
-use gcnc_mir::{Level, Module, Observer, PassError, Tuning, end_step, optimise};
-use gcnc_pipeline::{Interface, Layout, Stage};
+use gcnc_mir::{PassError, Tuning};
+
+pub use lower::Context;
+pub use stages::{Compiled, Failure, compile};
+
+/// The conventions by which code is loaded and started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Abi {
+    /// A PAL pipeline, for a graphics driver.
+    #[default]
+    Pal,
+    /// An AMDHSA kernel, for a compute runtime.
+    Hsa,
+}
 
 /// What to compile for.
 #[derive(Clone, Debug)]
@@ -19,6 +30,8 @@ pub struct Options {
     pub target: &'static Target,
     /// The wave size.
     pub wave: WaveSize,
+    /// The ABI.
+    pub abi: Abi,
     /// The most SGPRs that values may take.
     pub sgpr_limit: usize,
     /// The most VGPRs that a shader may take.
@@ -34,6 +47,7 @@ impl Default for Options {
         Options {
             target: &Target::GFX1030,
             wave: WaveSize::Wave64,
+            abi: Abi::Pal,
             sgpr_limit: usize::MAX,
             vgpr_limit: usize::MAX,
             waves_per_eu: None,
@@ -46,9 +60,9 @@ impl Default for Options {
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The shaders are no pipeline.
-    #[error("a pipeline is one compute shader, or at most one vertex and one fragment shader")]
-    Stages,
+    /// The shaders, the state and the options do not fit each other.
+    #[error("{0}")]
+    Mismatch(String),
     /// It uses something that we cannot compile.
     #[error("word {place}: unsupported: {feature}")]
     Unsupported {
@@ -76,41 +90,8 @@ pub enum Error {
     Encode(#[from] EncodeError),
 }
 
-/// Compiles a pipeline's shaders, given in stage order. An error comes with the index of its shader.
-pub fn compile(
-    shaders: &mut [(Module, Interface)],
-    layout: &Layout,
-    options: &Options,
-    observer: &mut dyn Observer,
-) -> Result<Vec<HardwareShader>, (usize, Error)> {
-    if !matches!(
-        shaders,
-        [_] | [(_, Interface { stage: Stage::Vertex, .. }), (_, Interface { stage: Stage::Fragment, .. })]
-    ) {
-        return Err((0, Error::Stages));
+impl Error {
+    fn unsupported(feature: impl Into<String>, place: u32) -> Error {
+        Error::Unsupported { feature: feature.into(), place }
     }
-    for (index, (module, _)) in shaders.iter_mut().enumerate() {
-        optimise(module, Level::Shader, &options.tuning, observer).map_err(|error| (index, error.into()))?;
-    }
-    let varyings = lower::Varyings::link(shaders);
-    let mut compile_one = |(module, interface): &mut (Module, Interface)| {
-        let mut lowered = lower::lower(module, interface, layout, &varyings, options)?;
-        module.functions = vec![lowered.function];
-        end_step("lower", module, &options.tuning, observer)?;
-        optimise(module, Level::Machine, &options.tuning, observer)?;
-        lowered.config.private_bytes = module.bytes(Space::Private);
-        let generated = codegen::generate(module.entry(), &lowered.config)?;
-        observer.after("generate", None);
-        Ok(HardwareShader {
-            instructions: generated.code.instructions as u32,
-            code: generated.code.words,
-            wave: options.wave,
-            sgprs: generated.sgprs,
-            vgprs: generated.vgprs,
-            scratch_bytes: generated.scratch_bytes,
-            user_data: lowered.user_data,
-            launch: lowered.launch,
-        })
-    };
-    shaders.iter_mut().enumerate().map(|(index, shader)| compile_one(shader).map_err(|error| (index, error))).collect()
 }

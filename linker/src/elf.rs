@@ -1,114 +1,231 @@
-//! The ELF container of a pipeline.
+//! Lays out a 64-bit little-endian AMDGPU ELF file in one pass.
 
-use gcnc_isa::{Target, WaveSize};
-use object::read::elf::ElfFile64;
-use object::write::{self, SymbolSection};
-use object::{Architecture, BinaryFormat, Endianness, Object, ObjectSection, ObjectSymbol};
-use object::{SymbolFlags, SymbolKind, SymbolScope};
+use gcnc_isa::{Generation, Target};
 
-use crate::{HardwareShader, metadata};
+pub const EM_AMDGPU: u16 = 224;
+pub const NT_AMDGPU_METADATA: u32 = 32;
+/// An entry point's address is given to the hardware without its low byte.
+pub const ENTRY_ALIGNMENT: usize = 256;
 
-const S_CODE_END: u32 = 0xbf9f_0000;
-/// The instruction prefetcher reads three cache lines past the one that runs.
-const PREFETCH_BYTES: usize = 192;
-const ENTRY_ALIGNMENT: usize = 256;
+const HEADER_BYTES: usize = 64;
+pub const SEGMENT_BYTES: usize = 56;
+pub const SYMBOL_BYTES: usize = 24;
 
-const ELFOSABI_AMDGPU_PAL: u8 = 65;
-const EM_AMDGPU: u16 = 224;
-const NT_AMDGPU_METADATA: u32 = 32;
-/// Offsets in the ELF header.
-const OS_ABI: usize = 7;
-const MACHINE: usize = 18;
-const FLAGS: usize = 48;
+/// `sh_type`.
+#[derive(Clone, Copy, Default)]
+pub enum Kind {
+    #[default]
+    Bits = 1,
+    Symbols = 2,
+    Strings = 3,
+    Relocations = 4,
+    Hash = 5,
+    Dynamic = 6,
+    Note = 7,
+    DynamicSymbols = 11,
+}
 
-/// A pipeline's ELF file.
-pub fn write(target: &Target, shaders: &[HardwareShader]) -> Vec<u8> {
-    // `object` writes no AMDGPU files. With no relocations, they differ from x86-64 ones only in the header.
-    let mut file = write::Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
-    let text = file.section_id(write::StandardSection::Text);
-    let mut code: Vec<u8> = Vec::new();
-    let pad = |code: &mut Vec<u8>, length: usize| {
-        code.extend(S_CODE_END.to_le_bytes().iter().cycle().take(length - code.len()))
-    };
-    for shader in shaders {
-        let start = code.len().next_multiple_of(ENTRY_ALIGNMENT);
-        pad(&mut code, start);
-        code.extend(shader.code.iter().flat_map(|word| word.to_le_bytes()));
-        file.add_symbol(write::Symbol {
-            name: shader.launch.names()[2].into(),
-            value: start as u64,
-            size: (code.len() - start) as u64,
-            kind: SymbolKind::Text,
-            scope: SymbolScope::Dynamic,
-            weak: false,
-            section: SymbolSection::Section(text),
-            flags: SymbolFlags::None,
+/// `sh_flags`.
+pub mod flags {
+    pub const WRITE: u64 = 1;
+    pub const LOADED: u64 = 2;
+    pub const CODE: u64 = 4;
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Section {
+    pub name: &'static str,
+    pub kind: Kind,
+    pub flags: u64,
+    pub alignment: usize,
+    /// The section that its entries refer to.
+    pub link: u32,
+    pub info: u32,
+    pub entry_bytes: usize,
+}
+
+/// Where a section has been put.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub index: u32,
+    pub offset: usize,
+    pub size: usize,
+}
+
+/// A global symbol. Section zero makes it undefined.
+#[derive(Clone, Copy, Default)]
+pub struct Symbol<'a> {
+    pub name: &'a str,
+    /// `STT_*`.
+    pub kind: u8,
+    /// `STV_*`.
+    pub visibility: u8,
+    pub section: u32,
+    pub value: usize,
+    pub size: usize,
+}
+
+pub const STT_OBJECT: u8 = 1;
+pub const STT_FUNC: u8 = 2;
+
+/// What the header says of the file.
+pub struct Identity {
+    pub os_abi: u8,
+    pub abi_version: u8,
+    pub flags: u32,
+}
+
+/// A file so far. In a shared object, a loaded section's address is its offset.
+pub struct File {
+    pub bytes: Vec<u8>,
+    sections: Vec<(Section, Placed)>,
+    segments: usize,
+}
+
+/// Appends little-endian fields.
+macro_rules! put {
+    ($bytes:expr; $($field:expr),* $(,)?) => {{ $($bytes.extend_from_slice(&$field.to_le_bytes());)* }};
+}
+pub(crate) use put;
+
+impl File {
+    /// A file with segments is a shared object; one without is relocatable.
+    pub fn new(segments: usize, capacity: usize) -> File {
+        let mut bytes = Vec::with_capacity(capacity + 1536);
+        bytes.resize(HEADER_BYTES + SEGMENT_BYTES * segments, 0);
+        File { bytes, sections: Vec::with_capacity(8), segments }
+    }
+
+    pub fn section(&mut self, section: Section, fill: impl FnOnce(&mut Vec<u8>)) -> Placed {
+        let offset = self.bytes.len().next_multiple_of(section.alignment);
+        self.bytes.resize(offset, 0);
+        fill(&mut self.bytes);
+        let placed = Placed { index: self.sections.len() as u32 + 1, offset, size: self.bytes.len() - offset };
+        self.sections.push((section, placed));
+        placed
+    }
+
+    /// Adds `.text` with these functions, and tells `found` the offset of each within it.
+    pub fn text<'a>(
+        &mut self,
+        target: &Target,
+        alignment: usize,
+        functions: impl IntoIterator<Item = &'a [u32]>,
+        mut found: impl FnMut(usize),
+    ) -> Placed {
+        const S_NOP: u32 = 0xbf80_0000;
+        const S_CODE_END: u32 = 0xbf9f_0000;
+        // The instruction prefetcher reads three cache lines past the one that runs.
+        let (filler, line, prefetched) = match target.generation {
+            Generation::Gfx9 => (S_NOP, 4, 0),
+            generation if generation < Generation::Gfx11 => (S_CODE_END, 64, 3),
+            _ => (S_CODE_END, 128, 3),
+        };
+        let section = Section { name: ".text", flags: flags::LOADED | flags::CODE, alignment, ..Section::default() };
+        self.section(section, |bytes| {
+            let start = bytes.len();
+            let append = |bytes: &mut Vec<u8>, words: usize, word: &dyn Fn(usize) -> u32| {
+                let at = bytes.len();
+                bytes.resize(at + 4 * words, 0);
+                let places = bytes[at..].as_chunks_mut().0.iter_mut();
+                places.enumerate().for_each(|(index, place)| *place = word(index).to_le_bytes());
+            };
+            for code in functions {
+                append(bytes, bytes.len().wrapping_neg() % ENTRY_ALIGNMENT / 4, &|_| filler);
+                found(bytes.len() - start);
+                append(bytes, code.len(), &|index| code[index]);
+            }
+            append(bytes, (bytes.len().wrapping_neg() % line + prefetched * line) / 4, &|_| filler);
+        })
+    }
+
+    /// Adds `.note` with notes of an owner, a type and contents.
+    pub fn notes(&mut self, flags: u64, notes: &[(&str, u32, &[u8])]) -> Placed {
+        self.section(Section { name: ".note", kind: Kind::Note, flags, alignment: 4, ..Section::default() }, |bytes| {
+            for &(owner, kind, contents) in notes {
+                put!(bytes; owner.len() as u32 + 1, contents.len() as u32, kind);
+                bytes.extend_from_slice(owner.as_bytes());
+                bytes.resize((bytes.len() + 1).next_multiple_of(4), 0);
+                bytes.extend_from_slice(contents);
+                bytes.resize(bytes.len().next_multiple_of(4), 0);
+            }
+        })
+    }
+
+    /// Adds a table of symbols, numbered from one, and returns it and the table of their names.
+    pub fn symbols(&mut self, dynamic: bool, symbols: &[Symbol]) -> [Placed; 2] {
+        const STB_GLOBAL: u8 = 1;
+        let (names, name, kind, flags) = match dynamic {
+            true => (".dynstr", ".dynsym", Kind::DynamicSymbols, flags::LOADED),
+            false => (".strtab", ".symtab", Kind::Symbols, 0),
+        };
+        let names = self.strings(names, flags, symbols.iter().map(|symbol| symbol.name));
+        let section =
+            Section { name, kind, flags, alignment: 8, link: names.index, info: 1, entry_bytes: SYMBOL_BYTES };
+        let table = self.section(section, |bytes| {
+            bytes.extend_from_slice(&[0; SYMBOL_BYTES]);
+            let mut name = 1u32;
+            for symbol in symbols {
+                put!(bytes; name, STB_GLOBAL << 4 | symbol.kind, symbol.visibility, symbol.section as u16);
+                put!(bytes; symbol.value as u64, symbol.size as u64);
+                name += symbol.name.len() as u32 + 1;
+            }
+        });
+        [table, names]
+    }
+
+    /// Adds the relocations of a section: each an offset, a symbol's number, a type and an addend.
+    pub fn relocations(
+        &mut self,
+        name: &'static str,
+        [patched, symbols]: [Placed; 2],
+        relocations: impl IntoIterator<Item = (u64, u32, u32, i64)>,
+    ) {
+        let (link, info) = (symbols.index, patched.index);
+        let section = Section { name, kind: Kind::Relocations, flags: 0, alignment: 8, link, info, entry_bytes: 24 };
+        self.section(section, |bytes| {
+            relocations.into_iter().for_each(|(offset, symbol, kind, addend)| put!(bytes; offset, kind, symbol, addend))
         });
     }
-    let end = code.len().next_multiple_of(64) + PREFETCH_BYTES;
-    pad(&mut code, end);
-    file.set_section_data(text, code, ENTRY_ALIGNMENT as u64);
 
-    let metadata = metadata::write(shaders);
-    let mut note = [7, metadata.len() as u32, NT_AMDGPU_METADATA].map(u32::to_le_bytes).concat();
-    note.extend(b"AMDGPU\0\0".iter().chain(&metadata));
-    note.resize(note.len().next_multiple_of(4), 0);
-    let section = file.add_section(Vec::new(), b".note".into(), object::SectionKind::Note);
-    file.set_section_data(section, note, 4);
-
-    let mut bytes = file.write().expect("an object with no relocations can be written");
-    bytes[OS_ABI] = ELFOSABI_AMDGPU_PAL;
-    bytes[MACHINE..][..2].copy_from_slice(&EM_AMDGPU.to_le_bytes());
-    bytes[FLAGS..][..4].copy_from_slice(&target.elf_machine.to_le_bytes());
-    bytes
-}
-
-/// A function in an ELF file.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Symbol {
-    /// Its name.
-    pub name: String,
-    /// Its machine code.
-    pub code: Vec<u32>,
-    /// The wave size that the metadata gives it.
-    pub wave: WaveSize,
-    /// The GPU that it is for.
-    pub target: &'static Target,
-}
-
-/// A file that is no pipeline for a known target.
-#[derive(Debug, thiserror::Error)]
-#[error("not a pipeline ELF file for a supported target")]
-pub struct ReadError;
-
-/// The entry points of a pipeline's ELF file.
-pub fn read(bytes: &[u8]) -> Result<Vec<Symbol>, ReadError> {
-    let file = ElfFile64::<Endianness>::parse(bytes).map_err(|_| ReadError)?;
-    let target = Target::by_elf_flags(bytes[FLAGS].into()).ok_or(ReadError)?;
-    let section = |name| file.section_by_name(name).and_then(|section| section.data().ok()).ok_or(ReadError);
-    let (text, note) = (section(".text")?, section(".note")?);
-    if bytes[MACHINE..][..2] != EM_AMDGPU.to_le_bytes() {
-        return Err(ReadError);
-    }
-    let symbols = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).map(|symbol| {
-        let name = symbol.name().ok().filter(|name| !name.is_empty())?;
-        let code = text.get(symbol.address() as usize..)?.get(..symbol.size() as usize)?;
-        let wave = match after(after(note, name)?, ".wavefront_size")?.first()? {
-            32 => WaveSize::Wave32,
-            _ => WaveSize::Wave64,
-        };
-        Some(Symbol {
-            name: name.into(),
-            code: code.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect(),
-            wave,
-            target,
+    fn strings<'a>(&mut self, name: &'static str, flags: u64, strings: impl Iterator<Item = &'a str>) -> Placed {
+        self.section(Section { name, kind: Kind::Strings, flags, alignment: 1, ..Section::default() }, |bytes| {
+            bytes.push(0);
+            for string in strings {
+                bytes.extend_from_slice(string.as_bytes());
+                bytes.push(0);
+            }
         })
-    });
-    symbols.collect::<Option<_>>().ok_or(ReadError)
-}
+    }
 
-/// What follows the first mention of some text. A stage's keys come after its entry point's name.
-fn after<'a>(bytes: &'a [u8], text: &str) -> Option<&'a [u8]> {
-    Some(&bytes[bytes.windows(text.len()).position(|window| window == text.as_bytes())? + text.len()..])
+    /// Completes the file. `segments` holds the program headers.
+    pub fn finish(mut self, identity: Identity, segments: &[u8]) -> Vec<u8> {
+        let names: Vec<&str> = self.sections.iter().map(|(section, _)| section.name).chain([".shstrtab"]).collect();
+        let names = self.strings(".shstrtab", 0, names.into_iter());
+        let (mut bytes, shared) = (self.bytes, self.segments > 0);
+        let table = bytes.len().next_multiple_of(8);
+        bytes.resize(table + HEADER_BYTES, 0);
+        let mut name = 1u32;
+        for (section, placed) in &self.sections {
+            let address = if shared && section.flags & flags::LOADED != 0 { placed.offset } else { 0 };
+            put!(bytes; name, section.kind as u32, section.flags, address as u64, placed.offset as u64);
+            put!(bytes; placed.size as u64, section.link, section.info, section.alignment as u64);
+            put!(bytes; section.entry_bytes as u64);
+            name += section.name.len() as u32 + 1;
+        }
+
+        // The header is built at the end, then moved into the room that was left for it.
+        let end = bytes.len();
+        bytes.extend_from_slice(b"\x7fELF\x02\x01\x01");
+        put!(bytes; identity.os_abi, u64::from(identity.abi_version));
+        let (file_type, segment_table, segment_bytes) =
+            if shared { (3u16, HEADER_BYTES, SEGMENT_BYTES) } else { (1, 0, 0) };
+        put!(bytes; file_type, EM_AMDGPU, 1u32, 0u64, segment_table as u64, table as u64, identity.flags);
+        put!(bytes; HEADER_BYTES as u16, segment_bytes as u16, self.segments as u16);
+        put!(bytes; HEADER_BYTES as u16, names.index as u16 + 1, names.index as u16);
+        bytes.extend_from_slice(segments);
+        bytes.copy_within(end.., 0);
+        bytes.truncate(end);
+        bytes
+    }
 }

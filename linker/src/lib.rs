@@ -1,9 +1,15 @@
-//! Writes and reads pipeline ELF files and their metadata.
+//! Writes and reads code objects: PAL pipelines and AMDHSA kernels.
 
 mod elf;
-mod metadata;
-mod registers;
+pub mod hsa;
+mod message;
+mod pal;
+mod read;
 mod shader;
 
-pub use elf::{ReadError, Symbol, read, write};
-pub use shader::{ComputeLaunch, HardwareShader, Launch, PixelLaunch, VertexLaunch};
+pub use pal::write;
+pub use read::{ReadError, Symbol, read};
+pub use shader::{
+    Amplification, ComputeLaunch, Exports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch, Launch,
+    Parameter, ParameterSource, PixelLaunch, VertexLaunch, VertexSource,
+};

@@ -1,92 +1,282 @@
 //! A compiled shader, and what the hardware must be told to run it, as named fields.
 
-use gcnc_isa::WaveSize;
-use gcnc_pipeline::UserData;
+use std::ops::Range;
+
+use gcnc_isa::{Generation, WaveSize};
+use gcnc_pipeline::{Domain, FloatMode, FragmentModes, Primitive, Spacing, Stage, UserData};
+use smallvec::SmallVec;
 
 /// The code of one hardware stage.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HardwareShader {
     /// The machine code.
     pub code: Vec<u32>,
     /// How many instructions that is.
     pub instructions: u32,
+    /// The shaders that it was made from.
+    pub stages: SmallVec<[Stage; 2]>,
     /// The wave size.
     pub wave: WaveSize,
+    /// The float mode that its waves start in.
+    pub float_mode: FloatMode,
     /// The SGPRs that it names, without VCC.
     pub sgprs: u32,
     /// The VGPRs that it names.
     pub vgprs: u32,
     /// Scratch memory per lane, in bytes.
     pub scratch_bytes: u32,
+    /// LDS per workgroup, in bytes.
+    pub lds_bytes: u32,
     /// What its user SGPRs hold, in order.
     pub user_data: Vec<UserData>,
+    /// The entries of the user data that it may read from the spill table.
+    pub spilled: Range<u32>,
     /// What is particular to its stage.
     pub launch: Launch,
 }
 
+impl HardwareShader {
+    /// Its SGPRs with those that the hardware takes from the same file: VCC, and on gfx9 two more pairs.
+    pub(crate) fn sgpr_count(&self, generation: Generation) -> u32 {
+        self.sgprs + if generation == Generation::Gfx9 { 6 } else { 2 }
+    }
+
+    pub(crate) fn user_sgprs(&self) -> u32 {
+        self.user_data.iter().map(|entry| entry.dwords()).sum()
+    }
+
+    /// The fields of `PGM_RSRC1` that every stage has.
+    pub(crate) fn resources(&self, generation: Generation) -> u32 {
+        let vgprs = self.vgprs.max(1).div_ceil(if self.wave == WaveSize::Wave32 { 8 } else { 4 }) - 1;
+        let sgprs = if generation == Generation::Gfx9 { self.sgpr_count(generation).div_ceil(8) - 1 } else { 0 };
+        let clamps_nan = u32::from(generation < Generation::Gfx12);
+        vgprs | sgprs << 6 | self.float_mode.bits() << 12 | clamps_nan << 21
+    }
+}
+
 /// A hardware stage.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Launch {
     /// Compute.
     Compute(ComputeLaunch),
-    /// A vertex shader, as a pass-through NGG primitive shader.
+    /// A vertex shader, then a tessellation control shader.
+    Hull(HullLaunch),
+    /// A vertex or evaluation shader, then any geometry shader. From gfx10 on it is an NGG primitive shader.
+    Geometry(GeometryLaunch),
+    /// The last stage before the rasteriser on gfx9.
     Vertex(VertexLaunch),
     /// A fragment shader.
     Pixel(PixelLaunch),
 }
 
-/// How compute waves start. They always get all three workgroup IDs.
-#[derive(Clone, Debug, Default)]
+impl Launch {
+    /// The stage's key in PAL metadata, and its entry point's symbol.
+    pub fn names(&self) -> [&'static str; 2] {
+        match self {
+            Launch::Compute(_) => [".cs", "_amdgpu_cs_main"],
+            Launch::Hull(_) => [".hs", "_amdgpu_hs_main"],
+            Launch::Geometry(_) => [".gs", "_amdgpu_gs_main"],
+            Launch::Vertex(_) => [".vs", "_amdgpu_vs_main"],
+            Launch::Pixel(_) => [".ps", "_amdgpu_ps_main"],
+        }
+    }
+
+    /// What the stage hands to the rasteriser.
+    pub fn exports(&self) -> Option<&Exports> {
+        match self {
+            Launch::Geometry(GeometryLaunch { output: GeometryOutput::Primitives { exports, .. }, .. })
+            | Launch::Vertex(VertexLaunch { exports, .. }) => Some(exports),
+            _ => None,
+        }
+    }
+}
+
+/// How compute waves start.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ComputeLaunch {
     /// The workgroup's size.
     pub workgroup_size: [u32; 3],
-    /// How many local invocation IDs they get.
-    pub local_ids: u32,
-    /// Workgroup memory, in bytes.
-    pub lds_bytes: u32,
+    /// Which workgroup IDs they get.
+    pub workgroup_ids: [bool; 3],
+    /// The last axis whose local invocation ID they get.
+    pub last_local_id: u32,
 }
 
-/// What a vertex shader reads and exports.
-#[derive(Clone, Debug, Default)]
+/// How patches are grouped and tessellated.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct HullLaunch {
+    /// The last of the vertex shader's input VGPRs that is loaded.
+    pub last_vertex_input: u32,
+    /// The patches of a workgroup.
+    pub patches: u32,
+    /// The control points that a patch comes with.
+    pub input_points: u32,
+    /// The control points that it leaves with.
+    pub output_points: u32,
+    /// What is tessellated.
+    pub domain: Domain,
+    /// How edges are divided.
+    pub spacing: Spacing,
+    /// What the tessellator makes.
+    pub output: Primitive,
+    /// Whether its triangles are clockwise.
+    pub clockwise: bool,
+    /// Whether any stage reads a patch's index.
+    pub patch_ids: bool,
+}
+
+/// Where the lanes of a stage get their vertices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VertexSource {
+    /// From the draw.
+    Draw,
+    /// From the tessellator.
+    Tessellator,
+    /// From the ring that a geometry shader wrote.
+    Ring,
+}
+
+/// How vertices and primitives are grouped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct GeometryLaunch {
+    /// Where the vertices come from.
+    pub source: VertexSource,
+    /// The last of a vertex's input VGPRs that is loaded.
+    pub last_vertex_input: u32,
+    /// The last of a primitive's input VGPRs that is loaded.
+    pub last_primitive_input: u32,
+    /// The most input vertices of a subgroup.
+    pub vertices: u32,
+    /// The most input primitives of a subgroup.
+    pub primitives: u32,
+    /// What a geometry shader makes of each.
+    pub amplification: Option<Amplification>,
+    /// What the rasteriser gets.
+    pub primitive: Primitive,
+    /// How it gets there.
+    pub output: GeometryOutput,
+}
+
+/// What a geometry shader makes of a primitive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Amplification {
+    /// How often it runs.
+    pub invocations: u32,
+    /// The most vertices that each run emits.
+    pub vertices: u32,
+    /// Whether each run has a subgroup to itself.
+    pub subgroup_per_invocation: bool,
+}
+
+/// Where the geometry stage sends its vertices.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum GeometryOutput {
+    /// It exports them and their primitives itself.
+    Primitives {
+        /// What it exports.
+        exports: Exports,
+        /// Whether its primitives arrive ready for export.
+        pass_through: bool,
+    },
+    /// To a ring, for a copy shader.
+    Ring {
+        /// The size of a vertex.
+        vertex_dwords: u32,
+    },
+}
+
+/// How the hardware vertex stage starts.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VertexLaunch {
-    /// It reads the instance ID.
-    pub instanced: bool,
-    /// Its position exports.
-    pub positions: u32,
-    /// Its parameter exports.
+    /// Where the vertices come from.
+    pub source: VertexSource,
+    /// The last input VGPR that is loaded.
+    pub last_input: u32,
+    /// What it exports.
+    pub exports: Exports,
+}
+
+/// What the rasteriser gets with each vertex.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Exports {
+    /// The number of parameters.
     pub parameters: u32,
-    /// It exports a point size.
+    /// In a partial pipeline, a bit for the location of each, in their order.
+    pub locations: u64,
+    /// A point size.
     pub point_size: bool,
-    /// A bit for each clip distance that it exports.
-    pub clip_distances: u32,
+    /// A layer.
+    pub layer: bool,
+    /// A viewport.
+    pub viewport: bool,
+    /// A shading rate.
+    pub shading_rate: bool,
+    /// A bit for each of the eight distances that clips.
+    pub clip_distances: u8,
+    /// A bit for each that only culls.
+    pub cull_distances: u8,
+    /// The hardware must number the draw's primitives.
+    pub primitive_ids: bool,
+}
+
+impl Exports {
+    /// Which of the four position vectors are exported: the position, the other built-ins, and two of distances.
+    pub fn vectors(&self) -> [bool; 4] {
+        let distances = self.clip_distances | self.cull_distances;
+        let others = self.point_size || self.layer || self.viewport || self.shading_rate;
+        [true, others, distances & 15 != 0, distances >> 4 != 0]
+    }
+}
+
+/// Where a fragment shader's attribute comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParameterSource {
+    /// The parameter export of this number.
+    Export(u8),
+    /// Nowhere: it is zero.
+    Zero,
+    /// The place within a point.
+    PointCoord,
+}
+
+/// An attribute of a fragment shader.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Parameter {
+    /// Where it comes from.
+    pub source: ParameterSource,
+    /// In a partial pipeline, its location.
+    pub location: Option<u8>,
+    /// It is the provoking vertex's.
+    pub flat: bool,
+    /// The shader gets each vertex's value, not their differences.
+    pub per_vertex: bool,
 }
 
 /// What a fragment shader reads and exports.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PixelLaunch {
+    /// Its execution modes.
+    pub modes: FragmentModes,
     /// The input VGPRs, as bits of `SPI_PS_INPUT_ENA`.
     pub inputs: u32,
-    /// For each parameter, whether it is flat.
-    pub flat_parameters: Vec<bool>,
-    /// Each colour target's `SPI_SHADER_COL_FORMAT`; zero if it is not written.
-    pub colour_formats: [u32; 8],
-    /// It exports depth.
+    /// Its attributes.
+    pub parameters: Vec<Parameter>,
+    /// `SPI_SHADER_COL_FORMAT`: four bits for each colour export.
+    pub colour_formats: u32,
+    /// `CB_SHADER_MASK`: four bits for each colour target.
+    pub colour_mask: u32,
+    /// `SPI_SHADER_Z_FORMAT`.
+    pub depth_format: u32,
+    /// It exports a depth.
     pub writes_depth: bool,
+    /// It exports a stencil reference.
+    pub writes_stencil: bool,
+    /// It exports a sample mask.
+    pub writes_sample_mask: bool,
+    /// Its alpha decides coverage.
+    pub alpha_to_coverage: bool,
     /// It may discard.
     pub discards: bool,
     /// It stores to memory.
     pub writes_memory: bool,
-    /// Tests come before it regardless.
-    pub early_tests: bool,
-}
-
-impl Launch {
-    /// The key of the hardware stage, the key of the API stage, and the entry point's symbol.
-    pub fn names(&self) -> [&'static str; 3] {
-        match self {
-            Launch::Compute(_) => [".cs", ".compute", "_amdgpu_cs_main"],
-            Launch::Vertex(_) => [".gs", ".vertex", "_amdgpu_gs_main"],
-            Launch::Pixel(_) => [".ps", ".pixel", "_amdgpu_ps_main"],
-        }
-    }
 }

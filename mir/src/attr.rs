@@ -165,16 +165,41 @@ packed!("Of `Descriptor`." Descriptor {
 choice!("Where an input is interpolated." Sampling {
     Center "At the pixel's centre.", Centroid "At the centroid.", Sample "At the lane's sample.",
     AtSample "At the sample that the operand names.", AtOffset "At the offset that two operands give.",
+    AtVertex "Nowhere: it is that of the vertex that the constant operand names.",
 });
 
 packed!("Of `LoadInput` and `StoreOutput`." Varying {
-    location: u32 16 "The location, or SPIR-V's number of a built-in output.",
-    component: u32 8 "The component, or the element of a built-in.",
-    builtin: bool 1 "Whether it is a built-in output.",
-    index: u32 1 "The source of dual-source blending.",
+    location: u32 6 "The location. Built-ins have locations after a shader's own.",
+    component: u32 2 "The dword within it.",
     flat: bool 1 "Not interpolated.",
     linear: bool 1 "Interpolated without perspective.",
     sampling: Sampling 3 "Where it is interpolated.",
+});
+
+packed!("Of the accesses to the inputs of tessellation and geometry shaders, and to a control shader's outputs." Arrayed {
+    location: u32 6 "The location that the offset counts from.",
+    locations: u32 6 "How many the access may reach.",
+    patch: bool 1 "It belongs to the patch, and the vertex is ignored.",
+});
+
+choice!("How `PackChannels` narrows two dwords to 16 bits each, with saturation." Packing {
+    Unorm "Floats, scaled from 0..=1.", Snorm "Floats, scaled from -1..=1.",
+    Unsigned "Unsigned integers.", Signed "Signed integers.",
+});
+
+packed!("Of `PackChannels`." Pack {
+    packing: Packing 2 "How it narrows.",
+});
+
+packed!("Of `InterpFlat`." Attribute {
+    channel: u32 7 "Four times the attribute, plus its channel.",
+    vertex: u32 2 "The primitive's vertex; the first is the provoking one.",
+});
+
+packed!("Of `RingStore`." Ring {
+    offset: u32 12 "Bytes to add.",
+    indexed: bool 1 "The lane's operand is an element's index, not a byte offset.",
+    fixed_function: bool 1 "A fixed-function unit reads it, which on gfx12 is outside the shaders' caches.",
 });
 
 choice!("An image's shape." Dim {
@@ -213,10 +238,12 @@ packed!("Of `Mimg` and `MimgWrite`." Mimg {
     derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
 });
 
-packed!("Of `FormatLoad` and `FormatStore`." FormatAccess {
+packed!("Of the accesses to a buffer's elements by index." FormatAccess {
     offset: u32 12 "Bytes into the element.",
     format: u32 7 "The hardware's buffer format, or zero for the descriptor's.",
     coherent: bool 1 "As in [`Access`].",
+    raw: bool 1 "Dwords as they are, with no format.",
+    combine: Combine 4 "What an atomic does.",
 });
 
 packed!("Of `Export`." Export {

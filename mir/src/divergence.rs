@@ -127,6 +127,7 @@ impl Divergence {
             Op::LaneId | Op::LanesBelow | Op::VectorArg | Op::IsHelper | Op::Interp | Op::InterpFlat => true,
             Op::Atomic | Op::MimgWrite | Op::ImageWrite | Op::Reduce | Op::Builtin | Op::LoadInput => true,
             Op::Mimg | Op::Image | Op::FormatLoad | Op::VertexLoad | Op::QuadPermute => true,
+            Op::FormatAtomic | Op::LoadArrayed | Op::LoadOutput => true,
             Op::Phi if merges => true,
             Op::Phi => {
                 // A header's phi takes its second operand at the latch, which may be past an inner loop.

@@ -154,6 +154,7 @@ operations! {
         UToF "utof" "f=i" Pure None "Unsigned to float. Selection takes 32 bits, to 32- or 64-bit floats.";
         SToF "stof" "f=i" Pure None "Signed to float. Selection takes 32 bits, to 32- or 64-bit floats.";
         PackHalfRtz "packhalfrtz" "w=ww" Pure None "Two 32-bit floats as halves in a dword, rounded towards zero.";
+        PackChannels "packchannels" "w=ww" Pure Pack "Two colour channels in a dword.";
         CubeId "cubeid" "w=www" Pure None "The face that a direction hits, as a float.";
         CubeS "cubes" "w=www" Pure None "A direction's horizontal coordinate on its face, unscaled.";
         CubeT "cubet" "w=www" Pure None "A direction's vertical coordinate on its face, unscaled.";
@@ -178,7 +179,7 @@ operations! {
         Demote "demote" "v=" Writes None "Turns the active lanes into helpers. A kill is this and a jump to the end.";
         IsHelper "ishelper" "b=" Reads None "Whether the lane is a helper by now.";
         Interp "interp" "w=www" Pure Number "Of i, j and the primitive mask: channel `imm % 4` of attribute `imm / 4`.";
-        InterpFlat "interpflat" "w=w" Pure Number "Of the primitive mask: that channel at the provoking vertex.";
+        InterpFlat "interpflat" "w=w" Pure Attribute "Of the primitive mask: a channel at one vertex.";
         Export "export" "v=wwww" Writes Export "Exports four dwords; `Undef` for those that are off. See [`crate::attr::Export`].";
         SendMessage "sendmessage" "v=w" Writes Number "`s_sendmsg imm` with the operand in M0.";
         Mimg "mimg" "*=***+" Reads Mimg "Of an image, a sampler or `Undef`, and address dwords. See [`crate::attr::Mimg`].";
@@ -186,6 +187,12 @@ operations! {
         FormatLoad "formatload" "*=qw" Reads FormatAccess "Of a buffer descriptor and an index: see [`crate::attr::FormatAccess`].";
         VertexLoad "vertexload" "*=qw" Pure FormatAccess "As `FormatLoad`, from memory that nothing writes.";
         FormatStore "formatstore" "v=qw*" Writes FormatAccess "Of a buffer descriptor, an index and up to four dwords.";
+        FormatAtomic "formatatomic" "i=qwii+" Writes FormatAccess
+            "Of a buffer descriptor, an index, a value and for `CompareSwap` a comparand: the old value.";
+        RingStore "ringstore" "v=qww*" Writes Ring
+            "Of a descriptor, the lane's place, the wave's byte offset and up to four dwords: hands them to a later stage.";
+        HandOver "handover" "v=w" Writes Number
+            "In the last block: the code that follows finds the dword in SGPR `imm`, or in VGPR `imm - 256`.";
     }
     Shader {
         Param "param" "*=" Pure Number "The function's parameter `imm`.";
@@ -202,8 +209,14 @@ operations! {
         Descriptor "descriptor" "*=w" Pure Descriptor "Of an array index, a descriptor. See [`crate::attr::Descriptor`].";
         BufferSize "buffersize" "w=q" Pure None "Of a buffer descriptor, its size in bytes.";
         LoadPush "loadpush" "*=w" Pure None "Of a byte offset, 8 or 16 bits or up to 4 dwords of push constants.";
-        LoadInput "loadinput" "*=*+" Pure Varying "A stage input, at most 32 bits. See [`crate::attr::Varying`].";
-        StoreOutput "storeoutput" "v=*" Writes Varying "A stage output of at most 32 bits, stored once, in the last block.";
+        LoadInput "loadinput" "w=w+" Pure Varying "A dword of a vertex or fragment shader's input.";
+        StoreOutput "storeoutput" "v=w" Writes Varying
+            "A dword of output. It is stored once in the last block, or once before each `EmitVertex` in its block.";
+        LoadArrayed "loadarrayed" "w=ww" Pure Arrayed "Of a vertex and an offset in dwords, an input.";
+        LoadOutput "loadoutput" "w=ww" Reads Arrayed "Likewise, a control shader's output.";
+        StoreArrayed "storearrayed" "v=www" Writes Arrayed "Of a vertex, an offset and a dword, stores that output.";
+        EmitVertex "emitvertex" "v=" Writes None "Adds a vertex to a geometry shader's strip.";
+        EndPrimitive "endprimitive" "v=" Writes None "Ends the strip.";
         Derivative "derivative" "f=f" Reads Number "Of a float. `imm` bit 0: along y; bit 1: fine.";
         Image "image" "*=**+" Reads Image "Reads or queries an image. See [`crate::attr::Image`].";
         ImageWrite "imagewrite" "?=**+" Writes Image "An image store or atomic. See [`crate::attr::Image`].";

@@ -2,8 +2,8 @@
 
 use crate::Binding;
 
-/// A shader stage.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+/// A shader stage, in the order of a pipeline.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Stage {
     /// A vertex shader.
@@ -21,8 +21,15 @@ pub enum Stage {
     Compute,
 }
 
+impl Stage {
+    /// Its name in messages.
+    pub fn name(self) -> &'static str {
+        ["vertex", "tessellation control", "tessellation evaluation", "geometry", "fragment", "compute"][self as usize]
+    }
+}
+
 /// How a location's bits are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Numeric {
     /// As floats.
     Float,
@@ -30,6 +37,194 @@ pub enum Numeric {
     Signed,
     /// As unsigned integers.
     Unsigned,
+}
+
+/// The locations that stand for built-ins between stages. A shader's own come before them.
+pub mod location {
+    /// How many a shader has for itself.
+    pub const GENERIC: u32 = 32;
+    /// What is added to the location of a fragment shader's output of index 1.
+    pub const SECOND_SOURCE: u32 = 8;
+    /// `Position`.
+    pub const POSITION: u32 = 32;
+    /// `PointSize`.
+    pub const POINT_SIZE: u32 = 33;
+    /// `ClipDistance`, here and in the next.
+    pub const CLIP_DISTANCE: u32 = 34;
+    /// `CullDistance`, here and in the next.
+    pub const CULL_DISTANCE: u32 = 36;
+    /// `Layer`.
+    pub const LAYER: u32 = 38;
+    /// `ViewportIndex`.
+    pub const VIEWPORT: u32 = 39;
+    /// `PrimitiveId`, from a geometry shader or to a fragment shader.
+    pub const PRIMITIVE_ID: u32 = 40;
+    /// `PrimitiveShadingRateKHR`.
+    pub const SHADING_RATE: u32 = 41;
+    /// `PointCoord`.
+    pub const POINT_COORD: u32 = 42;
+    /// `TessLevelOuter`.
+    pub const OUTER_LEVELS: u32 = 43;
+    /// `TessLevelInner`.
+    pub const INNER_LEVELS: u32 = 44;
+    /// `FragDepth`, `FragStencilRefEXT` and `SampleMask`, in that order.
+    pub const DEPTH: u32 = 45;
+    /// How many there are in all.
+    pub const COUNT: u32 = 46;
+}
+
+/// A location that a shader declares.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Location {
+    /// Its number.
+    pub location: u32,
+    /// The dwords up to its last one that is declared.
+    pub dwords: u32,
+    /// How they are read.
+    pub numeric: Numeric,
+}
+
+/// How float operations of one width round, and what they do with denormals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FloatControls {
+    /// They round towards zero, not to nearest.
+    pub towards_zero: bool,
+    /// They keep denormals.
+    pub denormals: bool,
+}
+
+/// A wave's float mode. The hardware has one setting for 16 and 64 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FloatMode {
+    /// For 32 bits.
+    pub single: FloatControls,
+    /// For 16 and 64 bits.
+    pub other: FloatControls,
+}
+
+impl Default for FloatMode {
+    fn default() -> Self {
+        let controls = |denormals| FloatControls { towards_zero: false, denormals };
+        FloatMode { single: controls(false), other: controls(true) }
+    }
+}
+
+impl FloatMode {
+    /// The low byte of the MODE register.
+    pub fn bits(self) -> u32 {
+        let fields = [self.single.towards_zero, self.other.towards_zero, self.single.denormals, self.other.denormals];
+        fields.into_iter().rev().fold(0, |bits, on| bits << 2 | if on { 3 } else { 0 })
+    }
+}
+
+/// How a shader promises to change the depth. The values are the hardware's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum DepthChange {
+    /// In any way.
+    #[default]
+    Any = 0,
+    /// Never upwards.
+    Less = 1,
+    /// Never downwards.
+    Greater = 2,
+}
+
+/// A fragment shader's execution modes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct FragmentModes {
+    /// Depth and stencil tests come before it, whatever it does.
+    pub early_tests: bool,
+    /// Its sample mask shows the result of those tests.
+    pub post_depth_coverage: bool,
+    /// It runs for each sample.
+    pub per_sample: bool,
+    /// How it changes the depth.
+    pub depth: DepthChange,
+}
+
+/// What is tessellated. The values are the hardware's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Domain {
+    /// Lines across a square.
+    Isolines = 0,
+    /// A triangle.
+    Triangles = 1,
+    /// A square.
+    Quads = 2,
+}
+
+/// How an edge is divided. The values are the hardware's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Spacing {
+    /// In equal parts.
+    Equal = 0,
+    /// In an odd number of parts, two of them shorter.
+    FractionalOdd = 2,
+    /// In an even number of parts, two of them shorter.
+    FractionalEven = 3,
+}
+
+/// Execution modes that either tessellation shader may give.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct TessellationModes {
+    /// What is tessellated.
+    pub domain: Option<Domain>,
+    /// How edges are divided.
+    pub spacing: Option<Spacing>,
+    /// Whether triangles are clockwise.
+    pub clockwise: Option<bool>,
+    /// Whether only points are made.
+    pub points: bool,
+}
+
+/// A kind of primitive. The values are the hardware's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// A point.
+    #[default]
+    Point = 0,
+    /// A line.
+    Line = 1,
+    /// A triangle.
+    Triangle = 2,
+}
+
+impl Primitive {
+    /// Its vertices.
+    pub fn vertices(self) -> u32 {
+        self as u32 + 1
+    }
+}
+
+/// A geometry shader's execution modes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct GeometryModes {
+    /// The vertices of an input primitive, adjacent ones included.
+    pub input_vertices: u32,
+    /// How often it runs for each.
+    pub invocations: u32,
+    /// What it makes strips of.
+    pub output: Primitive,
+}
+
+/// A specialization constant of a shader that was compiled without knowing them all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Constant {
+    /// Its ID.
+    pub id: u32,
+    /// Its width; one for a boolean.
+    pub bits: u32,
+    /// Its value in the module.
+    pub default: u64,
+    /// The value that the code was made for, if it cannot be changed.
+    pub fixed: Option<u64>,
+}
+
+impl Constant {
+    /// What a shader sees of the bits that a driver gives.
+    pub fn normalised(self, given: u64) -> u64 {
+        if self.bits == 1 { (given != 0).into() } else { given & u64::MAX >> (64 - self.bits.clamp(1, 64)) }
+    }
 }
 
 /// A shader's reflected interface.
@@ -40,12 +235,26 @@ pub struct Interface {
     pub stage: Stage,
     /// Every binding that its module declares.
     pub bindings: Vec<Binding>,
-    /// Its input locations, each with its number of dwords.
-    pub inputs: Vec<(u32, u32)>,
-    /// Its output locations.
-    pub outputs: Vec<(u32, Numeric)>,
+    /// The size of its push constants.
+    pub push_constant_bytes: u32,
+    /// Its specialization constants, if they are left to the linker.
+    pub constants: Vec<Constant>,
+    /// Its input locations, in order.
+    pub inputs: Vec<Location>,
+    /// Its output locations, in order.
+    pub outputs: Vec<Location>,
     /// A compute shader's workgroup size.
     pub workgroup_size: [u32; 3],
-    /// Whether depth and stencil tests come before a fragment shader, whatever it does.
-    pub early_fragment_tests: bool,
+    /// Whether a compute shader takes derivatives within squares of four invocations.
+    pub derivative_quads: bool,
+    /// Its float mode.
+    pub float_mode: FloatMode,
+    /// The vertices of a control shader's patch, or the most that a geometry shader emits.
+    pub output_vertices: u32,
+    /// A fragment shader's modes.
+    pub fragment: FragmentModes,
+    /// A tessellation shader's modes.
+    pub tessellation: TessellationModes,
+    /// A geometry shader's modes.
+    pub geometry: GeometryModes,
 }

@@ -131,6 +131,18 @@ impl Layout {
         self.slots_of(set, binding).next()
     }
 
+    /// The slot that holds one part of a binding, and the offset of its first such descriptor.
+    pub fn find(&self, set: u32, binding: u32, part: DescriptorType) -> Option<(&Slot, u32)> {
+        use DescriptorType::*;
+        self.slots_of(set, binding).find_map(|slot| match (slot.binding.ty, part) {
+            (CombinedImageSampler, Sampler) => Some((slot, slot.offset.saturating_add(Image.size()))),
+            (CombinedImageSampler | Image, Image | Buffer) | (CompactBuffer | InlineBuffer, Buffer) => {
+                Some((slot, slot.offset))
+            }
+            (held, wanted) => (held == wanted).then_some((slot, slot.offset)),
+        })
+    }
+
     /// The entry of the user data that holds the first dword of the push constants.
     pub fn push_constants(&self) -> Option<u32> {
         self.push_constants

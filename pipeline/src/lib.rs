@@ -4,13 +4,18 @@ mod format;
 mod interface;
 mod layout;
 mod state;
+mod symbol;
 mod user_data;
 
 pub use format::{Format, Reading};
-pub use interface::{Interface, Numeric, Stage};
+pub use interface::{
+    Constant, DepthChange, Domain, FloatControls, FloatMode, FragmentModes, GeometryModes, Interface, Location,
+    Numeric, Primitive, Spacing, Stage, TessellationModes, location,
+};
 pub use layout::{Binding, DescriptorType, Home, Layout, Slot};
 pub use state::{
     ColourState, ColourTarget, InputRate, Multisample, Robustness, State, Topology, VertexAttribute, VertexBinding,
     VertexInput,
 };
+pub use symbol::{DescriptorName, Symbol};
 pub use user_data::{GlobalEntry, UserData};

@@ -68,6 +68,10 @@ pub enum GlobalEntry {
     GraphicsScratch = 0,
     /// The scratch ring of compute shaders.
     ComputeScratch = 1,
+    /// On gfx9, the ring of a geometry shader's vertices, as that shader writes it.
+    GeometryWrite = 4,
+    /// The same, as the copy shader reads it.
+    GeometryRead = 8,
     /// The ring that tessellation factors are written to.
     TessellationFactors = 9,
     /// The memory that passes a patch from the control to the evaluation shader.

@@ -1,48 +1,35 @@
 //! Control flow: blocks in structured order, phis as variables, and calls inlined.
 
-use gcnc_mir::{Label, Loop, Op as Mir, Type};
+use gcnc_mir::{Label, Loop, Op as Mir, Type, Unroll};
+use gcnc_pipeline::Stage;
 use smallvec::SmallVec;
-use spirv::Op;
+use spirv::{LoopControl, Op};
 
-use super::{Inst, Meaning, Result, Scalars, Translator, with};
+use super::module::ends_block;
+use super::ports::Place;
+use super::{Inst, Meaning, Result, Scalars, Translator};
 
 const DEEPEST_CALL: usize = 64;
-const MOST_INSTRUCTIONS: usize = 1 << 22;
 
 /// One inlined call.
 struct Frame {
     /// The slots of the result, and where a return goes.
     result: u32,
+    result_scalars: usize,
     after: Label,
     /// The open loops, each with its merge block and the label that its back edge goes to.
     loops: Vec<(u32, Label, Loop)>,
 }
 
-fn ends_block(op: Op) -> bool {
-    matches!(
-        op,
-        Op::Branch
-            | Op::BranchConditional
-            | Op::Switch
-            | Op::Return
-            | Op::ReturnValue
-            | Op::Kill
-            | Op::TerminateInvocation
-            | Op::Unreachable
-    )
-}
-
 impl<'a> Translator<'a> {
     /// A block's instructions after its label; the last is its terminator.
     fn block(&self, label: u32) -> Result<&'a [Inst<'a>]> {
-        let code = self.module.code(label, Op::Label).ok_or_else(|| self.invalid("a branch target is not a label"))?;
-        let end = code.iter().position(|inst| ends_block(inst.op)).ok_or_else(|| self.invalid("a block has no end"))?;
-        Ok(&code[1..=end])
+        self.module.block(label).ok_or_else(|| self.invalid("a branch target is not a whole block"))
     }
 
     /// The blocks so that a construct's own come before its continue target, and that before its merge block.
-    fn structured_order(&mut self, entry: u32) -> Result<Vec<u32>> {
-        let (mut order, mut stack) = (Vec::new(), vec![(entry, false)]);
+    fn structured_order(&mut self, entry: u32) -> Result<SmallVec<[u32; 32]>> {
+        let (mut order, mut stack) = (SmallVec::new(), SmallVec::<[_; 32]>::from_elem((entry, false), 1));
         while let Some((label, done)) = stack.pop() {
             if done {
                 order.push(label);
@@ -56,6 +43,7 @@ impl<'a> Translator<'a> {
             stack.push((label, true));
             for phi in block.iter().take_while(|inst| inst.op == Op::Phi) {
                 self.define(phi.word(1), Meaning::Nothing)?;
+                self.phi_slots.resize(self.module.bound, 0);
                 self.phi_slots[phi.word(1) as usize] = self.new_slots(phi.word(0))?;
             }
             let last = block[block.len() - 1];
@@ -78,8 +66,7 @@ impl<'a> Translator<'a> {
 
     /// A switch's values and targets. The selector may not be translated yet, so the targets tell its width.
     fn cases(&self, switch: Inst<'a>) -> impl Iterator<Item = (u64, u32)> + use<'a> {
-        let narrow =
-            switch.from(2).chunks(2).all(|case| case.len() == 2 && self.module.code(case[1], Op::Label).is_some());
+        let narrow = switch.from(2).chunks(2).all(|case| case.len() == 2 && self.module.block(case[1]).is_some());
         switch.from(2).chunks_exact(if narrow { 2 } else { 3 }).map(move |case| {
             (u64::from(case[0]) | if narrow { 0 } else { u64::from(case[1]) << 32 }, case[case.len() - 1])
         })
@@ -87,17 +74,19 @@ impl<'a> Translator<'a> {
 
     /// Translates a function's body in place, and returns its result.
     pub(super) fn inline(&mut self, function: u32, arguments: &[u32]) -> Result<Scalars> {
-        let code =
-            self.module.code(function, Op::Function).ok_or_else(|| self.invalid("the callee is not a function"))?;
+        let code = self.module.function(function).ok_or_else(|| self.invalid("the callee is not a function"))?;
         if self.calls.contains(&function) || self.calls.len() == DEEPEST_CALL {
             return Err(self.invalid("calls are recursive or too deep"));
         }
         self.calls.push(function);
-        for (parameter, &argument) in code[1..].iter().zip(arguments) {
+        let parameters = code[1..].iter().take_while(|inst| inst.op == Op::FunctionParameter);
+        self.require(parameters.clone().count() == arguments.len(), "a call has the wrong number of arguments")?;
+        for (parameter, &argument) in parameters.zip(arguments) {
             self.define(parameter.word(1), self.meaning(argument))?;
         }
         let order = self.structured_order(code.get(1 + arguments.len()).map_or(0, |label| label.word(0)))?;
-        let mut frame = Frame { result: self.new_slots(code[0].word(0))?, after: self.b.label(), loops: Vec::new() };
+        let (result, count) = (self.new_slots(code[0].word(0))?, self.type_info(code[0].word(0))?.scalars);
+        let mut frame = Frame { result, result_scalars: count as usize, after: self.b.label(), loops: Vec::new() };
         for &label in &order {
             if let Some((_, again, open)) = frame.loops.pop_if(|open| open.0 == label) {
                 self.b.start(again);
@@ -114,7 +103,11 @@ impl<'a> Translator<'a> {
         }
         order.iter().try_for_each(|&label| self.define(label, Meaning::Nothing))?;
         self.calls.pop();
-        if self.b.start(frame.after) { self.read_slots(frame.result, code[0].word(0)) } else { Ok(Scalars::new()) }
+        let mut scalars = Scalars::new();
+        if self.b.start(frame.after) {
+            self.read_slots(result, count, Place::default(), &mut scalars)?;
+        }
+        Ok(scalars)
     }
 
     fn target(&self, label: u32) -> Result<Label> {
@@ -130,28 +123,24 @@ impl<'a> Translator<'a> {
         if let Some(merge) = block.iter().rev().nth(1).filter(|inst| inst.op == Op::LoopMerge) {
             let again = self.b.label();
             self.define(label, Meaning::Label(again))?;
-            let control = spirv::LoopControl::from_bits_truncate(merge.word(2));
+            let control = LoopControl::from_bits_truncate(merge.word(2));
             let unroll = match control {
-                _ if control.contains(spirv::LoopControl::DONT_UNROLL) => gcnc_mir::Unroll::Less,
-                _ if control.contains(spirv::LoopControl::UNROLL) => gcnc_mir::Unroll::More,
-                _ => gcnc_mir::Unroll::default(),
+                _ if control.contains(LoopControl::DONT_UNROLL) => Unroll::Less,
+                _ if control.contains(LoopControl::UNROLL) => Unroll::More,
+                _ => Unroll::default(),
             };
             frame.loops.push((merge.word(0), again, self.b.begin_hinted_loop(unroll)));
         }
-        self.work += block.len();
-        if self.work > MOST_INSTRUCTIONS {
-            return Err(self.unsupported("more than four million instructions after inlining"));
-        }
-        for &inst in block {
+        self.spend(block.len())?;
+        let phis = block.iter().take_while(|inst| inst.op == Op::Phi).count();
+        for (index, &inst) in block.iter().enumerate() {
             self.b.place = inst.place;
             match inst.op {
                 Op::LoopMerge | Op::SelectionMerge => {}
                 Op::Phi => {
-                    let first = self
-                        .phi_slots
-                        .get(inst.word(1) as usize)
-                        .ok_or_else(|| self.invalid("an id is out of bounds"))?;
-                    let scalars = self.read_slots(*first, inst.word(0))?;
+                    self.require(index < phis, "a phi is not at the start of its block")?;
+                    let (first, mut scalars) = (self.phi_slots[inst.word(1) as usize], Scalars::new());
+                    self.read_slots(first, self.type_info(inst.word(0))?.scalars, Place::default(), &mut scalars)?;
                     self.set(inst, &scalars)?;
                 }
                 Op::FunctionCall => {
@@ -161,7 +150,10 @@ impl<'a> Translator<'a> {
                     }
                     self.set(inst, &result)?;
                 }
-                Op::DemoteToHelperInvocation => _ = self.b.emit(Mir::Demote, Type::VOID, &[], 0),
+                Op::DemoteToHelperInvocation => self.demote()?,
+                Op::EmitVertex | Op::EmitStreamVertex | Op::EndPrimitive | Op::EndStreamPrimitive => {
+                    self.emission(inst)?
+                }
                 op if ends_block(op) => self.terminator(label, inst, frame)?,
                 _ => self.instruction(inst)?,
             }
@@ -169,16 +161,41 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
+    fn demote(&mut self) -> Result<()> {
+        self.require(self.interface.stage == Stage::Fragment, "only a fragment shader can discard")?;
+        self.b.emit(Mir::Demote, Type::VOID, &[], 0);
+        Ok(())
+    }
+
+    fn emission(&mut self, inst: Inst) -> Result<()> {
+        self.require(self.interface.stage == Stage::Geometry, "only a geometry shader can emit")?;
+        // Without transform feedback, nothing takes the other streams.
+        if !inst.operands.is_empty() && self.constant(inst.word(0))? != 0 {
+            return Ok(());
+        }
+        let vertex = matches!(inst.op, Op::EmitVertex | Op::EmitStreamVertex);
+        if vertex {
+            self.store_outputs()?;
+        }
+        self.b.emit(if vertex { Mir::EmitVertex } else { Mir::EndPrimitive }, Type::VOID, &[], 0);
+        Ok(())
+    }
+
     /// Hands a target's phis their values, and returns its label.
     fn edge(&mut self, from: u32, to: u32) -> Result<Label> {
         let target = self.target(to)?;
-        for phi in self.module.code(to, Op::Label).into_iter().flatten().skip(1).take_while(|inst| inst.op == Op::Phi) {
+        for phi in self.block(to)?.iter().take_while(|inst| inst.op == Op::Phi) {
             let pair = phi
                 .from(2)
                 .chunks_exact(2)
                 .find(|pair| pair[1] == from)
                 .ok_or_else(|| self.invalid("a phi lacks an edge"))?;
-            self.write_slots(self.phi_slots[phi.word(1) as usize], &self.get(pair[0])?)?;
+            let values = self.get(pair[0])?;
+            self.require(
+                values.len() == self.type_info(phi.word(0))?.scalars as usize,
+                "a phi's operand has the wrong type",
+            )?;
+            self.write_slots(self.phi_slots[phi.word(1) as usize], &values, Place::default())?;
         }
         Ok(target)
     }
@@ -188,14 +205,17 @@ impl<'a> Translator<'a> {
             Op::Branch => self.edge(label, inst.word(0))?,
             Op::BranchConditional => {
                 let (then, otherwise) = (self.edge(label, inst.word(1))?, self.edge(label, inst.word(2))?);
-                self.b.branch(self.scalar(inst.word(0))?, then, otherwise);
+                let condition = self.scalar(inst.word(0), b'b')?;
+                self.b.branch(condition, then, otherwise);
                 return Ok(());
             }
             Op::Switch => {
-                let (selector, default) = (self.scalar(inst.word(0))?, self.edge(label, inst.word(1))?);
+                let (selector, default) = (self.scalar(inst.word(0), b'i')?, self.edge(label, inst.word(1))?);
+                let words = self.cases(inst).count() * (1 + self.b.ty(selector).dwords());
+                self.require(words == inst.from(2).len(), "a switch's cases do not match its selector")?;
                 for (value, case) in self.cases(inst) {
                     let (case, next, matches) =
-                        (self.edge(label, case)?, self.b.label(), with(&mut self.b, Mir::Eq, selector, value));
+                        (self.edge(label, case)?, self.b.label(), self.b.with(Mir::Eq, selector, value));
                     self.b.branch(matches, case, next);
                     if !self.b.start(next) {
                         break;
@@ -204,11 +224,13 @@ impl<'a> Translator<'a> {
                 default
             }
             Op::Kill | Op::TerminateInvocation => {
-                self.b.emit(Mir::Demote, Type::VOID, &[], 0);
+                self.demote()?;
                 self.end
             }
             Op::ReturnValue => {
-                self.write_slots(frame.result, &self.get(inst.word(0))?)?;
+                let values = self.get(inst.word(0))?;
+                self.require(values.len() == frame.result_scalars, "a returned value has the wrong type")?;
+                self.write_slots(frame.result, &values, Place::default())?;
                 frame.after
             }
             _ => frame.after,

@@ -1,100 +1,170 @@
-//! What comes before the functions: the entry point, its modes, and constants.
+//! What comes before the functions: the entry point and its execution modes.
 
-use gcnc_mir::Type;
-use gcnc_pipeline::Stage;
-use spirv::{BuiltIn, Decoration, ExecutionMode, ExecutionModel, Op};
+use gcnc_pipeline::{DepthChange, Domain, Primitive, Spacing, Stage};
+use smallvec::SmallVec;
+use spirv::{ExecutionMode, ExecutionModel, Op};
 
-use super::{Inst, Result, Scalars, Translator};
+use super::{Error, Inst, Meaning, Result, Translator};
+
+/// What execution modes have said about 16-, 32- and 64-bit floats.
+#[derive(Default)]
+struct FloatModes {
+    towards_zero: [Option<bool>; 3],
+    denormals: [Option<bool>; 3],
+}
 
 impl<'a> Translator<'a> {
     /// Returns the entry point's function.
     pub(super) fn declarations(&mut self) -> Result<u32> {
-        let globals = || self.module.insts.iter().copied().take_while(|inst| inst.op != Op::Function);
-        let named = |inst: &Inst| {
-            inst.op == Op::EntryPoint && self.request.entry.is_none_or(|name| inst.text(2) == name.as_bytes())
+        let insts = &self.module.insts;
+        let (header, rest) = insts.split_at(
+            insts
+                .iter()
+                .take_while(|inst| matches!(inst.op, Op::EntryPoint | Op::ExecutionMode | Op::ExecutionModeId))
+                .count(),
+        );
+        let named = |inst: &&Inst| {
+            inst.op == Op::EntryPoint && self.request.entry.is_none_or(|name| *inst.text(2) == *name.as_bytes())
         };
-        let entry = globals().find(named).ok_or_else(|| self.invalid("there is no such entry point"))?;
-        let (globals, listed) = (globals(), entry.from(3 + entry.text(2).len() / 4));
+        let entry = *header.iter().find(named).ok_or_else(|| self.invalid("there is no such entry point"))?;
         self.b.place = entry.place;
         self.interface.stage = match ExecutionModel::from_u32(entry.word(0)) {
             Some(ExecutionModel::Vertex) => Stage::Vertex,
+            Some(ExecutionModel::TessellationControl) => Stage::Control,
+            Some(ExecutionModel::TessellationEvaluation) => Stage::Evaluation,
+            Some(ExecutionModel::Geometry) => Stage::Geometry,
             Some(ExecutionModel::Fragment) => Stage::Fragment,
             Some(ExecutionModel::GLCompute) => Stage::Compute,
             Some(model) => return Err(self.unsupported(format!("the {model:?} stage"))),
             None => return Err(self.invalid("the execution model is unknown")),
         };
-        for inst in globals.clone() {
+        let modes = || header.iter().copied().filter(|inst| inst.op != Op::EntryPoint && inst.word(0) == entry.word(1));
+        let mut floats = FloatModes::default();
+        self.interface.geometry.invocations = 1;
+        self.b.set_strict_floats(self.module.has_float_flags);
+        modes().try_for_each(|inst| self.execution_mode(inst, &mut floats))?;
+        self.settle_floats(floats)?;
+
+        let mut listed: SmallVec<[u32; 32]> = entry.from(3 + entry.text(2).len() / 4).into();
+        listed.sort_unstable();
+        for &inst in rest.iter().take_while(|inst| inst.op != Op::Function) {
             self.b.place = inst.place;
-            match inst.op {
-                Op::Capability | Op::EntryPoint | Op::ExecutionMode | Op::ExecutionModeId => {}
-                Op::Variable => self.variable(inst, listed.contains(&inst.word(1)))?,
-                _ if self.declare_type(inst)? => {}
-                _ => self.declare_constant(inst)?,
+            self.declaration(inst, &listed)?;
+        }
+        // A constant that is decorated as the workgroup size wins.
+        if let Some(inst) = modes().find(|inst| {
+            matches!(ExecutionMode::from_u32(inst.word(1)), Some(ExecutionMode::LocalSize | ExecutionMode::LocalSizeId))
+        }) && self.interface.workgroup_size == [0; 3]
+        {
+            for (axis, &word) in inst.from(2).iter().enumerate().take(3) {
+                self.interface.workgroup_size[axis] =
+                    if inst.op == Op::ExecutionModeId { self.constant(word)? } else { word };
             }
         }
-        for inst in globals
-            .filter(|inst| matches!(inst.op, Op::ExecutionMode | Op::ExecutionModeId) && inst.word(0) == entry.word(1))
-        {
-            self.b.place = inst.place;
-            self.execution_mode(inst)?;
-        }
-        if self.interface.stage == Stage::Compute && self.interface.workgroup_size.contains(&0) {
-            return Err(self.invalid("the workgroup has no size"));
-        }
+        self.b.place = entry.place;
+        self.check_modes()?;
         Ok(entry.word(1))
     }
 
-    fn execution_mode(&mut self, inst: Inst) -> Result<()> {
-        use ExecutionMode::*;
-        match ExecutionMode::from_u32(inst.word(1)).ok_or_else(|| self.unsupported("an unknown execution mode"))? {
-            // A constant that is decorated as the workgroup size wins.
-            LocalSize | LocalSizeId if self.interface.workgroup_size != [0; 3] => {}
-            LocalSize => self.interface.workgroup_size = [2, 3, 4].map(|index| inst.word(index)),
-            LocalSizeId => {
-                self.interface.workgroup_size =
-                    [self.constant(inst.word(2))?, self.constant(inst.word(3))?, self.constant(inst.word(4))?]
+    fn declaration(&mut self, inst: Inst<'a>, listed: &[u32]) -> Result<()> {
+        let result = match inst.op {
+            Op::Variable | Op::UntypedVariableKHR => self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()),
+            _ => self.declare_type(inst).and_then(|done| if done { Ok(()) } else { self.declare_constant(inst) }),
+        };
+        let Err(error @ Error::Unsupported { .. }) = result else { return result };
+        // Types have no result type before their id, and the only other declarations are constants and variables.
+        let id = inst.word(format!("{:?}", inst.op).starts_with("Type").then_some(0).unwrap_or(1));
+        self.refusals.push(error);
+        self.define(id, Meaning::Refused(self.refusals.len() as u32 - 1))
+    }
+
+    fn check_modes(&mut self) -> Result<()> {
+        let interface = &mut self.interface;
+        let (holds, cause) = match interface.stage {
+            Stage::Compute if interface.derivative_quads => (
+                interface.workgroup_size[..2].iter().all(|size| size % 2 == 0)
+                    && !interface.workgroup_size.contains(&0),
+                "the workgroup is not made of quads",
+            ),
+            Stage::Compute => (!interface.workgroup_size.contains(&0), "the workgroup has no size"),
+            stage => {
+                interface.workgroup_size = [0; 3];
+                (
+                    stage != Stage::Geometry || interface.geometry.input_vertices > 0,
+                    "a geometry shader has no input primitive",
+                )
             }
-            EarlyFragmentTests => self.interface.early_fragment_tests = true,
-            OriginUpperLeft | DepthReplacing | DepthGreater | DepthLess | DepthUnchanged => {}
-            SubgroupUniformControlFlowKHR | MaximallyReconvergesKHR => {}
+        };
+        self.require(holds, cause)
+    }
+
+    fn execution_mode(&mut self, inst: Inst, floats: &mut FloatModes) -> Result<()> {
+        use ExecutionMode::*;
+        self.b.place = inst.place;
+        let mode =
+            ExecutionMode::from_u32(inst.word(1)).ok_or_else(|| self.unsupported("an unknown execution mode"))?;
+        let (interface, value) = (&mut self.interface, inst.word(2));
+        let (fragment, tessellation, geometry) =
+            (&mut interface.fragment, &mut interface.tessellation, &mut interface.geometry);
+        let width = (value / 32).min(2) as usize;
+        match mode {
+            LocalSize | LocalSizeId | OriginUpperLeft | DepthReplacing | StencilRefReplacingEXT => {}
+            // Lanes always meet again as early as they can, and quads are always whole.
+            SubgroupUniformControlFlowKHR | MaximallyReconvergesKHR | DerivativeGroupLinearKHR => {}
+            // These only allow tests to come early as well, or promise what the stencil reference does.
+            EarlyAndLateFragmentTestsAMD
+            | DepthUnchanged
+            | StencilRefUnchangedFrontAMD
+            | StencilRefUnchangedBackAMD => {}
+            StencilRefGreaterFrontAMD | StencilRefLessFrontAMD | StencilRefGreaterBackAMD | StencilRefLessBackAMD => {}
+            DerivativeGroupQuadsKHR => interface.derivative_quads = true,
+            EarlyFragmentTests => fragment.early_tests = true,
+            PostDepthCoverage => fragment.post_depth_coverage = true,
+            DepthGreater => fragment.depth = DepthChange::Greater,
+            DepthLess => fragment.depth = DepthChange::Less,
+            SpacingEqual => tessellation.spacing = Some(Spacing::Equal),
+            SpacingFractionalEven => tessellation.spacing = Some(Spacing::FractionalEven),
+            SpacingFractionalOdd => tessellation.spacing = Some(Spacing::FractionalOdd),
+            VertexOrderCw | VertexOrderCcw => tessellation.clockwise = Some(mode == VertexOrderCw),
+            PointMode => tessellation.points = true,
+            Triangles => (tessellation.domain, geometry.input_vertices) = (Some(Domain::Triangles), 3),
+            Quads => tessellation.domain = Some(Domain::Quads),
+            Isolines => tessellation.domain = Some(Domain::Isolines),
+            OutputVertices => interface.output_vertices = value,
+            Invocations => geometry.invocations = value.max(1),
+            InputPoints => geometry.input_vertices = 1,
+            InputLines => geometry.input_vertices = 2,
+            InputLinesAdjacency => geometry.input_vertices = 4,
+            InputTrianglesAdjacency => geometry.input_vertices = 6,
+            OutputPoints => geometry.output = Primitive::Point,
+            OutputLineStrip => geometry.output = Primitive::Line,
+            OutputTriangleStrip => geometry.output = Primitive::Triangle,
+            DenormPreserve | DenormFlushToZero => floats.denormals[width] = Some(mode == DenormPreserve),
+            RoundingModeRTE | RoundingModeRTZ => floats.towards_zero[width] = Some(mode == RoundingModeRTZ),
+            SignedZeroInfNanPreserve | FPFastMathDefault => self.b.set_strict_floats(true),
+            Xfb => return Err(self.unsupported("transform feedback")),
             mode => return Err(self.unsupported(format!("execution mode {mode:?}"))),
         }
         Ok(())
     }
 
-    fn declare_constant(&mut self, inst: Inst<'a>) -> Result<()> {
-        let literal = match inst.op {
-            Op::ConstantTrue | Op::SpecConstantTrue => 1,
-            Op::ConstantFalse | Op::SpecConstantFalse => 0,
-            Op::Constant | Op::SpecConstant => u64::from(inst.word(2)) | u64::from(inst.word(3)) << 32,
-            Op::SpecConstantOp => return self.constant_operation(inst),
-            _ => {
-                self.instruction(inst)?;
-                return self.note_workgroup_size(inst.word(1));
+    fn settle_floats(&mut self, floats: FloatModes) -> Result<()> {
+        if [floats.towards_zero, floats.denormals]
+            .iter()
+            .any(|&[half, _, double]| half.zip(double).is_some_and(|(a, b)| a != b))
+        {
+            return Err(self.unsupported("float controls that differ between 16 and 64 bits"));
+        }
+        let mode = &mut self.interface.float_mode;
+        let settings = [
+            (floats.towards_zero, &mut mode.single.towards_zero, &mut mode.other.towards_zero),
+            (floats.denormals, &mut mode.single.denormals, &mut mode.other.denormals),
+        ];
+        for ([half, single, double], for_single, for_other) in settings {
+            (*for_single, *for_other) = (single.unwrap_or(*for_single), half.or(double).unwrap_or(*for_other));
+            if half.or(single).or(double).is_some() {
+                self.b.set_strict_floats(true);
             }
-        };
-        let (ty, id) = (self.component(inst.word(0))?.0, self.module.decoration(inst.word(1), Decoration::SpecId));
-        let bits =
-            self.request.specialization.iter().find(|given| Some(given.0) == id).map_or(literal, |given| given.1);
-        let value = self.b.constant(ty, if ty == Type::BOOL { (bits != 0).into() } else { bits });
-        self.set(inst, &[value])
-    }
-
-    fn constant_operation(&mut self, inst: Inst) -> Result<()> {
-        let op = Op::from_u32(inst.word(2)).ok_or_else(|| self.invalid("a constant's operation is unknown"))?;
-        let operands = [&inst.operands[..2], inst.from(3)].concat();
-        let inner = Inst { op, operands: &operands, place: inst.place };
-        let scalars: Option<Scalars> = match self.composite(inner)? {
-            None => self.arithmetic(inner)?,
-            some => some,
-        };
-        self.set(inst, &scalars.ok_or_else(|| self.unsupported(format!("Op{op:?} in a constant")))?)
-    }
-
-    fn note_workgroup_size(&mut self, id: u32) -> Result<()> {
-        if self.module.decoration(id, Decoration::BuiltIn) == Some(BuiltIn::WorkgroupSize as u32) {
-            let sizes = self.get(id)?.into_iter().map(|size| self.b.function().constant(size).unwrap_or(0) as u32);
-            self.interface.workgroup_size.iter_mut().zip(sizes).for_each(|(slot, size)| *slot = size);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use gcnc_mir::attr::relation::LESS;
 use gcnc_mir::{Builder, Op, Value};
+use smallvec::SmallVec;
 use spirv::GlslStd450Op as Glsl;
 
 use super::arithmetic::subtract;
@@ -11,8 +12,11 @@ use super::{Inst, Result, Scalars, Translator};
 
 /// The sum of some products; there is at least one.
 fn dot(b: &mut Builder, pairs: impl IntoIterator<Item = (Value, Value)>, exact: u64) -> Value {
-    let products: Scalars = pairs.into_iter().map(|(x, y)| b.emit(Op::FMul, b.ty(x), &[x, y], exact)).collect();
-    products[1..].iter().fold(products[0], |sum, &product| b.emit(Op::FAdd, b.ty(sum), &[sum, product], exact))
+    let sum = pairs.into_iter().fold(None, |sum, (x, y)| {
+        let product = b.emit(Op::FMul, b.ty(x), &[x, y], exact);
+        Some(sum.map_or(product, |sum| b.emit(Op::FAdd, b.ty(x), &[sum, product], exact)))
+    });
+    sum.expect("a vector has a component")
 }
 
 fn inner(b: &mut Builder, x: &[Value], y: &[Value]) -> Value {
@@ -43,16 +47,16 @@ fn determinant(b: &mut Builder, matrix: &[Value], size: usize) -> Value {
 }
 
 impl Translator<'_> {
-    pub(super) fn geometry(&mut self, inst: Inst) -> Result<Option<Scalars>> {
+    pub(super) fn geometry(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
         use spirv::Op::*;
         if !matches!(
             inst.op,
             Dot | MatrixTimesVector | VectorTimesMatrix | MatrixTimesMatrix | OuterProduct | Transpose
         ) {
-            return Ok(None);
+            return Ok(false);
         }
-        let (left, exact) = (self.get(inst.word(2))?, self.exactness(inst));
-        let columns = match self.type_info(self.typed(inst.word(2))?.0)?.shape {
+        let (left, exact) = (self.components(inst.word(2), b'f')?, self.exactness(inst));
+        let columns = match self.typed(inst.word(2))?.0.shape {
             Shape::Matrix(_, columns) => columns as usize,
             _ if inst.op == OuterProduct => 1,
             _ => left.len().max(1),
@@ -60,28 +64,29 @@ impl Translator<'_> {
         let rows = left.len() / columns;
         let row = |row: usize| left[row..].iter().step_by(rows).copied();
         if inst.op == Transpose {
-            return Ok(Some((0..rows).flat_map(row).collect()));
+            out.extend((0..rows).flat_map(row));
+            return Ok(true);
         }
-        let mut result = Scalars::new();
-        for column in self.get(inst.word(3))?.chunks_exact(columns) {
-            result.extend((0..rows).map(|index| dot(&mut self.b, row(index).zip(column.iter().copied()), exact)));
+        let right = self.components(inst.word(3), b'f')?;
+        let count = self.type_info(inst.word(0))?.scalars as usize;
+        let fits = self.b.ty(left[0]) == self.b.ty(right[0]) && rows * right.len() == count * columns;
+        self.require(fits, "a product's operands do not match")?;
+        for column in right.chunks_exact(columns) {
+            out.extend((0..rows).map(|index| dot(&mut self.b, row(index).zip(column.iter().copied()), exact)));
         }
-        Ok(Some(result))
+        Ok(true)
     }
 
-    pub(super) fn vector_function(&mut self, inst: Inst, function: Glsl) -> Result<Scalars> {
-        if matches!(
-            function,
-            Glsl::InterpolateAtCentroid | Glsl::InterpolateAtSample | Glsl::InterpolateAtOffset | Glsl::IMix
-        ) {
-            return Err(self.unsupported(format!("{function:?}")));
-        }
-        let operands = inst.from(4).iter().map(|&id| self.get(id)).collect::<Result<Vec<_>>>()?;
-        if operands.iter().any(|operand| operand.is_empty() || operand.len() > 16) {
-            return Err(self.invalid("an operand is not a vector or matrix"));
-        }
+    pub(super) fn vector_function(&mut self, inst: Inst, function: Glsl, out: &mut Scalars) -> Result<()> {
+        let operands =
+            inst.from(4).iter().take(4).map(|&id| self.components(id, b'f')).collect::<Result<SmallVec<[_; 3]>>>()?;
+        let alike = if function == Glsl::Refract { 2 } else { 3 };
+        self.require(
+            operands.iter().take(alike).all(|operand| self.same_types(operand, &operands[0])),
+            "a function's operands do not match",
+        )?;
         let b = &mut self.b;
-        Ok(match (function, &operands[..]) {
+        *out = match (function, &operands[..]) {
             (Glsl::Length, [x]) => [length(b, x)][..].into(),
             (Glsl::Distance, [x, y]) => {
                 let difference: Scalars = x.iter().zip(y).map(|(&x, &y)| subtract(b, x, y, 0)).collect();
@@ -110,7 +115,9 @@ impl Translator<'_> {
                 incident.iter().zip(normal).map(|(&i, &n)| b.emit(Op::Fma, b.ty(i), &[scale, n, i], 0)).collect()
             }
             (Glsl::Refract, [incident, normal, eta]) => refract(b, incident, normal, eta[0]),
-            (Glsl::Determinant, [matrix]) => [determinant(b, matrix, matrix.len().isqrt())][..].into(),
+            (Glsl::Determinant, [matrix]) if matches!(matrix.len(), 4 | 9 | 16) => {
+                [determinant(b, matrix, matrix.len().isqrt())][..].into()
+            }
             (Glsl::MatrixInverse, [matrix]) if matches!(matrix.len(), 4 | 9 | 16) => {
                 let size = matrix.len().isqrt();
                 let whole = determinant(b, matrix, size);
@@ -121,7 +128,8 @@ impl Translator<'_> {
                 (0..matrix.len()).map(element).collect()
             }
             _ => return Err(self.invalid("a function has the wrong operands")),
-        })
+        };
+        Ok(())
     }
 }
 

@@ -2,74 +2,112 @@
 
 use gcnc_mir::attr::{Combine, Dim, Image, ImageAction};
 use gcnc_mir::{Op as Mir, Type, Value};
+use gcnc_pipeline::{Numeric, Stage};
+use smallvec::SmallVec;
 use spirv::{BuiltIn, ImageOperands, Op};
 
 use super::types::Shape;
-use super::{Inst, Meaning, Result, Scalars, Translator, resize};
+use super::{Inst, Result, Scalars, Translator};
+
+type Args = SmallVec<[Value; 16]>;
 
 fn axes(image: &Image) -> usize {
     [1, 2, 3, 3, 1, 2][image.dim as usize]
 }
 
+/// The operands that follow the coordinates.
+#[derive(Default)]
+struct Optional {
+    /// In MIR's order: those before any offset, and the lowest level after it.
+    before: Args,
+    min_lod: Scalars,
+    /// One offset, or a gather's four.
+    offsets: Scalars,
+    /// Whether the texel is to be read or written as signed, if an operand says.
+    signed: Option<bool>,
+}
+
 impl Translator<'_> {
-    fn describe(&self, mut ty: u32, action: ImageAction) -> Result<Image> {
+    /// An operation on an image of a type, and the width of that image's texels.
+    fn describe(&self, mut ty: u32, action: ImageAction) -> Result<(Image, Type)> {
         if let Shape::SampledImage(image) = self.type_info(ty)?.shape {
             ty = image;
         }
-        let Shape::Image(operands) = self.type_info(ty)?.shape else {
+        let Shape::Image(&[texel, dim, _, arrayed, multisampled, sampled, ..]) = self.type_info(ty)?.shape else {
             return Err(self.invalid("an operand is not an image"));
         };
         let dims = [Dim::D1, Dim::D2, Dim::D3, Dim::Cube, Dim::D2, Dim::Buffer, Dim::Subpass];
-        let dim = *dims.get(operands[0] as usize).ok_or_else(|| self.unsupported("this image dimension"))?;
-        let coherent = self.has_coherent_images && operands[4] == 2;
-        Ok(Image {
-            action,
-            dim,
-            arrayed: operands[2] != 0,
-            multisampled: operands[3] != 0,
-            coherent,
-            ..Image::default()
-        })
+        let dim = *dims.get(dim as usize).ok_or_else(|| self.unsupported("this image dimension"))?;
+        // An input attachment is read at the fragment's layer.
+        let (arrayed, multisampled) = (arrayed != 0 || dim == Dim::Subpass, multisampled != 0);
+        let filters = matches!(action, ImageAction::Sample | ImageAction::Gather | ImageAction::Lod);
+        let exists = match dim {
+            Dim::D2 => !(multisampled && filters),
+            Dim::Subpass => action == ImageAction::Load && self.interface.stage == Stage::Fragment,
+            Dim::D3 => !arrayed && !multisampled,
+            Dim::Buffer => !arrayed && !multisampled && !filters,
+            _ => !multisampled,
+        };
+        self.require(exists, "this kind of image does not have the operation")?;
+        let coherent = self.has_coherent_images && sampled != 1;
+        Ok((
+            Image { action, dim, arrayed, multisampled, coherent, ..Image::default() },
+            self.type_info(texel)?.element.map_or(Type::B32, |element| element.0),
+        ))
     }
 
-    /// The first components of an operand, as 32-bit floats or integers.
-    fn dwords(&mut self, id: u32, count: usize) -> Result<Scalars> {
-        let numeric = self.component(self.typed(id)?.0)?.1;
-        let mut values = self.map(&[id], |b, [x, ..]| match numeric {
-            gcnc_pipeline::Numeric::Float => b.emit(Mir::FConvert, Type::B32, &[x], 0),
-            _ => resize(b, x, Type::B32, numeric == gcnc_pipeline::Numeric::Signed),
-        })?;
-        values.truncate(count);
-        if values.len() < count { Err(self.invalid("an image operand has too few components")) } else { Ok(values) }
+    /// Appends the first scalars of an operand, as 32-bit floats or integers.
+    fn dwords<A: smallvec::Array<Item = Value>>(
+        &mut self,
+        id: u32,
+        count: usize,
+        float: bool,
+        out: &mut SmallVec<A>,
+    ) -> Result<()> {
+        let (info, values) = self.typed(id)?;
+        let (element, values) = (info.element, values.get(..count).map(Scalars::from_slice));
+        let fits =
+            |&((ty, numeric), _): &((Type, Numeric), _)| ty != Type::BOOL && (numeric == Numeric::Float) == float;
+        let (_, values) =
+            element.zip(values).filter(fits).ok_or_else(|| self.invalid("an image operand has the wrong type"))?;
+        out.extend(values.into_iter().map(|x| {
+            if float { self.b.emit(Mir::FConvert, Type::B32, &[x], 0) } else { self.b.resize(x, Type::B32, true) }
+        }));
+        Ok(())
     }
 
-    fn coordinates(&mut self, image: &Image, id: u32, projects: bool) -> Result<Scalars> {
-        let filtered = matches!(image.action, ImageAction::Sample | ImageAction::Gather);
-        let layered = image.arrayed && (image.dim != Dim::Cube || filtered);
+    fn coordinates(&mut self, image: &Image, id: u32, projects: bool, out: &mut Args) -> Result<()> {
+        let filters = matches!(image.action, ImageAction::Sample | ImageAction::Gather);
+        let layered = image.arrayed && image.action != ImageAction::Lod && (image.dim != Dim::Cube || filters);
         if image.dim != Dim::Subpass {
-            return self.dwords(id, axes(image) + usize::from(layered) + usize::from(projects));
+            let count = axes(image) + usize::from(layered) + usize::from(projects);
+            return self.dwords(id, count, filters || image.action == ImageAction::Lod, out);
         }
-        let pixel = |axis: u64| {
-            let centre = self.b.emit(Mir::Builtin, Type::B32, &[], BuiltIn::FragCoord as u64 | axis << 32);
-            self.b.unary(Mir::FToS, centre)
-        };
-        Ok((0..2).map(pixel).collect())
+        for axis in 0..2 {
+            let centre = self.builtin(BuiltIn::FragCoord as u32, axis, Type::B32)?;
+            out.push(self.b.unary(Mir::FToS, centre));
+        }
+        out.push(self.builtin(BuiltIn::Layer as u32, 0, Type::B32)?);
+        Ok(())
     }
 
-    pub(super) fn texel_atomic(&mut self, texel: u32, combine: Combine, data: &[Value]) -> Result<Scalars> {
-        let Meaning::Texel([image, coordinates, sample]) = self.meaning(texel) else {
-            return Err(self.invalid("an operand is not a texel"));
-        };
-        let pointer = self.pointer(image)?;
-        let image = Image { combine, ..self.describe(pointer.ty, ImageAction::Atomic)? };
-        let mut args = self.load(pointer)?;
-        args.extend_from_slice(data);
-        args.extend(self.coordinates(&image, coordinates, false)?);
-        args.extend(self.dwords(sample, image.multisampled.into())?);
-        Ok([self.b.emit(Mir::ImageWrite, self.b.ty(data[0]), &args, image.into())][..].into())
+    pub(super) fn texel_atomic(
+        &mut self,
+        [image, coordinates, sample]: [u32; 3],
+        combine: Combine,
+        data: &[Value],
+    ) -> Result<Value> {
+        let (pointer, mut descriptor) = (self.pointer(image)?, Scalars::new());
+        let image = Image { combine, ..self.describe(pointer.ty, ImageAction::Atomic)?.0 };
+        self.load(&pointer, &mut descriptor)?;
+        self.require(descriptor.len() == 1 && self.b.ty(data[0]).bits() >= 32, "an atomic does not fit its image")?;
+        let mut args: Args = descriptor.iter().chain(data).copied().collect();
+        self.coordinates(&image, coordinates, false, &mut args)?;
+        self.dwords(sample, image.multisampled.into(), false, &mut args)?;
+        Ok(self.b.emit(Mir::ImageWrite, self.b.ty(data[0]), &args, image.into()))
     }
 
-    pub(super) fn image(&mut self, inst: Inst) -> Result<Option<Scalars>> {
+    pub(super) fn image(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
         use ImageAction::*;
         let (action, compare, projects) = match inst.op {
             Op::ImageSampleImplicitLod | Op::ImageSampleExplicitLod => (Sample, false, false),
@@ -79,90 +117,189 @@ impl Translator<'_> {
             Op::ImageGather | Op::ImageDrefGather => (Gather, inst.op == Op::ImageDrefGather, false),
             Op::ImageFetch | Op::ImageRead => (Load, false, false),
             Op::ImageWrite => (Store, false, false),
-            Op::ImageQuerySize | Op::ImageQuerySizeLod | Op::ImageQueryLevels => return self.query(inst).map(Some),
-            _ => return Ok(None),
+            Op::ImageQueryLod => (Lod, false, false),
+            Op::ImageQuerySize | Op::ImageQuerySizeLod => return self.query(inst, Size, out).map(|()| true),
+            Op::ImageQueryLevels => return self.query(inst, Levels, out).map(|()| true),
+            Op::ImageQuerySamples => return self.query(inst, Samples, out).map(|()| true),
+            _ => return Ok(false),
         };
         let words = inst.from(if action == Store { 0 } else { 2 });
         let word = |index: usize| words.get(index).copied().unwrap_or(0);
-        let mut image = Image { compare, ..self.describe(self.typed(word(0))?.0, action)? };
-        let mut args = self.get(word(0))?;
-        if args.len() != 1 + usize::from(matches!(action, Sample | Gather)) {
-            return Err(self.invalid("an image has a sampler too many or too few"));
+        let (info, descriptors) = self.typed(word(0))?;
+        let (ty, mut args) = (info.id, Args::from_slice(descriptors));
+        let (mut image, texel) = self.describe(ty, action)?;
+        self.require(
+            args.len() == 1 + usize::from(matches!(action, Sample | Gather | Lod)),
+            "an image has a sampler too many or too few",
+        )?;
+
+        let mut place = Args::new();
+        self.coordinates(&image, word(1), projects, &mut place)?;
+        let divisor = projects.then(|| place.pop()).flatten();
+        let mut reference = Args::new();
+        if compare {
+            image.compare = true;
+            self.dwords(word(2), 1, true, &mut reference)?;
         }
-        let (texel_ty, numeric) =
-            self.component(if action == Store { self.typed(word(2))?.0 } else { inst.word(0) })?;
-        if texel_ty == Type::B64 {
-            return Err(self.unsupported("64-bit texels"));
+        if let Some(divisor) = divisor {
+            place.iter_mut().chain(&mut reference).for_each(|x| *x = self.b.binary(Mir::FDiv, *x, divisor));
         }
-        let mut coordinates = self.coordinates(&image, word(1), projects)?;
-        let mut reference = if compare { self.dwords(word(2), 1)? } else { Scalars::new() };
-        if let Some(divisor) = projects.then(|| coordinates.pop()).flatten() {
-            coordinates.iter_mut().chain(&mut reference).for_each(|x| *x = self.b.binary(Mir::FDiv, *x, divisor));
-        }
+        let optional = words.get(if compare || matches!(action, Store | Gather) { 3 } else { 2 }..).unwrap_or(&[]);
+        let optional = self.optional_operands(&mut image, optional, &reference)?;
         if action == Store {
-            let mut texel = self.dwords(word(2), self.get(word(2))?.len())?;
-            texel.resize(4, self.b.u32(0));
-            args.push(self.b.concat(&texel));
+            args.push(self.stored_texel(word(2), optional.signed)?);
         } else if action == Gather && !compare {
             image.channel = self.constant(word(2))? & 3;
         }
-        args.extend(coordinates);
-        let optional = words.get(if compare || matches!(action, Store | Gather) { 3 } else { 2 }..).unwrap_or(&[]);
-        args.extend(self.optional_operands(&mut image, optional, reference)?);
-        if action == Store {
-            self.b.emit(Mir::ImageWrite, Type::VOID, &args, image.into());
-            return Ok(Some(Scalars::new()));
-        }
-        let dwords = if compare && action == Sample { 1 } else { 4 };
-        let texel = self.b.emit(Mir::Image, Type::tuple(dwords), &args, image.into());
-        let narrow = if numeric == gcnc_pipeline::Numeric::Float { Mir::FConvert } else { Mir::Trunc };
-        let channels = (0..dwords.min(self.type_info(inst.word(0))?.scalars as usize)).map(|index| {
-            let channel = self.b.extract(texel, index);
-            self.b.emit(narrow, texel_ty, &[channel], 0)
-        });
-        Ok(Some(channels.collect()))
+        args.extend(place.into_iter().chain(optional.before.iter().copied()));
+        self.access(inst, (image, texel), args, &optional, out).map(|()| true)
     }
 
-    /// What follows the coordinates, in MIR's order.
-    fn optional_operands(&mut self, image: &mut Image, words: &[u32], reference: Scalars) -> Result<Scalars> {
+    /// A texel as four dwords.
+    fn stored_texel(&mut self, id: u32, signed: Option<bool>) -> Result<Value> {
+        let (info, channels) = self.typed(id)?;
+        let (element, channels) = (info.element, Scalars::from_slice(channels));
+        let Some((ty, numeric)) = element.filter(|element| element.0 != Type::BOOL) else {
+            return Err(self.invalid("a texel is not numbers"));
+        };
+        let mut dwords: Scalars = match numeric {
+            Numeric::Float => channels.iter().map(|&x| self.b.emit(Mir::FConvert, Type::B32, &[x], 0)).collect(),
+            _ if ty == Type::B64 => (0..2).map(|half| self.b.extract(channels[0], half)).collect(),
+            _ => channels
+                .iter()
+                .map(|&x| self.b.resize(x, Type::B32, signed.unwrap_or(numeric == Numeric::Signed)))
+                .collect(),
+        };
+        dwords.resize(4, self.b.u32(0));
+        Ok(self.b.concat(&dwords))
+    }
+
+    /// Emits an access whose operands are complete but for the offset and what follows it.
+    fn access(
+        &mut self,
+        inst: Inst,
+        (image, texel): (Image, Type),
+        mut args: Args,
+        optional: &Optional,
+        out: &mut Scalars,
+    ) -> Result<()> {
+        let (dwords, shared) = (
+            if image.compare && image.action == ImageAction::Sample {
+                1
+            } else if image.action == ImageAction::Lod {
+                2
+            } else {
+                4
+            },
+            args.len(),
+        );
+        let mut emit = |this: &mut Self, op, ty, offset: &[Value]| {
+            args.truncate(shared);
+            args.extend(offset.iter().chain(&optional.min_lod).copied());
+            this.b.emit(op, ty, &args, image.into())
+        };
+        if image.action == ImageAction::Store {
+            emit(self, Mir::ImageWrite, Type::VOID, &optional.offsets);
+            return Ok(());
+        }
+        let ((ty, numeric), count) = (self.element(inst.word(0))?, self.type_info(inst.word(0))?.scalars as usize);
+        self.require(ty != Type::BOOL, "a texel is not numbers")?;
+        if optional.offsets.len() > axes(&image) {
+            // Each offset names the texel that a gather gives last.
+            for offset in optional.offsets.chunks(2) {
+                let texels = emit(self, Mir::Image, Type::tuple(4), offset);
+                out.push(self.b.extract(texels, 3));
+            }
+        } else {
+            let whole = emit(self, Mir::Image, Type::tuple(dwords), &optional.offsets);
+            out.extend((0..dwords).map(|index| self.b.extract(whole, index)));
+        }
+        if texel == Type::B64 && numeric != Numeric::Float {
+            // The only formats have one channel, which the hardware sees as two.
+            *out = [
+                self.b.concat(&out[..2.min(dwords)]),
+                self.b.constant(texel, 0),
+                self.b.constant(texel, 0),
+                self.b.constant(texel, 1),
+            ][..]
+                .into();
+        }
+        out.truncate(count);
+        for channel in out {
+            *channel = match numeric {
+                Numeric::Float => self.b.emit(Mir::FConvert, ty, &[*channel], 0),
+                _ => self.b.resize(*channel, ty, optional.signed.unwrap_or(numeric == Numeric::Signed)),
+            };
+        }
+        Ok(())
+    }
+
+    fn optional_operands(&mut self, image: &mut Image, words: &[u32], reference: &[Value]) -> Result<Optional> {
         type O = ImageOperands;
         let flags = O::from_bits_truncate(words.first().copied().unwrap_or(0));
-        if flags.intersects(O::CONST_OFFSETS | O::OFFSETS) {
-            return Err(self.unsupported("a gather with four offsets"));
-        }
-        let (mut ids, axes) = (words.iter().skip(1).copied(), axes(image));
-        let mut take = |flag: O, count: usize| match flags.intersects(flag) {
-            true => self.dwords(ids.next().unwrap_or(0), count),
-            false => Ok(Scalars::new()),
-        };
-        let parts = [
-            take(O::BIAS, 1)?,
-            take(O::LOD, 1)?,
-            take(O::GRAD, axes)?,
-            take(O::GRAD, axes)?,
-            take(O::CONST_OFFSET | O::OFFSET, axes)?,
-        ];
-        let (sample, min_lod) = (take(O::SAMPLE, 1)?, take(O::MIN_LOD, 1)?);
-        [image.bias, image.lod, image.gradients, _, image.offset] = parts.each_ref().map(|part| !part.is_empty());
-        image.min_lod = !min_lod.is_empty();
+        let (mut ids, axes, mut optional) = (words.iter().skip(1).copied(), axes(image), Optional::default());
+        let filters = matches!(image.action, ImageAction::Sample | ImageAction::Gather);
+        let mut next = |flag: O| flags.intersects(flag).then(|| ids.next().unwrap_or(0));
+        let [bias, lod, dx, dy, offset, offsets, sample, min_lod] =
+            [O::BIAS, O::LOD, O::GRAD, O::GRAD, O::CONST_OFFSET | O::OFFSET, O::CONST_OFFSETS, O::SAMPLE, O::MIN_LOD]
+                .map(&mut next);
+        let offsets = offsets.or([O::MAKE_TEXEL_AVAILABLE, O::MAKE_TEXEL_VISIBLE, O::OFFSETS].map(&mut next)[2]);
+        [image.bias, image.lod, image.gradients, image.offset, image.min_lod] =
+            [bias, lod, dx, offset.or(offsets), min_lod].map(|id| id.is_some());
         image.coherent |= flags.intersects(O::NON_PRIVATE_TEXEL | O::VOLATILE_TEXEL);
-        if image.multisampled == sample.is_empty() {
-            return Err(self.invalid("a sample index does not match its image"));
+        optional.signed = flags.intersects(O::SIGN_EXTEND | O::ZERO_EXTEND).then(|| flags.contains(O::SIGN_EXTEND));
+        let levels = [image.bias, image.lod, image.gradients].into_iter().filter(|&given| given).count();
+        let fits = levels <= 1
+            && image.multisampled == sample.is_some()
+            && (filters || !(image.bias || image.gradients || image.min_lod));
+        self.require(
+            fits && !(image.dim == Dim::Buffer && (image.lod || image.offset)),
+            "an image operand does not suit its operation",
+        )?;
+        if image.action == ImageAction::Lod || image.bias || image.action == ImageAction::Sample && levels == 0 {
+            self.require_quads()?;
         }
-        Ok([sample, reference].into_iter().chain(parts).chain([min_lod]).flatten().collect())
+
+        sample.into_iter().try_for_each(|id| self.dwords(id, 1, false, &mut optional.before))?;
+        optional.before.extend_from_slice(reference);
+        for (id, count) in [(bias, 1), (lod, 1), (dx, axes), (dy, axes)] {
+            id.into_iter().try_for_each(|id| self.dwords(id, count, filters, &mut optional.before))?;
+        }
+        min_lod.into_iter().try_for_each(|id| self.dwords(id, 1, true, &mut optional.min_lod))?;
+        offset.into_iter().try_for_each(|id| self.dwords(id, axes, false, &mut optional.offsets))?;
+        if let Some(id) = offsets {
+            let given = self.get(id)?;
+            let integers = given.iter().all(|&value| (8..=64).contains(&self.b.ty(value).bits()));
+            self.require(
+                given.len() == 8 && integers && axes == 2 && image.action == ImageAction::Gather,
+                "only a 2D gather has four offsets",
+            )?;
+            optional.offsets = given.into_iter().map(|value| self.b.resize(value, Type::B32, true)).collect();
+        }
+        Ok(optional)
     }
 
-    fn query(&mut self, inst: Inst) -> Result<Scalars> {
-        let action = if inst.op == Op::ImageQueryLevels { ImageAction::Levels } else { ImageAction::Size };
-        let image =
-            Image { lod: inst.op == Op::ImageQuerySizeLod, ..self.describe(self.typed(inst.word(2))?.0, action)? };
-        let mut args: Scalars = [self.scalar(inst.word(2))?][..].into();
+    fn query(&mut self, inst: Inst, action: ImageAction, out: &mut Scalars) -> Result<()> {
+        let (info, descriptors) = self.typed(inst.word(2))?;
+        let (ty, mut args) = (info.id, descriptors.iter().take(1).copied().collect::<Args>());
+        let image = Image { lod: inst.op == Op::ImageQuerySizeLod, ..self.describe(ty, action)?.0 };
         if image.lod {
-            args.extend(self.dwords(inst.word(3), 1)?);
+            self.dwords(inst.word(3), 1, false, &mut args)?;
         }
-        let (count, ty) = (self.type_info(inst.word(0))?.scalars.min(3) as usize, self.component(inst.word(0))?.0);
+        let sides = if image.dim == Dim::Cube { 2 } else { axes(&image) };
+        let (count, ty) = (
+            if action == ImageAction::Size { sides + usize::from(image.arrayed) } else { 1 },
+            self.element(inst.word(0))?.0,
+        );
+        self.require(
+            ty != Type::BOOL && (action != ImageAction::Samples || image.multisampled),
+            "a query does not suit its image or result",
+        )?;
         let result = self.b.emit(Mir::Image, Type::tuple(count), &args, image.into());
-        let parts: Scalars = (0..count).map(|index| self.b.extract(result, index)).collect();
-        Ok(parts.into_iter().map(|part| resize(&mut self.b, part, ty, false)).collect())
+        for index in 0..count {
+            let part = self.b.extract(result, index);
+            out.push(self.b.resize(part, ty, false));
+        }
+        Ok(())
     }
 }

@@ -3,20 +3,17 @@
 use std::f64::consts::{FRAC_PI_2, LN_2, LOG2_E, PI, TAU};
 
 use gcnc_mir::attr::relation::{GREATER, LESS};
+use gcnc_mir::attr::{Pack, Packing, Sampling};
 use gcnc_mir::{Builder, Op, Type, Value};
 use spirv::GlslStd450Op as Glsl;
 
 use super::arithmetic::{negate, subtract};
 use super::composite::recast;
-use super::{Inst, Result, Scalars, Translator, resize, with};
+use super::module::Set;
+use super::{Inst, Result, Scalars, Translator};
 
 pub fn float(b: &mut Builder, ty: Type, number: f64) -> Value {
-    let bits = match ty {
-        Type::B16 => half::f16::from_f64(number).to_bits().into(),
-        Type::B32 => (number as f32).to_bits().into(),
-        _ => number.to_bits(),
-    };
-    b.constant(ty, bits)
+    b.constant(ty, ty.float_bits(number))
 }
 
 pub fn with_float(b: &mut Builder, op: Op, x: Value, number: f64) -> Value {
@@ -67,18 +64,32 @@ fn negate_if_negative(b: &mut Builder, value: Value, sign: Value) -> Value {
     b.select(negative, negated, value)
 }
 
+/// A polynomial, from its highest coefficient down.
+fn polynomial(b: &mut Builder, x: Value, coefficients: &[f64]) -> Value {
+    coefficients[1..].iter().fold(float(b, b.ty(x), coefficients[0]), |sum, &coefficient| {
+        let product = b.binary(Op::FMul, sum, x);
+        with_float(b, Op::FAdd, product, coefficient)
+    })
+}
+
 /// Abramowitz and Stegun's polynomial 4.4.49 on the first octant, reflected into the others.
 fn atan2(b: &mut Builder, y: Value, x: Value) -> Value {
-    const TERMS: [f64; 8] =
-        [-0.0161657367, 0.0429096138, -0.0752896400, 0.1065626393, -0.1420889944, 0.1999355085, -0.3333314528, 1.0];
+    const TERMS: [f64; 9] = [
+        0.0028662257,
+        -0.0161657367,
+        0.0429096138,
+        -0.0752896400,
+        0.1065626393,
+        -0.1420889944,
+        0.1999355085,
+        -0.3333314528,
+        1.0,
+    ];
     let (rise, run) = (b.unary(Op::FAbs, y), b.unary(Op::FAbs, x));
     let (small, large) = (b.binary(Op::FMin, rise, run), b.binary(Op::FMax, rise, run));
     let ratio = b.binary(Op::FDiv, small, large);
     let square = b.binary(Op::FMul, ratio, ratio);
-    let series = TERMS.into_iter().fold(float(b, b.ty(x), 0.0028662257), |sum, term| {
-        let product = b.binary(Op::FMul, sum, square);
-        with_float(b, Op::FAdd, product, term)
-    });
+    let series = polynomial(b, square, &TERMS);
     let mut angle = b.binary(Op::FMul, series, ratio);
     for (condition, mirror) in
         [(b.emit(Op::FCmp, Type::BOOL, &[rise, run], GREATER), FRAC_PI_2), (compare(b, x, LESS, 0.0), PI)]
@@ -102,9 +113,10 @@ fn inverse_hyperbolic(b: &mut Builder, x: Value, offset: f64) -> Value {
     negate_if_negative(b, result, x)
 }
 
-fn highest_bit(b: &mut Builder, x: Value) -> Value {
+/// The index of a dword's highest set bit, or -1.
+pub fn highest_bit(b: &mut Builder, x: Value) -> Value {
     let zeros = b.unary(Op::LeadingZeros, x);
-    let (none, index) = (with(b, Op::Eq, x, 0), with(b, Op::Xor, zeros, 31));
+    let (none, index) = (b.with(Op::Eq, x, 0), b.with(Op::Xor, zeros, 31));
     b.select(none, zeros, index)
 }
 
@@ -153,7 +165,7 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
         Glsl::SClamp => |b, args| clamp(b, [Op::SMax, Op::SMin], args),
         Glsl::FindUMsb => |b, [x, ..]| highest_bit(b, x),
         Glsl::FindSMsb => |b, [x, ..]| {
-            let sign = with(b, Op::AShr, x, 31);
+            let sign = b.with(Op::AShr, x, 31);
             let differing = b.binary(Op::Xor, x, sign);
             highest_bit(b, differing)
         },
@@ -170,8 +182,16 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
             atan2(b, x, cosine)
         },
         Glsl::Acos => |b, [x, ..]| {
-            let sine = root_of_square(b, x, -1.0, 1.0);
-            atan2(b, sine, x)
+            // Abramowitz and Stegun's 4.4.45, reflected for a negative operand.
+            let magnitude = b.unary(Op::FAbs, x);
+            let (rest, factor) = (
+                linear(b, magnitude, -1.0, 1.0),
+                polynomial(b, magnitude, &[-0.0187293, 0.0742610, -0.2121144, 1.5707288]),
+            );
+            let root = b.unary(Op::FSqrt, rest);
+            let angle = b.binary(Op::FMul, root, factor);
+            let (negative, reflected) = (compare(b, x, LESS, 0.0), linear(b, angle, -1.0, PI));
+            b.select(negative, reflected, angle)
         },
         Glsl::Sinh => |b, [x, ..]| {
             let [twice, _] = hyperbolic(b, x);
@@ -201,8 +221,8 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
             b.binary(Op::SMax, x, negated)
         },
         Glsl::SSign => |b, [x, ..]| {
-            let raised = with(b, Op::SMax, x, u64::MAX);
-            with(b, Op::SMin, raised, 1)
+            let raised = b.with(Op::SMax, x, u64::MAX);
+            b.with(Op::SMin, raised, 1)
         },
         Glsl::FSign => |b, [x, ..]| {
             [(GREATER, 1.0), (LESS, -1.0)].into_iter().fold(x, |others, (relation, sign)| {
@@ -229,10 +249,10 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
         },
         Glsl::Ldexp => |b, [x, mut exponent, ..]| {
             if b.ty(exponent) == Type::B64 {
-                let raised = with(b, Op::SMax, exponent, i32::MIN as u64);
-                exponent = with(b, Op::SMin, raised, i32::MAX as u64);
+                let raised = b.with(Op::SMax, exponent, i32::MIN as u64);
+                exponent = b.with(Op::SMin, raised, i32::MAX as u64);
             }
-            let (wide, exponent) = (at_least_single(b, x), resize(b, exponent, Type::B32, true));
+            let (wide, exponent) = (at_least_single(b, x), b.resize(exponent, Type::B32, true));
             let scaled = b.binary(Op::FLdexp, wide, exponent);
             b.emit(Op::FConvert, b.ty(x), &[scaled], 0)
         },
@@ -240,85 +260,126 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
     })
 }
 
+/// The signature of a function that [`direct`] or [`recipe`] has.
+fn signature(function: Glsl) -> &'static str {
+    use Glsl::*;
+    match function {
+        FMin | NMin | FMax | NMax | Atan2 | Pow | Step => "f=ff",
+        FClamp | NClamp | FMix | SmoothStep | Fma => "f=fff",
+        SAbs | SSign => "i=i",
+        UMin | UMax | SMin | SMax => "i=ii",
+        UClamp | SClamp => "i=iii",
+        FindILsb => "I=I",
+        FindUMsb | FindSMsb => "w=w",
+        Ldexp => "f=fI",
+        _ => "f=f",
+    }
+}
+
 impl Translator<'_> {
-    pub(super) fn extended(&mut self, inst: Inst) -> Result<Option<Scalars>> {
+    pub(super) fn extended(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
         if inst.op != spirv::Op::ExtInst {
-            return Ok(None);
+            return Ok(false);
         }
-        let function = Glsl::from_u32(inst.word(3)).filter(|_| inst.word(2) == self.module.glsl_set);
-        let (function, operands) =
-            (function.ok_or_else(|| self.unsupported("this extended instruction set"))?, inst.from(4));
-        if let Some(op) = direct(function) {
-            return self
-                .map(operands, |b, args| b.emit(op, b.ty(args[0]), &args[..op.arity().unwrap_or(0)], 0))
-                .map(Some);
+        match (self.module.set(inst.word(2)), Glsl::from_u32(inst.word(3))) {
+            (None, _) => return Err(self.unsupported("this extended instruction set")),
+            (Some(Set::Glsl), Some(function)) => self.glsl(inst, function, out)?,
+            (Some(set), _) => self.vendor(inst, set, out)?,
         }
-        if let Some(recipe) = recipe(function) {
-            return self.map(operands, recipe).map(Some);
-        }
-        Ok(Some(match function {
-            Glsl::Modf | Glsl::ModfStruct | Glsl::Frexp | Glsl::FrexpStruct => self.split_float(inst, function)?,
-            Glsl::PackUnorm4x8 => self.pack(inst, Type::B8, Some(0.0))?,
-            Glsl::PackSnorm4x8 => self.pack(inst, Type::B8, Some(-1.0))?,
-            Glsl::PackUnorm2x16 => self.pack(inst, Type::B16, Some(0.0))?,
-            Glsl::PackSnorm2x16 => self.pack(inst, Type::B16, Some(-1.0))?,
-            Glsl::PackHalf2x16 => self.pack(inst, Type::B16, None)?,
-            Glsl::UnpackUnorm4x8 => self.unpack(inst, Type::B8, Some(0.0))?,
-            Glsl::UnpackSnorm4x8 => self.unpack(inst, Type::B8, Some(-1.0))?,
-            Glsl::UnpackUnorm2x16 => self.unpack(inst, Type::B16, Some(0.0))?,
-            Glsl::UnpackSnorm2x16 => self.unpack(inst, Type::B16, Some(-1.0))?,
-            Glsl::UnpackHalf2x16 => self.unpack(inst, Type::B16, None)?,
-            Glsl::PackDouble2x32 | Glsl::UnpackDouble2x32 => {
-                let (values, ty) = (self.get(inst.word(4))?, self.component(inst.word(0))?.0);
-                recast(&mut self.b, &values, ty)
-            }
-            _ => self.vector_function(inst, function)?,
-        }))
+        Ok(true)
     }
 
-    fn split_float(&mut self, inst: Inst, function: Glsl) -> Result<Scalars> {
-        let (x, whole) = (&[inst.word(4)], matches!(function, Glsl::Modf | Glsl::ModfStruct));
+    fn glsl(&mut self, inst: Inst, function: Glsl, out: &mut Scalars) -> Result<()> {
+        let (ids, signature) = (inst.from(4), signature(function));
+        if (Glsl::Radians as u32..=Glsl::Log2 as u32).contains(&(function as u32)) {
+            self.require(self.element(inst.word(0))?.0 != Type::B64, "this function has no 64-bit form")?;
+        }
+        if let Some(op) = direct(function) {
+            return self.map(inst, ids, signature, out, |b, args, ty| b.emit(op, ty, &args[..signature.len() - 2], 0));
+        }
+        if let Some(recipe) = recipe(function) {
+            return self.map(inst, ids, signature, out, |b, args, _| recipe(b, args));
+        }
+        match function {
+            Glsl::Modf | Glsl::ModfStruct | Glsl::Frexp | Glsl::FrexpStruct => self.split_float(inst, function, out),
+            Glsl::PackUnorm4x8 => self.pack(inst, Type::B8, Some(0.0), out),
+            Glsl::PackSnorm4x8 => self.pack(inst, Type::B8, Some(-1.0), out),
+            Glsl::PackUnorm2x16 => self.pack(inst, Type::B16, Some(0.0), out),
+            Glsl::PackSnorm2x16 => self.pack(inst, Type::B16, Some(-1.0), out),
+            Glsl::PackHalf2x16 => self.pack(inst, Type::B16, None, out),
+            Glsl::UnpackUnorm4x8 => self.unpack(inst, Type::B8, Some(0.0), out),
+            Glsl::UnpackSnorm4x8 => self.unpack(inst, Type::B8, Some(-1.0), out),
+            Glsl::UnpackUnorm2x16 => self.unpack(inst, Type::B16, Some(0.0), out),
+            Glsl::UnpackSnorm2x16 => self.unpack(inst, Type::B16, Some(-1.0), out),
+            Glsl::UnpackHalf2x16 => self.unpack(inst, Type::B16, None, out),
+            Glsl::PackDouble2x32 | Glsl::UnpackDouble2x32 => self.bitcast(inst, inst.word(4), out),
+            Glsl::InterpolateAtCentroid => self.interpolate(Sampling::Centroid, ids, out),
+            Glsl::InterpolateAtSample => self.interpolate(Sampling::AtSample, ids, out),
+            Glsl::InterpolateAtOffset => self.interpolate(Sampling::AtOffset, ids, out),
+            _ => self.vector_function(inst, function, out),
+        }
+    }
+
+    fn split_float(&mut self, inst: Inst, function: Glsl, out: &mut Scalars) -> Result<()> {
         let pointer = matches!(function, Glsl::Modf | Glsl::Frexp).then(|| self.pointer(inst.word(5))).transpose()?;
         let second_ty = self
-            .component(
-                pointer.map_or_else(|| self.part(inst.word(0), 1).map(|part| part.0), |pointer| Ok(pointer.ty))?,
-            )?
+            .element(pointer.map_or_else(|| self.part(inst.word(0), 1).map(|part| part.0), |pointer| Ok(pointer.ty))?)?
             .0;
-        let second = self.map(x, |b, [x, ..]| {
-            let wide = at_least_single(b, x);
-            let exponent = b.emit(Op::FrexpExp, Type::B32, &[wide], 0);
-            if whole { b.unary(Op::FTrunc, x) } else { resize(b, exponent, second_ty, true) }
-        })?;
-        let mut first = self.map(x, |b, [x, ..]| {
-            let truncated = b.unary(Op::FTrunc, x);
-            if whole { subtract(b, x, truncated, 0) } else { b.unary(Op::FrexpMant, x) }
+        self.require(second_ty != Type::BOOL, "a float is split into a boolean")?;
+        let mut second = Scalars::new();
+        self.map(inst, inst.from(4), "?=f", out, |b, [x, ..], _| {
+            if matches!(function, Glsl::Frexp | Glsl::FrexpStruct) {
+                let wide = at_least_single(b, x);
+                let (exponent, mantissa) = (b.emit(Op::FrexpExp, Type::B32, &[wide], 0), b.unary(Op::FrexpMant, wide));
+                second.push(b.resize(exponent, second_ty, true));
+                return b.emit(Op::FConvert, b.ty(x), &[mantissa], 0);
+            }
+            let whole = b.unary(Op::FTrunc, x);
+            second.push(whole);
+            subtract(b, x, whole, 0)
         })?;
         match pointer {
-            Some(pointer) => self.store(pointer, &second)?,
-            None => first.extend(second),
+            Some(pointer) => self.store(&pointer, &second)?,
+            None => out.extend(second),
         }
-        Ok(first)
+        Ok(())
     }
 
     /// Packs floats as halves, or as normalised integers from `lowest` to one.
-    fn pack(&mut self, inst: Inst, ty: Type, lowest: Option<f64>) -> Result<Scalars> {
-        let parts = self.map(inst.from(4), |b, [x, ..]| {
-            let Some(lowest) = lowest else { return b.emit(Op::FConvert, ty, &[x], 0) };
-            let bounded = clamp_to(b, x, lowest, 1.0);
-            let rounded = of_scaled(b, Op::FRound, bounded, (ty.mask() >> u32::from(lowest < 0.0)) as f64);
-            b.emit(Op::FToS, ty, &[rounded], 0)
-        })?;
-        Ok(recast(&mut self.b, &parts, Type::B32))
+    fn pack(&mut self, inst: Inst, ty: Type, lowest: Option<f64>, out: &mut Scalars) -> Result<()> {
+        let mut parts = self.components(inst.word(4), b's')?;
+        self.require(parts.len() as u32 * ty.bits() == 32, "a vector does not pack into 32 bits")?;
+        let b = &mut self.b;
+        match (lowest, ty) {
+            (Some(lowest), Type::B16) => {
+                let packing = if lowest < 0.0 { Packing::Snorm } else { Packing::Unorm };
+                out.push(b.emit(Op::PackChannels, Type::B32, &parts, Pack { packing }.into()));
+                return Ok(());
+            }
+            (Some(lowest), _) => parts.iter_mut().for_each(|part| {
+                let bounded = clamp_to(b, *part, lowest, 1.0);
+                let rounded = of_scaled(b, Op::FRound, bounded, (ty.mask() >> u32::from(lowest < 0.0)) as f64);
+                let whole = b.emit(Op::FToS, Type::B32, &[rounded], 0);
+                *part = b.resize(whole, ty, false);
+            }),
+            (None, _) => parts.iter_mut().for_each(|part| *part = b.emit(Op::FConvert, ty, &[*part], 0)),
+        }
+        recast(b, &parts, Type::B32, out);
+        Ok(())
     }
 
-    fn unpack(&mut self, inst: Inst, ty: Type, lowest: Option<f64>) -> Result<Scalars> {
-        let (packed, b) = (self.get(inst.word(4))?, &mut self.b);
-        let floats = recast(b, &packed, ty).into_iter().map(|part| {
-            let Some(lowest) = lowest else { return b.emit(Op::FConvert, Type::B32, &[part], 0) };
-            let whole = b.emit(if lowest < 0.0 { Op::SToF } else { Op::UToF }, Type::B32, &[part], 0);
+    fn unpack(&mut self, inst: Inst, ty: Type, lowest: Option<f64>, out: &mut Scalars) -> Result<()> {
+        let (packed, b) = (self.scalar(inst.word(4), b'w')?, &mut self.b);
+        recast(b, &[packed], ty, out);
+        for part in out {
+            let Some(lowest) = lowest else {
+                *part = b.emit(Op::FConvert, Type::B32, &[*part], 0);
+                continue;
+            };
+            let whole = b.emit(if lowest < 0.0 { Op::SToF } else { Op::UToF }, Type::B32, &[*part], 0);
             let scaled = with_float(b, Op::FMul, whole, 1.0 / (ty.mask() >> u32::from(lowest < 0.0)) as f64);
-            with_float(b, Op::FMax, scaled, lowest)
-        });
-        Ok(floats.collect())
+            *part = if lowest < 0.0 { with_float(b, Op::FMax, scaled, lowest) } else { scaled };
+        }
+        Ok(())
     }
 }

@@ -1,30 +1,42 @@
 //! Translates SPIR-V straight to scalar SSA: aggregates are split, variables promoted and calls inlined on the way.
 
 mod arithmetic;
+mod atomics;
 mod composite;
+mod constants;
 mod control;
+mod convert;
 mod declarations;
+mod decorations;
 mod geometry;
 mod image;
+mod invariance;
 mod math;
 mod memory;
 mod module;
 mod pointer;
+mod ports;
+mod slots;
 mod subgroup;
 mod types;
+mod values;
 mod variables;
+mod vendor;
 
-use gcnc_mir::{Builder, Label, Object, Op, Type, Value};
+use gcnc_mir::{Block, Builder, Label, Object, Tuning, Value};
 use gcnc_pipeline::Interface;
 use smallvec::SmallVec;
+use spirv::Op;
 
+pub use constants::constant_type;
 use module::{Inst, Module};
 use pointer::Pointer;
-use types::TypeInfo;
-use variables::Slot;
+use ports::Output;
+use slots::Slot;
+use types::{Member, TypeInfo};
 
 /// Why a module has no translation. Places are word offsets.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// It breaks SPIR-V's rules.
@@ -41,7 +53,7 @@ pub enum Error {
         /// Where.
         place: u32,
         /// What.
-        feature: String,
+        feature: Box<str>,
     },
 }
 
@@ -55,12 +67,12 @@ pub struct Request<'a> {
     pub entry: Option<&'a str>,
     /// Specialization constants: the ID, then the value's bits.
     pub specialization: &'a [(u32, u64)],
-    /// Keeps algebraic rules from applying on the way.
-    pub literal: bool,
+    /// Leaves the other specialization constants to the linker, but for those that shape the code.
+    pub symbolic: bool,
 }
 
 /// The scalars of a SPIR-V value, in order.
-type Scalars = SmallVec<[Value; 4]>;
+type Scalars = SmallVec<[Value; 8]>;
 
 /// What an id stands for.
 #[derive(Clone, Copy, Default)]
@@ -69,13 +81,15 @@ enum Meaning {
     Nothing,
     /// An index into the types.
     Type(u32),
-    /// A type id, and a range of the scalar pool.
-    Scalars(u32, u32, u32),
-    /// An index into the pointers.
-    Pointer(u32),
+    /// An index into the types, the first of its scalars in the pool, and the block that defines them.
+    Scalars(u32, u32, Block),
+    /// An index into the pointers, and the block that defines it.
+    Pointer(u32, Block),
     /// The ids of an image's pointer, its coordinates and a sample.
     Texel([u32; 3]),
     Label(Label),
+    /// A declaration that we cannot compile, which matters only if it is used: an index into the refusals.
+    Refused(u32),
 }
 
 struct Translator<'a> {
@@ -84,128 +98,121 @@ struct Translator<'a> {
     b: Builder,
     interface: Interface,
     meanings: Vec<Meaning>,
+    refusals: Vec<Error>,
     types: Vec<TypeInfo<'a>>,
+    members: Vec<Member>,
     pool: Vec<Value>,
     pointers: Vec<Pointer>,
     slots: Vec<Slot>,
+    outputs: Vec<Output>,
     objects: Vec<Object>,
     /// The bytes of workgroup and of private memory so far.
     reserved: [u32; 2],
-    /// The slots of the stage's outputs, each with its `StoreOutput` immediate.
-    outputs: Vec<(u32, u64)>,
-    /// By id: the first slot of a phi.
+    /// The workgroup objects that start as zeros.
+    zeroed: SmallVec<[u32; 2]>,
+    /// The specialization constants that must be known though the request is symbolic.
+    pinned: &'a [u32],
+    /// Those that have turned out to be needed too.
+    to_pin: std::cell::RefCell<Vec<u32>>,
+    /// By id: the first slot of a phi. It is empty until there is one.
     phi_slots: Vec<u32>,
     /// The functions being inlined.
-    calls: Vec<u32>,
+    calls: SmallVec<[u32; 8]>,
     /// Where a kill goes.
     end: Label,
-    /// The instructions translated so far, which inlining may multiply.
+    /// The scalars and instructions so far, which inlining and large types may multiply.
     work: usize,
-    /// Whether any storage image is coherent or volatile, which then goes for all of them.
+    /// Whether any storage image, or any buffer, is coherent or volatile.
     has_coherent_images: bool,
+    has_coherent_buffers: bool,
+    /// Whether workgroup variables are blocks that overlap.
+    explicit_workgroup: bool,
 }
 
 /// Translates a module's entry point.
-pub fn translate(words: &[u32], request: Request) -> Result<(gcnc_mir::Module, Interface)> {
-    let module = Module::read(words)?;
-    let mut b = Builder::with_capacity(words.len() / 4);
-    b.simplifies = !request.literal;
-    let mut translator = Translator {
-        module: &module,
-        request,
-        end: b.label(),
-        b,
-        interface: Interface::default(),
-        meanings: vec![Meaning::Nothing; module.bound],
-        types: Vec::new(),
-        pool: Vec::with_capacity(words.len() / 2),
-        pointers: Vec::new(),
-        slots: Vec::new(),
-        objects: Vec::new(),
-        reserved: [0; 2],
-        outputs: Vec::new(),
-        phi_slots: vec![0; module.bound],
-        calls: Vec::new(),
-        work: 0,
-        has_coherent_images: false,
-    };
-    let main = translator.declarations()?;
-    translator.inline(main, &[])?;
-    if !translator.b.start(translator.end) {
-        return Err(translator.unsupported("a shader that never ends"));
+pub fn translate(words: &[u32], request: Request, tuning: &Tuning) -> Result<(gcnc_mir::Module, Interface)> {
+    let (module, mut pinned) = (Module::read(words)?, Vec::new());
+    loop {
+        let mut translator = Translator::new(&module, request, &pinned, tuning);
+        let result = translator.entry_point();
+        let to_pin = translator.to_pin.take();
+        if to_pin.is_empty() {
+            result?;
+            return Ok(translator.finish(tuning));
+        }
+        pinned.extend(to_pin);
     }
-    translator.store_outputs();
-    let mut module = gcnc_mir::Module::new(translator.b.finish());
-    (module.objects, module.workgroup_size) = (translator.objects, translator.interface.workgroup_size);
-    Ok((module, translator.interface))
 }
 
 impl<'a> Translator<'a> {
+    fn new(module: &'a Module, request: Request<'a>, pinned: &'a [u32], tuning: &Tuning) -> Self {
+        let mut b = Builder::with_capacity(2 * module.insts.len());
+        b.simplifies = tuning.has(gcnc_mir::Technique::Algebra);
+        Translator {
+            module,
+            request,
+            end: b.label(),
+            b,
+            interface: Interface::default(),
+            meanings: vec![Meaning::Nothing; module.bound],
+            refusals: Vec::new(),
+            types: Vec::with_capacity(48),
+            members: Vec::with_capacity(16),
+            pool: Vec::with_capacity(3 * module.insts.len()),
+            pointers: Vec::with_capacity(module.insts.len() / 4),
+            slots: Vec::with_capacity(64),
+            outputs: Vec::new(),
+            objects: Vec::new(),
+            reserved: [0; 2],
+            zeroed: SmallVec::new(),
+            pinned,
+            to_pin: Default::default(),
+            phi_slots: Vec::new(),
+            calls: SmallVec::new(),
+            work: 0,
+            has_coherent_images: false,
+            has_coherent_buffers: false,
+            explicit_workgroup: false,
+        }
+    }
+
+    fn entry_point(&mut self) -> Result<()> {
+        let main = self.declarations()?;
+        self.zero_workgroup_memory();
+        self.inline(main, &[])?;
+        if !self.b.start(self.end) {
+            return Err(self.unsupported("a shader that never ends"));
+        }
+        // A geometry shader has stored its outputs for each vertex.
+        if self.interface.stage == gcnc_pipeline::Stage::Geometry { Ok(()) } else { self.store_outputs() }
+    }
+
+    fn finish(self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
+        let function = invariance::enforce(self.b.finish(), &self.outputs, tuning);
+        let mut module = gcnc_mir::Module::new(function);
+        (module.objects, module.workgroup_size) = (self.objects, self.interface.workgroup_size);
+        (module, self.interface)
+    }
+
+    #[cold]
     fn invalid(&self, cause: &'static str) -> Error {
         Error::Invalid { place: self.b.place, cause }
     }
 
-    fn unsupported(&self, feature: impl Into<String>) -> Error {
+    #[cold]
+    fn unsupported(&self, feature: impl Into<Box<str>>) -> Error {
         Error::Unsupported { place: self.b.place, feature: feature.into() }
     }
 
-    fn meaning(&self, id: u32) -> Meaning {
-        self.meanings.get(id as usize).copied().unwrap_or_default()
+    fn require(&self, holds: bool, cause: &'static str) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.invalid(cause)) }
     }
 
-    fn define(&mut self, id: u32, meaning: Meaning) -> Result<()> {
-        let error = self.invalid("an id is out of bounds");
-        *self.meanings.get_mut(id as usize).ok_or(error)? = meaning;
-        Ok(())
-    }
-
-    /// A value's type id and scalars.
-    fn typed(&self, id: u32) -> Result<(u32, &[Value])> {
-        match self.meaning(id) {
-            Meaning::Scalars(ty, start, end) => Ok((ty, &self.pool[start as usize..end as usize])),
-            Meaning::Pointer(_) => Err(self.unsupported("variable pointers")),
-            _ => Err(self.invalid("an operand is not a value")),
-        }
-    }
-
-    fn get(&self, id: u32) -> Result<Scalars> {
-        Ok(Scalars::from_slice(self.typed(id)?.1))
-    }
-
-    fn scalar(&self, id: u32) -> Result<Value> {
-        if let &[only] = self.typed(id)?.1 { Ok(only) } else { Err(self.invalid("an operand is not a scalar")) }
-    }
-
-    fn constant(&self, id: u32) -> Result<u32> {
-        let bits = self
-            .b
-            .function()
-            .constant(self.scalar(id)?)
-            .ok_or_else(|| self.unsupported("an operand that does not fold to a constant"))?;
-        Ok(bits.try_into().unwrap_or(u32::MAX))
-    }
-
-    fn set(&mut self, inst: Inst, scalars: &[Value]) -> Result<()> {
-        if self.type_info(inst.word(0))?.scalars as usize != scalars.len() {
-            return Err(self.invalid("a result does not match its type"));
-        }
-        let start = self.pool.len() as u32;
-        self.pool.extend_from_slice(scalars);
-        self.define(inst.word(1), Meaning::Scalars(inst.word(0), start, self.pool.len() as u32))
-    }
-
-    /// Applies an operation to each component of up to four operands. A scalar stands for a whole vector.
-    fn map(&mut self, ids: &[u32], mut apply: impl FnMut(&mut Builder, [Value; 4]) -> Value) -> Result<Scalars> {
-        let operands = ids.iter().take(4).map(|&id| self.get(id)).collect::<Result<SmallVec<[Scalars; 4]>>>()?;
-        let count = operands.iter().map(|operand| operand.len()).max().unwrap_or(0);
-        if operands.iter().any(|operand| operand.len() != count && operand.len() != 1) {
-            return Err(self.invalid("operands differ in size"));
-        }
-        let component = |index: usize, operand: usize| {
-            let operand = &operands[operand.min(operands.len() - 1)];
-            operand[index.min(operand.len() - 1)]
-        };
-        Ok((0..count).map(|index| apply(&mut self.b, [0, 1, 2, 3].map(|operand| component(index, operand)))).collect())
+    /// Counts work against a limit, so that a small module cannot ask for endless time or memory.
+    fn spend(&mut self, amount: usize) -> Result<()> {
+        const MOST_WORK: usize = 1 << 24;
+        self.work += amount;
+        if self.work > MOST_WORK { Err(self.unsupported("more than 16 million values after inlining")) } else { Ok(()) }
     }
 
     /// Translates an instruction that is not control flow.
@@ -213,25 +220,21 @@ impl<'a> Translator<'a> {
         if self.memory(inst)? {
             return Ok(());
         }
-        let families = [Self::composite, Self::arithmetic, Self::extended, Self::geometry, Self::image, Self::subgroup];
+        let mut result = Scalars::new();
+        let families = [
+            Self::composite,
+            Self::arithmetic,
+            Self::extended,
+            Self::geometry,
+            Self::image,
+            Self::conversion,
+            Self::subgroup,
+        ];
         for family in families {
-            if let Some(scalars) = family(self, inst)? {
-                return if inst.op == spirv::Op::ImageWrite { Ok(()) } else { self.set(inst, &scalars) };
+            if family(self, inst, &mut result)? {
+                return if inst.op == Op::ImageWrite { Ok(()) } else { self.set(inst, &result) };
             }
         }
-        Err(self.unsupported(format!("Op{:?}", inst.op)))
+        if self.atomic(inst)? { Ok(()) } else { Err(self.unsupported(format!("Op{:?}", inst.op))) }
     }
-}
-
-/// An operation whose second operand is an integer constant.
-fn with(b: &mut Builder, op: Op, value: Value, bits: u64) -> Value {
-    let ty = if matches!(op, Op::Shl | Op::LShr | Op::AShr) { Type::B32 } else { b.ty(value) };
-    let constant = b.constant(ty, bits);
-    b.binary(op, value, constant)
-}
-
-/// An integer at another width.
-fn resize(b: &mut Builder, value: Value, ty: Type, signed: bool) -> Value {
-    let widen = if signed { Op::SExt } else { Op::ZExt };
-    b.emit(if ty.bits() < b.ty(value).bits() { Op::Trunc } else { widen }, ty, &[value], 0)
 }

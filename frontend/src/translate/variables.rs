@@ -1,113 +1,152 @@
-//! Variables: where each one lives, and the stage's inputs, outputs and bindings.
+//! Variables: where each one lives, and the bindings of resources.
 
-use gcnc_mir::attr::{Access, Sampling, Space, Varying};
-use gcnc_mir::{Op, Type, Value, Variable};
-use gcnc_pipeline::{Binding, DescriptorType};
-use spirv::{BuiltIn, Decoration, StorageClass};
+use gcnc_mir::attr::{Access, Space, fence};
+use gcnc_mir::{Object, Op, Type};
+use gcnc_pipeline::{Binding, DescriptorType, Stage};
+use spirv::{BuiltIn, Dim, StorageClass};
 
+use super::decorations::{Decorations, flag};
 use super::pointer::{Base, Pointer};
 use super::types::Shape;
-use super::{Inst, Result, Scalars, Translator};
+use super::{Inst, Result, Translator};
 
 /// A larger variable with an array starts in private memory, since a dynamic index costs a select per element.
 const MOST_SELECTED_SCALARS: u32 = 4;
 /// The descriptors that the default layout gives an array of unknown length.
 const UNSIZED_ARRAY: u32 = 1024;
+/// As many as an access can tell apart.
+const MOST_OBJECTS: usize = (1 << 20) - 1;
 
-/// A scalar that has no address.
-#[derive(Clone, Copy)]
-pub enum Slot {
-    /// A promoted variable, and whether anything writes it.
-    Variable(Variable, bool),
-    /// What an operation without operands gives.
-    Input(Op, Type, u64),
-}
-
-impl<'a> Translator<'a> {
-    /// Returns the first of the new slots for a type's scalars.
-    pub(super) fn new_slots(&mut self, ty: u32) -> Result<u32> {
-        let first = self.slots.len() as u32;
-        for ty in self.scalar_types(ty)? {
-            self.slots.push(Slot::Variable(self.b.variable(ty), false));
-        }
-        Ok(first)
-    }
-
-    pub(super) fn read_slot(&mut self, slot: u32) -> Result<Value> {
-        Ok(match *self.slots.get(slot as usize).ok_or_else(|| self.invalid("an access is outside its variable"))? {
-            Slot::Variable(variable, _) => self.b.read(variable),
-            Slot::Input(op, ty, imm) => self.b.emit(op, ty, &[], imm),
-        })
-    }
-
-    pub(super) fn read_slots(&mut self, first: u32, ty: u32) -> Result<Scalars> {
-        (0..self.splittable(ty)?.scalars).map(|index| self.read_slot(first.saturating_add(index))).collect()
-    }
-
-    pub(super) fn write_slots(&mut self, first: u32, values: &[Value]) -> Result<()> {
-        for (slot, &value) in (first as usize..).zip(values) {
-            let Some(Slot::Variable(variable, written)) = self.slots.get_mut(slot) else {
-                return Err(self.invalid("a store is outside what can be written"));
-            };
-            *written = true;
-            self.b.write(*variable, value);
-        }
-        Ok(())
-    }
-
-    pub(super) fn store_outputs(&mut self) {
-        for &(slot, varying) in &self.outputs {
-            if let Slot::Variable(variable, true) = self.slots[slot as usize] {
-                let value = self.b.read(variable);
-                self.b.emit(Op::StoreOutput, Type::VOID, &[value], varying);
-            }
-        }
-    }
-
+impl Translator<'_> {
     /// Declares a variable. `listed` says that the entry point names it.
     pub(super) fn variable(&mut self, inst: Inst, listed: bool) -> Result<()> {
-        let Shape::Pointer(class, ty) = self.type_info(inst.word(0))?.shape else {
+        let Shape::Pointer(class, pointee) = self.type_info(inst.word(0))?.shape else {
             return Err(self.invalid("a variable is not a pointer"));
         };
-        let (id, info) = (inst.word(1), self.type_info(ty)?);
+        let untyped = inst.op == spirv::Op::UntypedVariableKHR;
+        if untyped && inst.operands.len() < 4 {
+            return Err(self.unsupported("untyped descriptor heaps"));
+        }
+        let (id, ty) = (inst.word(1), if untyped { inst.word(3) } else { pointee });
+        let (info, initial) = (*self.type_info(ty)?, inst.operands.get(3 + usize::from(untyped)).copied());
         let (base, offset) = match class {
             StorageClass::Input | StorageClass::Output if !listed => return Ok(()),
             StorageClass::Input | StorageClass::Output => {
-                (Base::Slots, self.stage_variable(id, ty, class == StorageClass::Output)?)
+                let (first, has_vertices) = self.stage_variable(id, ty, class == StorageClass::Output)?;
+                (if has_vertices { Base::Vertices } else { Base::Slots }, first)
             }
-            StorageClass::Function | StorageClass::Private
-                if !info.has_array || info.scalars <= MOST_SELECTED_SCALARS =>
-            {
-                (Base::Slots, self.new_slots(ty)?)
+            StorageClass::Function | StorageClass::Private => {
+                match info.has_array && !info.has_opaque && info.scalars > MOST_SELECTED_SCALARS {
+                    true => self.reserve(Space::Private, info.bytes)?,
+                    false => (Base::Slots, self.new_slots(ty)?),
+                }
             }
-            StorageClass::Function | StorageClass::Private => self.reserve(Space::Private, info.bytes),
-            StorageClass::Workgroup if self.module.has(ty, Decoration::Block) => {
-                return Err(self.unsupported("workgroup memory with an explicit layout"));
+            StorageClass::Workgroup => self.workgroup_variable(ty, initial.is_some())?,
+            StorageClass::PushConstant => {
+                self.interface.push_constant_bytes =
+                    self.interface.push_constant_bytes.max(self.extent(ty, &Decorations::default())?);
+                (Base::Push, 0)
             }
-            StorageClass::Workgroup => self.reserve(Space::Workgroup, info.bytes),
-            StorageClass::PushConstant => (Base::Push, 0),
             StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::UniformConstant => {
                 (self.resource(id, ty, class)?, 0)
             }
             _ => return Err(self.unsupported(format!("storage class {class:?}"))),
         };
-        let pointer = Pointer::new(base, ty, self.b.u32(offset));
-        self.define_pointer(id, pointer)?;
-        if let Some(&initial) = inst.operands.get(3) {
-            self.store(pointer, &self.get(initial)?)?;
-            if class == StorageClass::Workgroup {
-                self.barrier(gcnc_mir::attr::fence::WORKGROUP_MEMORY);
+        let mut pointer = Pointer::new(base, ty, self.b.u32(offset));
+        pointer.explicit |= class == StorageClass::Workgroup && self.explicit_workgroup;
+        self.define_pointer(inst, pointer)?;
+        match initial.filter(|_| class != StorageClass::Workgroup) {
+            Some(initial) if self.interface.stage == Stage::Control && class == StorageClass::Output => {
+                self.initialise_patch(pointer, initial)
             }
+            Some(initial) => self.get(initial).and_then(|values| self.store(&pointer, &values)),
+            None => Ok(()),
         }
+    }
+
+    /// Every invocation writes the same values, and none goes on until they all have.
+    fn initialise_patch(&mut self, pointer: Pointer, initial: u32) -> Result<()> {
+        let values = self.get(initial)?;
+        self.store(&pointer, &values)?;
+        self.barrier(fence::WORKGROUP_MEMORY | fence::ACQUIRE);
         Ok(())
     }
 
-    fn reserve(&mut self, space: Space, bytes: u32) -> (Base, u32) {
+    fn reserve(&mut self, space: Space, bytes: u32) -> Result<(Base, u32)> {
         let total = &mut self.reserved[usize::from(space == Space::Private)];
-        let start = total.next_multiple_of(8);
-        *total = start.saturating_add(bytes).min(1 << 30);
-        self.objects.push(gcnc_mir::Object { space, start, bytes });
-        (Base::Memory(Access { space, object: self.objects.len() as u32, ..Access::default() }, None), start)
+        let (start, bytes) = (total.next_multiple_of(8), bytes.min(1 << 30).next_multiple_of(4));
+        *total = start + bytes;
+        if *total > 1 << 30 || self.objects.len() == MOST_OBJECTS {
+            *total = start;
+            return Err(self.unsupported("so much memory for variables"));
+        }
+        self.objects.push(Object { space, start, bytes });
+        Ok((Base::Memory(Access { space, object: self.objects.len() as u32, ..Access::default() }, None), start))
+    }
+
+    fn workgroup_variable(&mut self, ty: u32, zeroed: bool) -> Result<(Base, u32)> {
+        if self.interface.stage != Stage::Compute {
+            return Err(self.unsupported("workgroup memory outside a compute shader"));
+        }
+        let explicit = self.module.decorations(ty).has(flag::BLOCK);
+        let bytes = if explicit { self.extent(ty, &Decorations::default())? } else { self.type_info(ty)?.bytes };
+        let shared = self
+            .objects
+            .iter()
+            .position(|object| object.space == Space::Workgroup && (explicit || self.explicit_workgroup));
+        self.require(
+            shared.is_none() || explicit == self.explicit_workgroup,
+            "only some workgroup variables are blocks",
+        )?;
+        self.explicit_workgroup = explicit;
+        let (index, placed) = match shared {
+            None => (self.objects.len(), self.reserve(Space::Workgroup, bytes)?),
+            // Blocks all start at the same address.
+            Some(index) => {
+                self.objects[index].bytes = self.objects[index].bytes.max(bytes.min(1 << 30).next_multiple_of(4));
+                (
+                    index,
+                    (
+                        Base::Memory(
+                            Access { space: Space::Workgroup, object: index as u32 + 1, ..Access::default() },
+                            None,
+                        ),
+                        0,
+                    ),
+                )
+            }
+        };
+        if zeroed && !self.zeroed.contains(&(index as u32)) {
+            self.zeroed.push(index as u32);
+        }
+        Ok(placed)
+    }
+
+    /// Has the invocations share the clearing of the variables that have an initializer.
+    pub(super) fn zero_workgroup_memory(&mut self) {
+        let (b, invocations) = (&mut self.b, self.interface.workgroup_size.into_iter().fold(1, u32::saturating_mul));
+        for &index in &self.zeroed {
+            let Object { space, start, bytes } = self.objects[index as usize];
+            let (own, next) =
+                (b.emit(Op::Builtin, Type::B32, &[], BuiltIn::LocalInvocationIndex as u64), b.variable(Type::B32));
+            let first = b.with(Op::Shl, own, 2);
+            b.write(next, first);
+            let (body, done, open) = (b.label(), b.label(), b.begin_loop());
+            let offset = b.read(next);
+            let inside = b.with(Op::ULt, offset, bytes.into());
+            b.branch(inside, body, done);
+            if b.start(body) {
+                let args = [b.with(Op::Add, offset, start.into()), b.u32(0)];
+                b.emit(Op::Store, Type::VOID, &args, Access { space, object: index + 1, ..Access::default() }.into());
+                let later = b.with(Op::Add, offset, 4 * u64::from(invocations));
+                b.write(next, later);
+            }
+            b.end_loop(open);
+            b.start(done);
+        }
+        if !self.zeroed.is_empty() {
+            self.barrier(fence::WORKGROUP_MEMORY | fence::ACQUIRE);
+        }
     }
 
     fn resource(&mut self, id: u32, mut ty: u32, class: StorageClass) -> Result<Base> {
@@ -115,110 +154,40 @@ impl<'a> Translator<'a> {
         while let Shape::Array(element, length) = self.type_info(ty)?.shape {
             (ty, count) = (element, count.saturating_mul(if length == 0 { UNSIZED_ARRAY } else { length }));
         }
-        let shape = self.type_info(ty)?.shape;
-        let members = if let Shape::Struct(members) = shape { 0..members.len() as u32 } else { 0..0 };
-        let module = self.module;
-        let any = |decoration| {
-            module.has(id, decoration) || members.clone().any(|member| module.member(ty, member, decoration).is_some())
-        };
-        let read_only = module.has(id, Decoration::NonWritable)
-            || members.clone().all(|member| module.member(ty, member, Decoration::NonWritable).is_some());
-        let coherent = any(Decoration::Coherent) || any(Decoration::Volatile);
-        let uniform = class == StorageClass::Uniform && !module.has(ty, Decoration::BufferBlock);
+        let (shape, Decorations { flags, set, binding, .. }) =
+            (self.type_info(ty)?.shape, *self.module.decorations(id));
+        let members = if let Shape::Struct(first, count) = shape { self.members(first, count) } else { &[] };
+        let (any, all) = members.iter().fold((flags, u32::MAX), |(any, all), member| {
+            (any | member.decorations.flags, all & member.decorations.flags)
+        });
+        let uniform = class == StorageClass::Uniform && !self.module.decorations(ty).has(flag::BUFFER_BLOCK);
         let access = Access {
-            invariant: uniform || read_only && !coherent && !any(Decoration::Aliased),
-            coherent,
-            object: self.interface.bindings.len() as u32 + 1,
-            restrict: any(Decoration::Restrict),
+            invariant: uniform
+                || (flags | all) & flag::NON_WRITABLE != 0 && any & (flag::COHERENT | flag::ALIASED) == 0,
+            coherent: any & flag::COHERENT != 0 && !uniform,
+            object: (self.interface.bindings.len() + 1).min(MOST_OBJECTS) as u32,
+            restrict: (flags | all) & flag::RESTRICT != 0,
             ..Access::default()
         };
+        let is_texel_buffer = |shape| matches!(shape, Shape::Image(operands) if operands[1] == Dim::DimBuffer as u32);
         let kind = match shape {
+            Shape::Struct(..) if class != StorageClass::UniformConstant => DescriptorType::Buffer,
+            _ if is_texel_buffer(shape) => DescriptorType::Buffer,
+            Shape::SampledImage(image) if is_texel_buffer(self.type_info(image)?.shape) => DescriptorType::Buffer,
+            Shape::SampledImage(_) => DescriptorType::CombinedImageSampler,
+            Shape::Image(_) => DescriptorType::Image,
             Shape::Sampler => DescriptorType::Sampler,
-            Shape::Image(_) if self.component(ty)?.0 == Type::tuple(8) => DescriptorType::Image,
-            Shape::SampledImage(_) if self.component(ty)?.0 == Type::tuple(8) => DescriptorType::CombinedImageSampler,
-            _ => DescriptorType::Buffer,
+            _ => return Err(self.unsupported("a uniform that is neither a block nor an image or sampler")),
         };
-        let [set, binding] = [Decoration::DescriptorSet, Decoration::Binding]
-            .map(|decoration| module.decoration(id, decoration).unwrap_or(0));
         if set > u16::MAX.into() {
             return Err(self.unsupported("this descriptor set's number"));
         }
-        self.has_coherent_images |= coherent && matches!(shape, Shape::Image(_));
+        *(if matches!(shape, Shape::Image(_)) {
+            &mut self.has_coherent_images
+        } else {
+            &mut self.has_coherent_buffers
+        }) |= access.coherent;
         self.interface.bindings.push(Binding { set, binding, ty: kind, count });
-        Ok(Base::Resource { set, binding, access, non_uniform: false })
-    }
-
-    fn stage_variable(&mut self, id: u32, ty: u32, output: bool) -> Result<u32> {
-        let module = self.module;
-        let mut varying = qualify(Varying::default(), |decoration| module.decoration(id, decoration));
-        let mut places = Vec::new();
-        self.place_scalars(ty, &mut varying, output, &mut places)?;
-        let first = self.slots.len() as u32;
-        for (varying, ty) in places.into_iter().zip(self.scalar_types(ty)?) {
-            if varying.location > u16::MAX.into() || varying.component > u8::MAX.into() || varying.index > 1 {
-                return Err(self.invalid("a location is out of range"));
-            }
-            if output {
-                self.outputs.push((self.slots.len() as u32, varying.into()));
-            }
-            self.slots.push(match BuiltIn::from_u32(varying.location).filter(|_| varying.builtin) {
-                _ if output => Slot::Variable(self.b.variable(ty), false),
-                Some(BuiltIn::SubgroupLocalInvocationId) => Slot::Input(Op::LaneId, ty, 0),
-                Some(BuiltIn::HelperInvocation) => Slot::Input(Op::IsHelper, ty, 0),
-                _ if varying.builtin => {
-                    Slot::Input(Op::Builtin, ty, u64::from(varying.location) | u64::from(varying.component) << 32)
-                }
-                _ => Slot::Input(Op::LoadInput, ty, varying.into()),
-            });
-        }
-        Ok(first)
-    }
-
-    /// Appends the place of each scalar, and moves `next` past them.
-    fn place_scalars(&mut self, ty: u32, next: &mut Varying, output: bool, places: &mut Vec<Varying>) -> Result<()> {
-        let (info, module) = (self.splittable(ty)?, self.module);
-        match info.shape {
-            Shape::Struct(members) => {
-                for (index, &member) in (0..).zip(members) {
-                    let mut own = qualify(*next, |decoration| module.member(ty, index, decoration));
-                    self.place_scalars(member, &mut own, output, places)?;
-                    next.location = own.location;
-                }
-            }
-            Shape::Array(element, count) | Shape::Matrix(element, count) if !next.builtin => {
-                (0..count.min(info.scalars)).try_for_each(|_| self.place_scalars(element, next, output, places))?;
-            }
-            _ => {
-                let end = next.component.saturating_add(info.scalars);
-                places.extend((next.component..end).map(|component| Varying { component, ..*next }));
-                match (next.builtin, output) {
-                    (true, _) => {}
-                    (false, true) => self.interface.outputs.push((next.location, self.component(ty)?.1)),
-                    (false, false) => match self.interface.inputs.iter_mut().find(|input| input.0 == next.location) {
-                        Some(input) => input.1 = input.1.max(end),
-                        None => self.interface.inputs.push((next.location, end)),
-                    },
-                }
-                next.location = next.location.saturating_add(1);
-            }
-        }
-        Ok(())
-    }
-}
-
-fn qualify(outer: Varying, find: impl Fn(Decoration) -> Option<u32>) -> Varying {
-    let has = |decoration| find(decoration).is_some();
-    Varying {
-        location: find(Decoration::BuiltIn).or(find(Decoration::Location)).unwrap_or(outer.location),
-        component: find(Decoration::Component).unwrap_or(outer.component),
-        builtin: has(Decoration::BuiltIn),
-        index: find(Decoration::Index).unwrap_or(0),
-        flat: outer.flat || has(Decoration::Flat),
-        linear: outer.linear || has(Decoration::NoPerspective),
-        sampling: match outer.sampling {
-            _ if has(Decoration::Sample) => Sampling::Sample,
-            _ if has(Decoration::Centroid) => Sampling::Centroid,
-            inherited => inherited,
-        },
+        Ok(Base::Resource { set, binding, access })
     }
 }

@@ -23,6 +23,8 @@ pub struct Config {
     pub options: Options,
     /// Whether lanes can be helpers.
     pub fragment: bool,
+    /// Whether EXEC starts undefined, and must be set to every lane.
+    pub all_lanes: bool,
     /// The SGPRs that hold inputs.
     pub input_sgprs: u32,
     /// The VGPRs that hold inputs.

@@ -60,8 +60,13 @@ pub fn convert(builder: &mut Builder, op: Op, to: Type, a: Value) -> Option<Valu
             let single = cast(builder, Op::FConvert, Type::B32, a);
             convert_any(builder, op, to, single)
         }
-        // Rounding twice still gives one of the two nearest halves, which is all that Vulkan asks by default.
-        (Op::FConvert, 64, 16) | (Op::UToF | Op::SToF, _, 16) => {
+        (Op::FConvert, 64, 16) => {
+            let odd = round_to_odd(builder, a, 29);
+            let single = cast(builder, op, Type::B32, odd);
+            cast(builder, op, to, single)
+        }
+        // An integer that a single does not hold exactly is too large for a half anyway.
+        (Op::UToF | Op::SToF, _, 16) => {
             let single = convert_any(builder, op, Type::B32, a);
             cast(builder, Op::FConvert, to, single)
         }
@@ -75,7 +80,15 @@ pub fn convert(builder: &mut Builder, op: Op, to: Type, a: Value) -> Option<Valu
             cast(builder, op, to, dword)
         }
         (Op::UToF | Op::SToF, 64, _) => {
-            let [low, high] = halves(builder, a);
+            let [mut low, high] = halves(builder, a);
+            if to == Type::B32 {
+                // Past 53 bits the double would round too.
+                let (odd, biased) =
+                    (round_to_odd(builder, a, 11), builder.with(Op::Add, high, u64::from(signed) << 21));
+                let (exact, odd) =
+                    (builder.with(Op::ULt, biased, 1 << (21 + u32::from(signed))), builder.extract(odd, 0));
+                low = builder.select(exact, low, odd);
+            }
             let (low, high) = (cast(builder, Op::UToF, Type::B64, low), cast(builder, op, Type::B64, high));
             let scale = double(builder, 2f64.powi(32));
             let whole = fma(builder, high, scale, low);
@@ -83,6 +96,16 @@ pub fn convert(builder: &mut Builder, op: Op, to: Type, a: Value) -> Option<Valu
         }
         _ => return None,
     })
+}
+
+/// Clears some low bits, and sets the next if any was set. A later rounding then gives what one rounding would.
+fn round_to_odd(builder: &mut Builder, a: Value, bits: u32) -> Value {
+    let ([low, high], mask) = (halves(builder, a), (1 << bits) - 1);
+    let lost = builder.with(Op::And, low, mask);
+    let carried = builder.with(Op::Add, lost, mask);
+    let marked = builder.binary(Op::Or, low, carried);
+    let low = builder.with(Op::And, marked, !mask);
+    builder.concat(&[low, high])
 }
 
 fn convert_any(builder: &mut Builder, op: Op, to: Type, a: Value) -> Value {

@@ -25,6 +25,34 @@ pub fn expand(builder: &mut Builder, op: Op, a: Value, b: Value) -> Option<Value
     })
 }
 
+/// Counts, reverses or searches the bits of a value that is not a dword, or has a result that is not.
+pub fn bits(builder: &mut Builder, op: Op, ty: Type, a: Value) -> Option<Value> {
+    let from = Some(builder.ty(a)).filter(|&from| from != Type::B32 || ty != Type::B32)?;
+    let whole = widen(builder, false, a);
+    let [low, high] =
+        [0, from.dwords() - 1].map(|half| builder.extract(whole, half)).map(|half| builder.unary(op, half));
+    let result = match (op, from == Type::B64) {
+        (Op::BitReverse, true) => builder.concat(&[high, low]),
+        (Op::BitReverse, false) => builder.with(Op::LShr, low, (32 - from.bits()).into()),
+        (Op::BitCount, true) => builder.binary(Op::Add, low, high),
+        (_, true) => {
+            let high = builder.with(Op::Or, high, 32);
+            builder.binary(Op::UMin, low, high)
+        }
+        (_, false) => low,
+    };
+    Some(builder.resize(result, ty, true))
+}
+
+/// The unsigned quotient of a dword and a constant other than zero.
+pub fn divide_by(builder: &mut Builder, a: Value, divisor: u32) -> Value {
+    if divisor.is_power_of_two() {
+        builder.with(Op::LShr, a, divisor.ilog2().into())
+    } else {
+        divide_by_constant(builder, a, divisor.into())[0]
+    }
+}
+
 /// Extends a value to at least 32 bits.
 pub fn widen(builder: &mut Builder, signed: bool, value: Value) -> Value {
     let ty = Type::tuple(builder.ty(value).dwords());
@@ -82,6 +110,10 @@ fn divide(builder: &mut Builder, op: Op, a: Value, b: Value) -> Value {
     let (ty, signed, wants_remainder) =
         (builder.ty(a), matches!(op, Op::SDiv | Op::SRem), matches!(op, Op::URem | Op::SRem));
     let [mut a, mut b] = [a, b].map(|value| widen(builder, signed, value));
+    if let Some(divisor @ 2..=0x7fff_ffff) = builder.function().constant(b).filter(|_| signed && ty != Type::B64) {
+        let result = divide_by_signed_constant(builder, a, divisor)[usize::from(wants_remainder)];
+        return builder.resize(result, ty, false);
+    }
     let mut sign = None;
     if signed {
         let [a_sign, b_sign] = [a, b].map(|value| sign_of(builder, value));
@@ -98,15 +130,37 @@ fn divide(builder: &mut Builder, op: Op, a: Value, b: Value) -> Value {
     builder.emit(Op::Trunc, ty, &[result], 0)
 }
 
-/// Granlund and Montgomery's multiplication by a 33-bit reciprocal.
+/// Granlund and Montgomery's multiplication by a reciprocal, of 32 bits if that is exact enough and else of 33.
 fn divide_by_constant(builder: &mut Builder, a: Value, divisor: u64) -> [Value; 2] {
     let shift = u64::from(divisor.next_power_of_two().ilog2());
-    let estimate = with(builder, Op::UMulHi, a, (((1 << shift) - divisor) << 32) / divisor + 1);
-    let rest = builder.binary(Op::Sub, a, estimate);
-    let half = with(builder, Op::LShr, rest, 1);
-    let sum = builder.binary(Op::Add, half, estimate);
-    let quotient = with(builder, Op::LShr, sum, shift - 1);
-    let product = with(builder, Op::Mul, quotient, divisor);
+    let short = (1u64 << (31 + shift)).div_ceil(divisor);
+    let scaled = if short * divisor - (1 << (31 + shift)) <= 1 << (shift - 1) {
+        builder.with(Op::UMulHi, a, short)
+    } else {
+        let estimate = builder.with(Op::UMulHi, a, (((1 << shift) - divisor) << 32) / divisor + 1);
+        let rest = builder.binary(Op::Sub, a, estimate);
+        let half = builder.with(Op::LShr, rest, 1);
+        builder.binary(Op::Add, half, estimate)
+    };
+    let quotient = builder.with(Op::LShr, scaled, shift - 1);
+    let product = builder.with(Op::Mul, quotient, divisor);
+    [quotient, builder.binary(Op::Sub, a, product)]
+}
+
+/// The signed quotient of a dword and a constant of at least two: rounded down, then raised if the dword is negative.
+fn divide_by_signed_constant(builder: &mut Builder, a: Value, divisor: u64) -> [Value; 2] {
+    let (shift, sign) = (u64::from(divisor.next_power_of_two().ilog2()), sign_of(builder, a));
+    let quotient = if divisor.is_power_of_two() {
+        let bias = builder.with(Op::LShr, sign, 32 - shift);
+        let biased = builder.binary(Op::Add, a, bias);
+        builder.with(Op::AShr, biased, shift)
+    } else {
+        let high = builder.with(Op::SMulHi, a, (1 << (31 + shift)) / divisor + 1);
+        let scaled = builder.binary(Op::Add, high, a);
+        let floor = builder.with(Op::AShr, scaled, shift - 1);
+        builder.binary(Op::Sub, floor, sign)
+    };
+    let product = builder.with(Op::Mul, quotient, divisor);
     [quotient, builder.binary(Op::Sub, a, product)]
 }
 

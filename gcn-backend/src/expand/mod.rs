@@ -6,6 +6,8 @@ mod subgroup;
 
 use gcnc_isa::WaveSize;
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
+pub use integer::divide_by;
+pub use subgroup::derivative;
 
 /// Builds the replacement of an instruction with these operands, or returns `None` if selection takes it as it is.
 pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], wave: WaveSize) -> Option<Value> {
@@ -18,6 +20,7 @@ pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], wave: WaveSize
         (Op::FConvert | Op::FToU | Op::FToS | Op::UToF | Op::SToF, &[a]) => {
             float::convert(builder, inst.op, inst.ty, a)
         }
+        (Op::BitCount | Op::BitReverse | Op::FindLsb, &[a]) => integer::bits(builder, inst.op, inst.ty, a),
         (op, &[a, b]) => integer::expand(builder, op, a, b),
         _ => None,
     }

@@ -1,151 +1,280 @@
-//! A fragment shader's inputs and exports.
+//! The pixel stage: a fragment shader's inputs.
 
+use gcnc_isa::Generation;
 use gcnc_linker::{Launch, PixelLaunch};
-use gcnc_mir::attr::{Access, Export, Sampling, Space, Varying};
-use gcnc_mir::{Builder, Function, Op, Type, Value};
-use gcnc_pipeline::{Interface, Numeric};
+use gcnc_mir::attr::{Access, Attribute, Sampling, Space, Varying};
+use gcnc_mir::{Builder, Inst, Op, Type, Value};
+use gcnc_pipeline::{GlobalEntry, Symbol};
 use spirv::BuiltIn;
 
-use super::{Resources, StageAbi, Varyings, export, vgpr};
-use crate::expand::with;
+use super::varyings::Route;
+use super::{
+    Context, Hooks, Inputs, Lowered, Lowering, Outputs, Shader, Unit, Usage, Varyings, bits, colour, field, sgpr, vgpr,
+};
+use crate::Error;
+use crate::expand::derivative;
 
-/// The VGPRs that each bit of `SPI_PS_INPUT_ENA` loads.
-const INPUT_WIDTHS: [u32; 13] = [2, 2, 2, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1];
-const PERSPECTIVE_CENTER: u32 = 1;
-const POSITION: u32 = 8;
-const FRONT_FACE: u32 = 12;
-const EXPORT_DEPTH: u32 = 8;
-const EXPORT_NULL: u32 = 9;
-const FORMAT_FP16_ABGR: u32 = 4;
-const FORMAT_32_ABGR: u32 = 9;
+/// The bits of `SPI_PS_INPUT_ENA`. Weights without perspective follow the first three at [`LINEAR`].
+mod input {
+    pub const SAMPLE: u32 = 0;
+    pub const CENTER: u32 = 1;
+    pub const CENTROID: u32 = 2;
+    pub const PULL_MODEL: u32 = 3;
+    pub const LINEAR: u32 = 4;
+    pub const POSITION: u32 = 8;
+    pub const FRONT_FACE: u32 = 12;
+    pub const ANCILLARY: u32 = 13;
+    pub const COVERAGE: u32 = 14;
+    /// The VGPRs that each loads.
+    pub const WIDTHS: [u32; 16] = [2, 2, 2, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 1];
+}
 
-pub struct Fragment<'a> {
-    interface: &'a Interface,
-    resources: &'a Resources<'a>,
+/// The built-ins that are the hardware's weights.
+const WEIGHTS: [(BuiltIn, u32); 7] = [
+    (BuiltIn::BaryCoordSmoothSampleAMD, input::SAMPLE),
+    (BuiltIn::BaryCoordSmoothAMD, input::CENTER),
+    (BuiltIn::BaryCoordSmoothCentroidAMD, input::CENTROID),
+    (BuiltIn::BaryCoordPullModelAMD, input::PULL_MODEL),
+    (BuiltIn::BaryCoordNoPerspSampleAMD, input::LINEAR + input::SAMPLE),
+    (BuiltIn::BaryCoordNoPerspAMD, input::LINEAR + input::CENTER),
+    (BuiltIn::BaryCoordNoPerspCentroidAMD, input::LINEAR + input::CENTROID),
+];
+
+struct Fragment<'a> {
     varyings: &'a Varyings,
-    launch: PixelLaunch,
-    colours: [[Option<Value>; 4]; 8],
-    depth: Option<Value>,
+    inputs: u32,
+    /// Whether the shader runs for each sample, unless the linker decides.
+    per_sample: Option<bool>,
+    /// With and without perspective: quantities that are linear on the screen, each with its slopes along x and y.
+    planes: [[Option<[Value; 3]>; 3]; 2],
 }
 
-/// The input with a varying's weights.
-fn weights(varying: Varying) -> Option<u32> {
-    let place =
-        [Sampling::Sample, Sampling::Center, Sampling::Centroid].iter().position(|&place| place == varying.sampling)?;
-    Some(place as u32 + 4 * u32::from(varying.linear))
+/// The input from which a varying's weights are taken or worked out.
+fn weights_input(sampling: Sampling, linear: bool) -> u32 {
+    let place = match sampling {
+        Sampling::Sample => input::SAMPLE,
+        Sampling::Centroid => input::CENTROID,
+        Sampling::AtSample | Sampling::AtOffset if !linear => input::PULL_MODEL,
+        _ => input::CENTER,
+    };
+    place + if linear { input::LINEAR } else { 0 }
 }
 
-fn builtin_input(builtin: BuiltIn, component: u32) -> Option<u32> {
-    match builtin {
-        BuiltIn::FragCoord if component < 4 => Some(POSITION + component),
-        BuiltIn::FrontFacing => Some(FRONT_FACE),
-        _ => None,
+fn needed_inputs(usage: &Usage, per_sample: Option<bool>) -> u32 {
+    use Sampling::*;
+    let mut inputs =
+        (usage.components(BuiltIn::FragCoord) & 15 | usage.components(BuiltIn::SamplePosition) & 3) << input::POSITION;
+    for (linear, sampling) in [false, true]
+        .into_iter()
+        .flat_map(|linear| [Center, Centroid, Sample, AtSample, AtOffset].map(|sampling| (linear, sampling)))
+    {
+        inputs |= (usage.samplings[usize::from(linear)] >> sampling as u32 & 1) << weights_input(sampling, linear);
     }
+    let ancillary =
+        [BuiltIn::SampleId, BuiltIn::Layer, BuiltIn::ShadingRateKHR].map(|builtin| (builtin, input::ANCILLARY));
+    let others = [(BuiltIn::FrontFacing, input::FRONT_FACE), (BuiltIn::SampleMask, input::COVERAGE)];
+    for (builtin, input) in WEIGHTS.into_iter().chain(ancillary).chain(others) {
+        inputs |= u32::from(usage.reads(builtin)) << input;
+    }
+    if usage.reads(BuiltIn::SampleMask) && per_sample != Some(false) {
+        inputs |= 1 << input::ANCILLARY;
+    }
+    // The hardware hangs without any weights, and needs perspective ones for w.
+    if inputs & 0xf == 0 && (inputs & 0x70 == 0 || inputs >> (input::POSITION + 3) & 1 != 0) {
+        inputs |= 1 << input::CENTER;
+    }
+    inputs
 }
 
-impl<'a> Fragment<'a> {
-    pub fn new(
-        function: &Function,
-        interface: &'a Interface,
-        resources: &'a Resources<'a>,
-        varyings: &'a Varyings,
-    ) -> Self {
-        let mut launch = PixelLaunch {
-            flat_parameters: varyings.flat.clone(),
-            early_tests: interface.early_fragment_tests,
-            ..PixelLaunch::default()
-        };
-        for inst in function.values().map(|value| &function[value]) {
-            let input = match inst.op {
-                Op::LoadInput if !Varying::from(inst.imm).flat => weights(inst.imm.into()),
-                Op::Builtin => BuiltIn::from_u32(inst.imm as u32)
-                    .and_then(|builtin| builtin_input(builtin, (inst.imm >> 32) as u32)),
-                _ => None,
-            };
-            launch.inputs |= input.map_or(0, |input| 1 << input);
-            launch.discards |= inst.op == Op::Demote;
-            launch.writes_memory |= inst.op == Op::ImageWrite
-                || matches!(inst.op, Op::Store | Op::Atomic) && Access::from(inst.imm).space != Space::Private;
-        }
-        // The hardware hangs without any weights, and needs perspective ones for w.
-        if launch.inputs & 0xf == 0 && (launch.inputs & 0x70 == 0 || launch.inputs >> (POSITION + 3) & 1 != 0) {
-            launch.inputs |= 1 << PERSPECTIVE_CENTER;
-        }
-        Fragment { interface, resources, varyings, launch, colours: [[None; 4]; 8], depth: None }
+pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<Lowered, Error> {
+    let (mut modes, multisample) = (shader.interface.fragment, context.state.multisample);
+    if modes.post_depth_coverage && context.generation() == Generation::Gfx9 {
+        return Err(Error::unsupported("post-depth coverage on gfx9", 0));
     }
+    modes.per_sample |= multisample.sample_shading && !context.relocatable;
+    let per_sample = (modes.per_sample || !context.relocatable).then_some(modes.per_sample);
+    let mut fragment =
+        Fragment { varyings, inputs: needed_inputs(&shader.usage, per_sample), per_sample, planes: [[None; 3]; 2] };
+    let mut unit = Unit::new(context, &[shader], 0)?;
+    fragment.take_slopes(&mut unit.b, &shader.usage);
+    let outputs = unit.body(shader, &mut fragment)?;
 
+    let mut launch = PixelLaunch {
+        modes,
+        inputs: fragment.inputs,
+        parameters: varyings.parameters.clone(),
+        discards: shader.module.entry().has(Op::Demote),
+        writes_memory: shader.usage.writes_memory,
+        ..PixelLaunch::default()
+    };
+    let targets = context.state.colour.unwrap_or_else(|| colour::default_targets(&shader.interface.outputs));
+    colour::export_all(
+        &mut unit.b,
+        context.generation(),
+        &targets,
+        multisample.alpha_to_coverage,
+        &outputs,
+        &mut launch,
+    )?;
+    // The primitive mask follows the user SGPRs.
+    let scratch_offset_sgpr = unit.resources.end_sgpr + 1;
+    let inputs = Inputs {
+        sgprs: scratch_offset_sgpr + 1,
+        vgprs: fragment.register(16),
+        scratch_offset_sgpr,
+        ..Inputs::default()
+    };
+    Ok(unit.finish(inputs, 0, Launch::Pixel(launch)))
+}
+
+impl Fragment<'_> {
     /// The first VGPR of an input.
     fn register(&self, input: u32) -> u32 {
-        (0..input).filter(|bit| self.launch.inputs >> bit & 1 != 0).map(|bit| INPUT_WIDTHS[bit as usize]).sum()
+        bits(u64::from(self.inputs) & ((1 << input) - 1)).map(|bit| input::WIDTHS[bit as usize]).sum()
+    }
+
+    fn read(&self, b: &mut Builder, input: u32, index: u32) -> Value {
+        vgpr(b, self.register(input) + index)
+    }
+
+    fn ancillary(&self, b: &mut Builder, low: u32, width: u32) -> Value {
+        let all = self.read(b, input::ANCILLARY, 0);
+        field(b, all, low, width)
+    }
+
+    /// Derivatives need whole quads, so they are taken before any branch.
+    fn take_slopes(&mut self, b: &mut Builder, usage: &Usage) {
+        let moved = 1 << Sampling::AtSample as u32 | 1 << Sampling::AtOffset as u32;
+        for linear in [false, true].into_iter().filter(|&linear| usage.samplings[usize::from(linear)] & moved != 0) {
+            let input = weights_input(Sampling::AtOffset, linear);
+            for index in 0..input::WIDTHS[input as usize] {
+                let centre = self.read(b, input, index);
+                self.planes[usize::from(linear)][index as usize] =
+                    Some([centre, derivative(b, centre, 0), derivative(b, centre, 1)]);
+            }
+        }
+    }
+
+    /// The weights at an offset from the pixel's centre. With perspective, the planes are i/w, j/w and 1/w.
+    fn weights_at(&self, b: &mut Builder, linear: bool, offset: [Value; 2]) -> Option<[Value; 2]> {
+        let [i, j, divisor] = self.planes[usize::from(linear)].map(|plane| {
+            let [centre, slopes @ ..] = plane?;
+            Some(
+                slopes
+                    .into_iter()
+                    .zip(offset)
+                    .fold(centre, |sum, (slope, step)| b.emit(Op::Fma, Type::B32, &[slope, step, sum], 0)),
+            )
+        });
+        let scale = divisor.map(|divisor| b.unary(Op::FRcp, divisor));
+        Some([i?, j?].map(|weight| scale.map_or(weight, |scale| b.binary(Op::FMul, weight, scale))))
+    }
+
+    fn coverage(&self, cx: &mut Lowering) -> Value {
+        // The hardware gives the whole pixel's coverage even to a lane that stands for one sample.
+        let covered = self.read(cx.b, input::COVERAGE, 0);
+        if self.per_sample == Some(false) {
+            return covered;
+        }
+        let (sample, one) = (self.ancillary(cx.b, 8, 4), cx.b.u32(1));
+        let mut own = cx.b.binary(Op::Shl, one, sample);
+        if self.per_sample.is_none() {
+            let all = cx.symbol(Symbol::PerPixel);
+            own = cx.b.binary(Op::Or, own, all);
+        }
+        cx.b.binary(Op::And, covered, own)
     }
 }
 
-impl StageAbi for Fragment<'_> {
-    fn inputs(&self) -> (u32, u32) {
-        (2, self.register(INPUT_WIDTHS.len() as u32))
+/// A sample's offset from the pixel's centre.
+fn sample_offset(cx: &mut Lowering, sample: Value) -> [Value; 2] {
+    let multisample = cx.context.state.multisample;
+    if multisample.samples == 1 && !cx.context.relocatable {
+        return [cx.b.u32(0); 2];
     }
+    let (samples, first) =
+        (cx.state(Symbol::Samples, multisample.samples), cx.state(Symbol::SamplePattern, multisample.pattern));
+    let last = cx.b.with(Op::Sub, samples, 1);
+    let sample = cx.b.binary(Op::UMin, sample, last);
+    let entry = cx.b.binary(Op::Add, sample, first);
+    let args = [cx.global_descriptor(GlobalEntry::SamplePositions), cx.b.with(Op::Shl, entry, 4)];
+    let position = cx.b.emit(
+        Op::Load,
+        Type::B64,
+        &args,
+        Access { space: Space::Buffer, invariant: true, ..Access::default() }.into(),
+    );
+    [0, 1].map(|axis| {
+        let from_corner = cx.b.extract(position, axis);
+        cx.b.with(Op::FAdd, from_corner, (-0.5f32).to_bits().into())
+    })
+}
 
-    fn builtin(&mut self, builder: &mut Builder, builtin: BuiltIn, component: u32) -> Option<Value> {
-        let value = vgpr(builder, self.register(builtin_input(builtin, component)?));
+impl Hooks for Fragment<'_> {
+    fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value> {
+        let generation = cx.context.generation();
         Some(match builtin {
-            BuiltIn::FrontFacing => with(builder, Op::Ne, value, 0),
-            _ if component == 3 => builder.unary(Op::FRcp, value),
-            _ => value,
+            BuiltIn::FragCoord if component < 4 => {
+                let value = self.read(cx.b, input::POSITION + component, 0);
+                if component == 3 { cx.b.unary(Op::FRcp, value) } else { value }
+            }
+            BuiltIn::SamplePosition if component < 2 => {
+                let position = self.read(cx.b, input::POSITION + component, 0);
+                cx.b.unary(Op::FFract, position)
+            }
+            BuiltIn::FrontFacing => {
+                let face = self.read(cx.b, input::FRONT_FACE, 0);
+                cx.b.with(Op::Ne, face, 0)
+            }
+            BuiltIn::SampleId => self.ancillary(cx.b, 8, 4),
+            BuiltIn::SampleMask if component == 0 => self.coverage(cx),
+            BuiltIn::SampleMask => cx.b.u32(0),
+            BuiltIn::Layer => self.ancillary(cx.b, 16, if generation == Generation::Gfx9 { 11 } else { 13 }),
+            BuiltIn::ShadingRateKHR if generation >= Generation::Gfx10_3 => {
+                // Each axis has two bits that are 1 for half the rate.
+                let [x, y] = [2, 4].map(|low| self.ancillary(cx.b, low, 2)).map(|rate| cx.b.with(Op::Eq, rate, 1));
+                let [x, y] = [x, y].map(|halved| cx.b.resize(halved, Type::B32, false));
+                super::scaled(cx.b, x, 4, y)
+            }
+            _ => {
+                let input =
+                    WEIGHTS.iter().find(|known| known.0 == builtin && component < input::WIDTHS[known.1 as usize])?.1;
+                self.read(cx.b, input, component)
+            }
         })
     }
 
-    fn input(&mut self, builder: &mut Builder, varying: Varying) -> Option<Value> {
-        let (channel, primitives) = (self.varyings.channel(varying)? as u64, self.resources.system(builder, 0));
-        if varying.flat {
-            return Some(builder.emit(Op::InterpFlat, Type::B32, &[primitives], channel));
-        }
-        let first = self.register(weights(varying)?);
-        let args = [vgpr(builder, first), vgpr(builder, first + 1), primitives];
-        Some(builder.emit(Op::Interp, Type::B32, &args, channel))
-    }
-
-    fn output(&mut self, varying: Varying, value: Value) -> Option<()> {
-        match varying {
-            Varying { builtin: true, location, .. } if location == BuiltIn::FragDepth as u32 => {
-                self.depth = Some(value)
+    fn operation(
+        &mut self,
+        cx: &mut Lowering,
+        inst: &Inst,
+        args: &[Value],
+        _: &mut Outputs,
+    ) -> Result<Option<Value>, Error> {
+        let (Op::LoadInput, varying) = (inst.op, Varying::from(inst.imm)) else { return Ok(None) };
+        let channel = match self.varyings.route(varying) {
+            Route::Constant(bits) => return Ok(Some(cx.b.u32(bits))),
+            Route::Channel(channel) => u32::from(channel),
+        };
+        let primitives = sgpr(cx.b, cx.resources.end_sgpr);
+        let at_vertex = |b: &mut Builder, vertex| {
+            b.emit(Op::InterpFlat, Type::B32, &[primitives], Attribute { channel, vertex }.into())
+        };
+        let weights = match (varying.sampling, args) {
+            (Sampling::AtVertex, &[vertex]) => {
+                return Ok(Some((0..2).fold(at_vertex(cx.b, 2), |others, candidate| {
+                    let (chosen, value) = (cx.b.with(Op::Eq, vertex, candidate.into()), at_vertex(cx.b, candidate));
+                    cx.b.select(chosen, value, others)
+                })));
             }
-            Varying { builtin: false, index: 0, location, component, .. } => {
-                *self.colours.get_mut(location as usize)?.get_mut(component as usize)? = Some(value);
+            _ if varying.flat => return Ok(Some(at_vertex(cx.b, 0))),
+            (Sampling::AtOffset, &[x, y]) => self.weights_at(cx.b, varying.linear, [x, y]),
+            (Sampling::AtSample, &[sample]) => {
+                let offset = sample_offset(cx, sample);
+                self.weights_at(cx.b, varying.linear, offset)
             }
-            _ => return None,
-        }
-        Some(())
-    }
-
-    fn end(&mut self, builder: &mut Builder) -> Launch {
-        let mut exports = Vec::new();
-        exports.extend(
-            self.depth
-                .map(|depth| (Export { target: EXPORT_DEPTH, ..Export::default() }, [Some(depth), None, None, None])),
-        );
-        let written = (0..).zip(self.colours).filter(|(_, colour)| *colour != [None; 4]);
-        for (target, (location, mut channels)) in (0..).zip(written) {
-            let compressed = self.interface.outputs.contains(&(location, Numeric::Float));
-            self.launch.colour_formats[location as usize] = if compressed { FORMAT_FP16_ABGR } else { FORMAT_32_ABGR };
-            if compressed {
-                let [r, g, b, a] = channels.map(|channel| channel.unwrap_or_else(|| builder.undef(Type::B32)));
-                channels = [
-                    Some(builder.binary(Op::PackHalfRtz, r, g)),
-                    Some(builder.binary(Op::PackHalfRtz, b, a)),
-                    None,
-                    None,
-                ];
-            }
-            exports.push((Export { target, compressed, enable: 15, ..Export::default() }, channels));
-        }
-        if exports.is_empty() && self.launch.discards {
-            exports.push((Export { target: EXPORT_NULL, ..Export::default() }, [None; 4]));
-        }
-        for (index, &(plain, channels)) in exports.iter().enumerate() {
-            let last = index + 1 == exports.len();
-            export(builder, Export { done: last, valid_mask: last, ..plain }, channels);
-        }
-        self.launch.writes_depth = self.depth.is_some();
-        Launch::Pixel(self.launch.clone())
+            (sampling, _) => Some([0, 1].map(|index| self.read(cx.b, weights_input(sampling, varying.linear), index))),
+        };
+        Ok(weights.map(|[i, j]| cx.b.emit(Op::Interp, Type::B32, &[i, j, primitives], channel.into())))
     }
 }

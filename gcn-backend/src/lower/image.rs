@@ -1,53 +1,73 @@
 //! Image operations: picks the instruction and lays out its address.
 
+use gcnc_isa::Generation;
 use gcnc_isa::Opcode::{self, *};
 use gcnc_mir::attr::{Combine, Dim, FormatAccess, Image, ImageAction, Mimg};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
+use gcnc_pipeline::Stage;
 use smallvec::SmallVec;
 
-use crate::expand::with;
+use super::{Lowering, atomic, cube, field};
 
-type Values = SmallVec<[Value; 16]>;
+pub type Values = SmallVec<[Value; 6]>;
+type Address = SmallVec<[Value; 16]>;
+
+/// By offset and comparison, then: plain, clamped, biased, both, at a level, at level zero, by gradients, clamped too.
+#[rustfmt::skip]
+const SAMPLES: [[Opcode; 8]; 4] = [
+    [ImageSample, ImageSampleCl, ImageSampleB, ImageSampleBCl, ImageSampleL, ImageSampleLz, ImageSampleD, ImageSampleDCl],
+    [ImageSampleC, ImageSampleCCl, ImageSampleCB, ImageSampleCBCl, ImageSampleCL, ImageSampleCLz, ImageSampleCD, ImageSampleCDCl],
+    [ImageSampleO, ImageSampleClO, ImageSampleBO, ImageSampleBClO, ImageSampleLO, ImageSampleLzO, ImageSampleDO, ImageSampleDClO],
+    [ImageSampleCO, ImageSampleCClO, ImageSampleCBO, ImageSampleCBClO, ImageSampleCLO, ImageSampleCLzO, ImageSampleCDO, ImageSampleCDClO],
+];
+
+#[rustfmt::skip]
+const GATHERS: [[Opcode; 6]; 4] = [
+    [ImageGather4, ImageGather4Cl, ImageGather4B, ImageGather4BCl, ImageGather4L, ImageGather4Lz],
+    [ImageGather4C, ImageGather4CCl, ImageGather4CB, ImageGather4CBCl, ImageGather4CL, ImageGather4CLz],
+    [ImageGather4O, ImageGather4ClO, ImageGather4BO, ImageGather4BClO, ImageGather4LO, ImageGather4LzO],
+    [ImageGather4CO, ImageGather4CClO, ImageGather4CBO, ImageGather4CBClO, ImageGather4CLO, ImageGather4CLzO],
+];
 
 /// An operation's operands after its descriptors and data.
 struct Operands {
     coordinates: Values,
-    sample: Values,
-    reference: Values,
-    bias: Values,
-    lod: Values,
+    sample: Option<Value>,
+    reference: Option<Value>,
+    bias: Option<Value>,
+    lod: Option<Value>,
     gradients: Values,
     offsets: Values,
-    min_lod: Values,
+    min_lod: Option<Value>,
 }
 
-pub fn lower(builder: &mut Builder, inst: &Inst, args: &[Value], has_quads: bool) -> Option<Value> {
+/// Whether the hardware reads the coordinates of the quad's other lanes.
+pub fn takes_derivatives(image: Image) -> bool {
+    match image.action {
+        ImageAction::Sample => !image.lod && !image.gradients,
+        ImageAction::Gather => image.bias,
+        action => action == ImageAction::Lod,
+    }
+}
+
+pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     use ImageAction::*;
-    let image = Image::from(inst.imm);
-    let axes = match image.dim {
-        Dim::D1 | Dim::Buffer => 1,
-        Dim::D2 | Dim::Subpass => 2,
-        Dim::D3 | Dim::Cube => 3,
-    };
-    let mut rest = args.iter().copied();
-    let mut take =
-        |wanted: bool, count: usize| -> Values { rest.by_ref().take(if wanted { count } else { 0 }).collect() };
-    let (descriptor, sampler) = (take(true, 1)[0], take(matches!(image.action, Sample | Gather | Lod), 1));
-    let data = take(matches!(image.action, Store | Atomic), 1 + usize::from(image.combine == Combine::CompareSwap));
-    let addressed = !matches!(image.action, Size | Levels | Samples);
-    let layered = image.arrayed && (image.dim != Dim::Cube || !sampler.is_empty());
-    let operands = Operands {
-        coordinates: take(addressed, axes + usize::from(layered)),
-        sample: take(addressed && image.multisampled, 1),
-        reference: take(image.compare, 1),
-        bias: take(image.bias, 1),
-        lod: take(image.lod, 1),
-        gradients: take(image.gradients, 2 * axes),
-        offsets: take(image.offset, axes),
-        min_lod: take(image.min_lod, 1),
-    };
+    let mut image = Image::from(inst.imm);
+    let filters = matches!(image.action, Sample | Gather | Lod);
+    if takes_derivatives(image) && !matches!(cx.stage, Stage::Fragment | Stage::Compute) {
+        return None;
+    }
+    let data = usize::from(matches!(image.action, Store | Atomic)) + usize::from(image.combine == Combine::CompareSwap);
+    let (descriptor, (second, rest)) = (args[0], args[1..].split_at(usize::from(filters) + data));
+    let mut operands = Operands::new(image, rest);
     if image.dim == Dim::Buffer {
-        return texel_buffer(builder, inst, [&[descriptor], &operands.coordinates[..], &data].concat());
+        return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second);
+    }
+    // Gfx9 keeps a 1D image as a 2D one of one row.
+    let padded = image.dim == Dim::D1 && cx.context.generation() == Generation::Gfx9;
+    if padded {
+        operands.add_row(cx.b, filters);
+        image.dim = Dim::D2;
     }
     let dim = match (image.dim, image.arrayed) {
         _ if image.multisampled => 6 + u32::from(image.arrayed),
@@ -56,136 +76,206 @@ pub fn lower(builder: &mut Builder, inst: &Inst, args: &[Value], has_quads: bool
         (Dim::Cube, _) => 3,
         (_, arrayed) => 1 + 4 * u32::from(arrayed),
     };
-    let mut mimg = Mimg { dim, dmask: 15, glc: image.coherent, ..Mimg::default() };
-    let mut second = builder.undef(Type::B32);
-    let (opcode, address) = match image.action {
-        Sample | Gather => {
-            second = sampler[0];
-            mimg.derivatives = image.action == Sample && !image.lod && !image.gradients;
-            mimg.dmask = if image.compare {
-                1
-            } else if image.action == Gather {
-                1 << image.channel
-            } else {
-                15
+    let mut mimg =
+        Mimg { dim, dmask: 15, glc: image.coherent, derivatives: takes_derivatives(image), ..Mimg::default() };
+    let none = cx.b.undef(Type::B32);
+    let emit = |b: &mut Builder, op, ty, opcode: Opcode, mimg: Mimg, second: Value, address: &[Value]| {
+        let args: Address = [descriptor, second].into_iter().chain(address.iter().copied()).collect();
+        b.emit(op, ty, &args, Mimg { opcode: opcode as u32, ..mimg }.into())
+    };
+    Some(match image.action {
+        Sample | Gather | Lod => {
+            mimg.dmask = match image.action {
+                _ if image.compare => 1,
+                Gather => 1 << image.channel,
+                Lod => 3,
+                _ => 15,
             };
-            filtered(builder, image, operands).filter(|_| has_quads || !mimg.derivatives)?
+            let (opcode, address) = filtered(cx.b, image, operands)?;
+            emit(cx.b, Op::Mimg, inst.ty, opcode, mimg, second[0], &address)
         }
-        Load | Store | Atomic => {
-            if let [first, ref comparand @ ..] = data[..] {
-                second = comparand.first().map_or(first, |&comparand| builder.concat(&[first, comparand]));
-                mimg.dmask = (1 << builder.ty(second).dwords()) - 1;
-                mimg.glc |= image.action == Atomic;
+        Load | Store => {
+            let (leveled, address) = unfiltered(cx.b, operands);
+            match second {
+                [] => emit(cx.b, Op::Mimg, inst.ty, [ImageLoad, ImageLoadMip][leveled], mimg, none, &address),
+                _ => {
+                    emit(cx.b, Op::MimgWrite, inst.ty, [ImageStore, ImageStoreMip][leveled], mimg, second[0], &address)
+                }
             }
-            unfiltered(builder, image, operands).filter(|_| image.action != Atomic || inst.ty == Type::B32)?
+        }
+        Atomic => {
+            let (_, address) = unfiltered(cx.b, operands);
+            let access = |b: &mut Builder, opcode, data: &[Value]| {
+                let dwords = data.iter().flat_map(|&value| (0..inst.ty.dwords()).map(move |dword| (value, dword)));
+                let dwords: Values = dwords.map(|(value, dword)| b.extract(value, dword)).collect();
+                let (mimg, data) = (Mimg { dmask: (1 << dwords.len()) - 1, glc: true, ..mimg }, b.concat(&dwords));
+                emit(b, Op::MimgWrite, inst.ty, opcode, mimg, data, &address)
+            };
+            match atomic_opcode(image.combine) {
+                Some(opcode) => access(cx.b, opcode, second),
+                None => {
+                    let guess = cx.b.constant(inst.ty, 0);
+                    atomic::update(cx, image.combine, second[0], guess, |b, data| access(b, ImageAtomicCmpswap, &data))
+                }
+            }
         }
         Size | Levels => {
-            (ImageGetResinfo, [operands.lod.first().copied().unwrap_or_else(|| builder.u32(0))][..].into())
+            let level = operands.lod.unwrap_or_else(|| cx.b.u32(0));
+            let info = emit(cx.b, Op::Mimg, Type::tuple(4), ImageGetResinfo, mimg, none, &[level]);
+            query_result(cx.b, image, inst.ty.dwords(), info, padded)
         }
-        Samples | Lod => return None,
-    };
-    mimg.opcode = opcode as u32;
-    let args: Values = [descriptor, second].into_iter().chain(address).collect();
-    if inst.op == Op::ImageWrite {
-        return Some(builder.emit(Op::MimgWrite, inst.ty, &args, mimg.into()));
-    }
-    let result = builder.emit(Op::Mimg, if addressed { inst.ty } else { Type::tuple(4) }, &args, mimg.into());
-    Some(if addressed { result } else { query_result(builder, image, inst.ty, result) })
+        Samples => samples(cx, descriptor),
+    })
 }
 
-fn query_result(builder: &mut Builder, image: Image, ty: Type, info: Value) -> Value {
-    if image.action == ImageAction::Levels {
-        return builder.extract(info, 3);
+impl Operands {
+    fn new(image: Image, operands: &[Value]) -> Operands {
+        use ImageAction::*;
+        let axes = match image.dim {
+            Dim::D1 | Dim::Buffer => 1,
+            Dim::D2 | Dim::Subpass => 2,
+            Dim::D3 | Dim::Cube => 3,
+        };
+        let mut rest = operands.iter().copied();
+        let mut take = |wanted: bool, count| -> Values { rest.by_ref().take(if wanted { count } else { 0 }).collect() };
+        let addressed = !matches!(image.action, Size | Levels | Samples);
+        let layered =
+            image.arrayed && image.action != Lod && (image.dim != Dim::Cube || matches!(image.action, Sample | Gather));
+        Operands {
+            coordinates: take(addressed, axes + usize::from(layered)),
+            sample: take(addressed && image.multisampled, 1).pop(),
+            reference: take(image.compare, 1).pop(),
+            bias: take(image.bias, 1).pop(),
+            lod: take(image.lod, 1).pop(),
+            gradients: take(image.gradients, 2 * axes),
+            offsets: take(image.offset, axes),
+            min_lod: take(image.min_lod, 1).pop(),
+        }
     }
-    let mut sizes: Values = (0..ty.dwords().min(3)).map(|index| builder.extract(info, index)).collect();
-    if let (Dim::Cube, [_, _, faces]) = (image.dim, &mut sizes[..]) {
-        let inverse = with(builder, Op::UMulHi, *faces, 0xaaaa_aaab);
-        *faces = with(builder, Op::LShr, inverse, 2);
+
+    fn add_row(&mut self, b: &mut Builder, filters: bool) {
+        let zero = b.u32(0);
+        if !self.coordinates.is_empty() {
+            self.coordinates.insert(1, if filters { b.f32(0.5) } else { zero });
+        }
+        self.gradients = self.gradients.iter().flat_map(|&slope| [slope, zero]).collect();
     }
-    builder.concat(&sizes)
+
+    /// Drops a level that is zero, and says so.
+    fn drop_zero_lod(&mut self, b: &Builder) -> bool {
+        self.lod.take_if(|lod| b.function().constant(*lod) == Some(0)).is_some()
+    }
 }
 
-fn texel_buffer(builder: &mut Builder, inst: &Inst, args: Vec<Value>) -> Option<Value> {
-    let image = Image::from(inst.imm);
-    let access = FormatAccess { coherent: image.coherent, ..FormatAccess::default() }.into();
-    match image.action {
-        ImageAction::Load => Some(builder.emit(Op::FormatLoad, inst.ty, &args, access)),
-        ImageAction::Store => Some(builder.emit(Op::FormatStore, inst.ty, &args, access)),
-        ImageAction::Size => Some(builder.extract(args[0], 2)),
-        _ => None,
-    }
-}
-
-fn drop_zero_lod(builder: &Builder, lod: &mut Values) -> bool {
-    let zero = lod.first().is_some_and(|&lod| builder.function().constant(lod) == Some(0));
-    lod.truncate(usize::from(!zero));
-    zero
-}
-
-fn unfiltered(builder: &mut Builder, image: Image, mut operands: Operands) -> Option<(Opcode, Values)> {
-    drop_zero_lod(builder, &mut operands.lod);
-    for (coordinate, &offset) in operands.coordinates.iter_mut().zip(&operands.offsets) {
-        *coordinate = builder.binary(Op::Add, *coordinate, offset);
-    }
-    let opcode = match (image.action, image.combine) {
-        (ImageAction::Load, _) => [ImageLoad, ImageLoadMip][operands.lod.len()],
-        (ImageAction::Store, _) => [ImageStore, ImageStoreMip][operands.lod.len()],
-        (_, Combine::Add) => ImageAtomicAdd,
-        (_, Combine::Sub) => ImageAtomicSub,
-        (_, Combine::UMin) => ImageAtomicUmin,
-        (_, Combine::UMax) => ImageAtomicUmax,
-        (_, Combine::SMin) => ImageAtomicSmin,
-        (_, Combine::SMax) => ImageAtomicSmax,
-        (_, Combine::And) => ImageAtomicAnd,
-        (_, Combine::Or) => ImageAtomicOr,
-        (_, Combine::Xor) => ImageAtomicXor,
-        (_, Combine::Swap) => ImageAtomicSwap,
-        (_, Combine::CompareSwap) => ImageAtomicCmpswap,
+fn atomic_opcode(combine: Combine) -> Option<Opcode> {
+    Some(match combine {
+        Combine::Add => ImageAtomicAdd,
+        Combine::Sub => ImageAtomicSub,
+        Combine::UMin => ImageAtomicUmin,
+        Combine::UMax => ImageAtomicUmax,
+        Combine::SMin => ImageAtomicSmin,
+        Combine::SMax => ImageAtomicSmax,
+        Combine::And => ImageAtomicAnd,
+        Combine::Or => ImageAtomicOr,
+        Combine::Xor => ImageAtomicXor,
+        Combine::Swap => ImageAtomicSwap,
+        Combine::CompareSwap => ImageAtomicCmpswap,
         _ => return None,
-    };
-    Some((opcode, [operands.coordinates, operands.sample, operands.lod].into_iter().flatten().collect()))
+    })
 }
 
-fn filtered(builder: &mut Builder, image: Image, mut operands: Operands) -> Option<(Opcode, Values)> {
+/// A multisampled image has the logarithm of its samples where others have their last level.
+fn samples(cx: &mut Lowering, descriptor: Value) -> Value {
+    let low = if cx.context.generation() < Generation::Gfx12 { 16 } else { 15 };
+    let (b, nullable) = (&mut *cx.b, cx.context.relocatable || cx.context.state.robustness.null_descriptors);
+    let (dword, one) = (b.extract(descriptor, 3), b.u32(1));
+    let logarithm = field(b, dword, low, 20 - low);
+    // The same dword has the image's type, so only a null descriptor has zero there.
+    let unit = if nullable { b.binary(Op::UMin, dword, one) } else { one };
+    b.binary(Op::Shl, unit, logarithm)
+}
+
+fn query_result(b: &mut Builder, image: Image, count: usize, info: Value, padded: bool) -> Value {
+    if image.action == ImageAction::Levels {
+        return b.extract(info, 3);
+    }
+    let mut sizes: Values =
+        (0..count.min(3)).map(|index| b.extract(info, if padded { 2 * index } else { index })).collect();
+    if let (Dim::Cube, [_, _, faces]) = (image.dim, &mut sizes[..]) {
+        let inverse = b.with(Op::UMulHi, *faces, 0xaaaa_aaab);
+        *faces = b.with(Op::LShr, inverse, 2);
+    }
+    b.concat(&sizes)
+}
+
+fn texel_buffer(
+    cx: &mut Lowering,
+    inst: &Inst,
+    descriptor: Value,
+    index: Option<Value>,
+    data: &[Value],
+) -> Option<Value> {
+    let image = Image::from(inst.imm);
+    let access = |b: &mut Builder, op, combine, data: &[Value]| {
+        let args: Values = [descriptor].into_iter().chain(index).chain(data.iter().copied()).collect();
+        b.emit(op, inst.ty, &args, FormatAccess { coherent: image.coherent, combine, ..FormatAccess::default() }.into())
+    };
+    Some(match image.action {
+        ImageAction::Load => access(cx.b, Op::FormatLoad, image.combine, data),
+        ImageAction::Store => access(cx.b, Op::FormatStore, image.combine, data),
+        ImageAction::Atomic if atomic::float_operation(image.combine).is_some() => {
+            let guess = cx.b.constant(inst.ty, 0);
+            atomic::update(cx, image.combine, data[0], guess, |b, data| {
+                access(b, Op::FormatAtomic, Combine::CompareSwap, &data)
+            })
+        }
+        ImageAction::Atomic => access(cx.b, Op::FormatAtomic, image.combine, data),
+        ImageAction::Size => cx.b.extract(descriptor, 2),
+        _ => return None,
+    })
+}
+
+/// Whether the address ends with a level, and the address.
+fn unfiltered(b: &mut Builder, mut operands: Operands) -> (usize, Address) {
+    operands.drop_zero_lod(b);
+    for (coordinate, &offset) in operands.coordinates.iter_mut().zip(&operands.offsets) {
+        *coordinate = b.binary(Op::Add, *coordinate, offset);
+    }
+    (
+        operands.lod.is_some().into(),
+        operands.coordinates.into_iter().chain(operands.sample).chain(operands.lod).collect(),
+    )
+}
+
+fn filtered(b: &mut Builder, image: Image, mut operands: Operands) -> Option<(Opcode, Address)> {
     let gather = image.action == ImageAction::Gather;
-    let level_zero = drop_zero_lod(builder, &mut operands.lod) || gather && !image.lod && !image.bias;
-    if let Some(layer) = operands.coordinates.last_mut().filter(|_| image.arrayed) {
-        *layer = builder.unary(Op::FRound, *layer);
+    let level_zero = operands.drop_zero_lod(b) || gather && !image.lod && !image.bias;
+    if image.arrayed && image.action == ImageAction::Lod {
+        operands.coordinates.extend((image.dim != Dim::Cube).then(|| b.u32(0)));
+    } else if let Some(layer) = operands.coordinates.last_mut().filter(|_| image.arrayed) {
+        *layer = b.unary(Op::FRound, *layer);
     }
     if image.dim == Dim::Cube {
-        operands.coordinates = Some(project_on_cube(builder, &operands.coordinates)).filter(|_| !image.gradients)?;
+        cube::project(b, &mut operands.coordinates, &mut operands.gradients);
     }
-    let fields = operands.offsets.iter().zip(0..).map(|(&offset, axis)| {
-        let bits = with(builder, Op::And, offset, 63);
-        with(builder, Op::Shl, bits, 8 * axis)
+    let offsets = operands.offsets.iter().zip(0..).fold(None, |packed: Option<Value>, (&offset, axis)| {
+        let bits = b.with(Op::And, offset, 63);
+        let moved = b.with(Op::Shl, bits, 8 * axis);
+        Some(packed.map_or(moved, |packed| b.binary(Op::Or, packed, moved)))
     });
-    let offsets = fields.collect::<Values>().into_iter().reduce(|a, b| builder.binary(Op::Or, a, b));
-    let suffixes = [
-        (image.compare, "_c"),
-        (image.bias, "_b"),
-        (image.gradients, "_d"),
-        (level_zero, "_lz"),
-        (!operands.lod.is_empty(), "_l"),
-        (image.min_lod, "_cl"),
-        (image.offset, "_o"),
-    ];
-    let mut mnemonic = String::from(if gather { "image_gather4" } else { "image_sample" });
-    mnemonic.extend(suffixes.into_iter().filter(|suffix| suffix.0).map(|suffix| suffix.1));
-    let rest =
-        [operands.bias, operands.reference, operands.gradients, operands.coordinates, operands.lod, operands.min_lod];
-    Some((Opcode::by_mnemonic(&mnemonic)?, offsets.into_iter().chain(rest.into_iter().flatten()).collect()))
-}
-
-/// Coordinates from 1 to 2 on a face, and the face plus eight times any layer.
-fn project_on_cube(builder: &mut Builder, coordinates: &[Value]) -> Values {
-    let [s, t, mut face, major] =
-        [Op::CubeS, Op::CubeT, Op::CubeId, Op::CubeMajor].map(|op| builder.emit(op, Type::B32, &coordinates[..3], 0));
-    let (magnitude, centre) = (builder.unary(Op::FAbs, major), builder.f32(1.5));
-    let scale = builder.unary(Op::FRcp, magnitude);
-    let [s, t] = [s, t].map(|axis| builder.emit(Op::Fma, Type::B32, &[axis, scale, centre], 0));
-    if let Some(&layer) = coordinates.get(3) {
-        let args = [with(builder, Op::FMax, layer, 0), builder.f32(8.0), face];
-        face = builder.emit(Op::Fma, Type::B32, &args, 0);
-    }
-    [s, t, face][..].into()
+    let offsets = offsets.filter(|&offsets| b.function().constant(offsets) != Some(0));
+    let form = match (image.bias, image.gradients, operands.lod.is_some() || level_zero) {
+        (bias, false, false) => 2 * usize::from(bias) + usize::from(image.min_lod),
+        (false, false, true) if !image.min_lod => 4 + usize::from(level_zero),
+        (false, true, false) => 6 + usize::from(image.min_lod),
+        _ => return None,
+    };
+    let row = 2 * usize::from(offsets.is_some()) + usize::from(image.compare);
+    let opcode = match image.action {
+        ImageAction::Lod => ImageGetLod,
+        ImageAction::Gather => *GATHERS[row].get(form)?,
+        _ => SAMPLES[row][form],
+    };
+    let before = [offsets, operands.bias, operands.reference].into_iter().flatten().chain(operands.gradients);
+    Some((opcode, before.chain(operands.coordinates).chain(operands.lod).chain(operands.min_lod).collect()))
 }

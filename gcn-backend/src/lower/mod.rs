@@ -1,145 +1,352 @@
 //! Replaces what depends on the stage or the pipeline's state by machine-level operations, in one rewrite.
+//!
+//! Each hardware stage has a function that builds its start and end around the [`Lowering::body`] of one or two
+//! shaders.
 
+mod atomic;
+mod colour;
 mod compute;
+mod cube;
+mod exports;
+mod fetch;
 mod fragment;
+mod geometry;
 mod image;
+mod merged;
+mod primitive;
 mod resources;
+mod tessellation;
+mod usage;
 mod varyings;
 mod vertex;
+mod waterfall;
 
+use gcnc_isa::Generation;
 use gcnc_linker::Launch;
-use gcnc_mir::attr::Varying;
-use gcnc_mir::{Builder, Function, Inst, Level, Op, Type, Value, rewrite};
-use gcnc_pipeline::{Interface, Layout, Stage, UserData};
+use gcnc_mir::attr::{Access, Export, Space, Varying};
+use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
+use gcnc_pipeline::{Interface, Layout, Stage, State, Symbol, UserData, location};
+use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-use crate::codegen::Config;
 use crate::expand::expand;
 use crate::{Error, Options};
+pub use compute::lower as compute;
+pub use fragment::lower as fragment;
+pub use geometry::lower as geometry;
+pub use primitive::lower as primitive;
 use resources::Resources;
+pub use tessellation::{Patches, lower as hull};
+pub use usage::Usage;
 pub use varyings::Varyings;
+use waterfall::Waterfalls;
 
-/// A function that selection takes, and how its waves must be started.
+/// What a compile is for.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    /// The target and the switches.
+    pub options: &'a Options,
+    /// The pipeline's state, but for its layout.
+    pub state: &'a State,
+    /// Absent if the linker places the descriptors.
+    pub layout: Option<&'a Layout>,
+    /// Whether the linker fills in the state that a [`Symbol`] can stand for.
+    pub relocatable: bool,
+}
+
+impl Context<'_> {
+    fn generation(&self) -> Generation {
+        self.options.target.generation
+    }
+
+    fn lanes(&self) -> u32 {
+        self.options.wave.lanes()
+    }
+}
+
+/// An optimised shader.
+pub struct Shader<'a> {
+    pub module: &'a Module,
+    pub interface: &'a Interface,
+    pub usage: Usage,
+}
+
+/// A module that selection takes, and how its waves must be started.
 pub struct Lowered {
-    pub function: Function,
-    pub config: Config,
+    pub module: Module,
+    pub stages: SmallVec<[Stage; 2]>,
+    pub inputs: Inputs,
+    pub lds_bytes: u32,
     pub user_data: Vec<UserData>,
+    pub spilled: std::ops::Range<u32>,
     pub launch: Launch,
 }
 
-/// What differs between the stages. `None` means that the stage does not have the thing.
-trait StageAbi {
-    /// The system SGPRs that follow the user SGPRs, and the input VGPRs.
-    fn inputs(&self) -> (u32, u32);
-    fn begin(&mut self, _: &mut Builder) {}
-    fn builtin(&mut self, builder: &mut Builder, builtin: BuiltIn, component: u32) -> Option<Value>;
-    fn input(&mut self, _: &mut Builder, _: Varying) -> Option<Value> {
-        None
-    }
-    fn output(&mut self, _: Varying, _: Value) -> Option<()> {
-        None
-    }
-    fn end(&mut self, builder: &mut Builder) -> Launch;
+/// The registers that a wave starts with.
+#[derive(Clone, Copy, Default)]
+pub struct Inputs {
+    /// The first user SGPR.
+    pub user_sgpr: u32,
+    pub sgprs: u32,
+    pub vgprs: u32,
+    /// The SGPR that has the wave's offset in scratch, if there turns out to be any.
+    pub scratch_offset_sgpr: u32,
+    /// Whether EXEC starts undefined.
+    pub merged: bool,
 }
 
-/// Lowers one shader.
-pub fn lower(
-    module: &gcnc_mir::Module,
-    interface: &Interface,
-    layout: &Layout,
-    varyings: &Varyings,
-    options: &Options,
-) -> Result<Lowered, Error> {
-    let old = module.entry();
-    let resources = Resources::new(old, interface.stage, layout)?;
-    let mut stage: Box<dyn StageAbi> = match interface.stage {
-        Stage::Vertex => Box::new(vertex::Vertex::new(old, interface, &resources, varyings)?),
-        Stage::Fragment => Box::new(fragment::Fragment::new(old, interface, &resources, varyings)),
-        _ => Box::new(compute::Compute::new(
-            interface,
-            module.bytes(gcnc_mir::attr::Space::Workgroup),
-            &resources,
-            options,
-        )?),
-    };
-    let mut builder = Builder::for_copy(old, &options.tuning);
-    stage.begin(&mut builder);
-    rewrite(old, &mut builder, |builder, value, args| {
-        let inst = &old[value];
-        let replaced = match inst.op {
-            Op::Descriptor => resources.descriptor(builder, inst.imm.into(), args[0]),
-            Op::LoadPush => resources.push_constant(builder, inst.ty, args[0]),
-            Op::BufferSize => Some(builder.extract(args[0], 2)),
-            Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| match builtin {
-                BuiltIn::SubgroupSize => Some(builder.u32(options.wave.lanes())),
-                _ => stage.builtin(builder, builtin, (inst.imm >> 32) as u32),
-            }),
-            Op::LoadInput => stage.input(builder, inst.imm.into()).filter(|_| inst.ty == Type::B32),
-            Op::StoreOutput if builder.ty(args[0]) != Type::B32 => None,
-            Op::StoreOutput => stage.output(inst.imm.into(), args[0]).map(|()| args[0]),
-            Op::Image | Op::ImageWrite => image::lower(builder, inst, args, interface.stage == Stage::Fragment),
-            _ => expand(builder, inst, args, options.wave),
+/// The dwords that a shader has stored, by location.
+struct Outputs([[Option<Value>; 4]; location::COUNT as usize]);
+
+impl Outputs {
+    fn new() -> Outputs {
+        Outputs([[None; 4]; location::COUNT as usize])
+    }
+
+    fn get(&self, location: u32) -> [Option<Value>; 4] {
+        self.0[location as usize]
+    }
+
+    fn set(&mut self, location: u32, component: u32, value: Value) {
+        self.0[location as usize][component as usize] = Some(value);
+    }
+}
+
+/// What a stage does with the operations that depend on it. `None` means that it does not have the thing.
+trait Hooks {
+    fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value>;
+    /// An access to an input or output, or an emission. `outputs` has what `StoreOutput` has stored.
+    fn operation(&mut self, _: &mut Lowering, _: &Inst, _: &[Value], _: &mut Outputs) -> Result<Option<Value>, Error> {
+        Ok(None)
+    }
+}
+
+/// A builder, with what the function being built can reach.
+struct Lowering<'a> {
+    b: &'a mut Builder,
+    context: Context<'a>,
+    resources: &'a Resources,
+    stage: Stage,
+    /// What to add to the address and number of a private variable, in the second shader of a merged stage.
+    shift: (u32, u32),
+}
+
+/// A hardware stage being built.
+struct Unit<'a> {
+    b: Builder,
+    context: Context<'a>,
+    resources: Resources,
+    objects: Vec<Object>,
+    stages: SmallVec<[Stage; 2]>,
+}
+
+impl<'a> Unit<'a> {
+    /// Starts a stage that will run these shaders, with its user SGPRs from `first_sgpr` on.
+    fn new(context: Context<'a>, shaders: &[&Shader], first_sgpr: u32) -> Result<Self, Error> {
+        let largest = shaders.iter().map(|shader| shader.module.entry()).max_by_key(|function| function.value_count());
+        let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
+        let resources = Resources::new(context, shaders, first_sgpr)?;
+        Ok(Unit { b, context, resources, objects: Vec::new(), stages: SmallVec::new() })
+    }
+
+    fn cx(&mut self) -> Lowering<'_> {
+        let stage = self.stages.last().copied().unwrap_or(Stage::Vertex);
+        Lowering { b: &mut self.b, context: self.context, resources: &self.resources, stage, shift: (0, 0) }
+    }
+
+    /// Copies a shader into the open block, and returns what it stores with `StoreOutput`.
+    fn body(&mut self, shader: &Shader, hooks: &mut impl Hooks) -> Result<Outputs, Error> {
+        let (old, stage) = (shader.module.entry(), shader.interface.stage);
+        let end = self.objects.iter().map(|object| object.start + object.bytes).max().unwrap_or(0);
+        let shift = (end.next_multiple_of(8), self.objects.len() as u32);
+        self.objects
+            .extend(shader.module.objects.iter().map(|&object| Object { start: object.start + shift.0, ..object }));
+        self.stages.push(stage);
+        let (context, resources) = (self.context, &self.resources);
+        let (mut outputs, waterfalls) = (Outputs::new(), Waterfalls::new(shader));
+        rewrite(old, &mut self.b, |b, value, args| {
+            let inst = &old[value];
+            if inst.op.is_pure() && inst.op.level() == Level::Machine {
+                return Ok(expand(b, inst, args, context.options.wave));
+            }
+            let cx = &mut Lowering { b, context, resources, stage, shift };
+            let replaced = match inst.op {
+                Op::Descriptor => Some(cx.descriptor(inst.imm.into(), args[0], waterfalls.varies(value))?),
+                Op::LoadPush => Some(cx.push_constant(inst.ty, args[0])),
+                Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| {
+                    let component = (inst.imm >> 32) as u32;
+                    cx.builtin(builtin, component).or_else(|| hooks.builtin(cx, builtin, component))
+                }),
+                Op::StoreOutput => {
+                    let Varying { location, component, .. } = inst.imm.into();
+                    if cx.b.function()[args[0]].op != Op::Undef {
+                        outputs.set(location, component, args[0]);
+                    }
+                    Some(args[0])
+                }
+                Op::LoadInput
+                | Op::LoadArrayed
+                | Op::LoadOutput
+                | Op::StoreArrayed
+                | Op::EmitVertex
+                | Op::EndPrimitive => hooks.operation(cx, inst, args, &mut outputs)?,
+                Op::Load | Op::Store | Op::Atomic | Op::BufferSize | Op::Image | Op::ImageWrite => {
+                    waterfalls.access(cx, value, args)?
+                }
+                _ => expand(cx.b, inst, args, context.options.wave),
+            };
+            if replaced.is_none() && inst.op.level() == Level::Shader {
+                Err(unsupported(inst, stage))
+            } else {
+                Ok(replaced)
+            }
+        })?;
+        if self.b.is_open() { Ok(outputs) } else { Err(Error::unsupported("a shader that never ends", self.b.place)) }
+    }
+
+    fn finish(self, inputs: Inputs, lds_bytes: u32, launch: Launch) -> Lowered {
+        let mut module = Module::new(self.b.finish());
+        module.objects = self.objects;
+        let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
+        let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
+        Lowered { module, stages: self.stages, inputs, lds_bytes, user_data, spilled, launch }
+    }
+}
+
+impl Lowering<'_> {
+    /// A dword of state, or the symbol for it.
+    fn state(&mut self, symbol: Symbol, known: u32) -> Value {
+        if self.context.relocatable { self.symbol(symbol) } else { self.b.u32(known) }
+    }
+
+    fn symbol(&mut self, symbol: Symbol) -> Value {
+        self.b.emit(Op::Symbol, Type::B32, &[], symbol.bits())
+    }
+
+    /// The built-ins that are the same in every stage.
+    fn builtin(&mut self, builtin: BuiltIn, component: u32) -> Option<Value> {
+        use BuiltIn::*;
+        Some(match builtin {
+            SubgroupSize => self.b.u32(self.context.lanes()),
+            DeviceIndex => self.state(Symbol::DeviceIndex, self.context.state.device_index),
+            ViewIndex => self.view_index(),
+            SubgroupEqMask | SubgroupLtMask | SubgroupLeMask | SubgroupGtMask | SubgroupGeMask => {
+                self.lane_mask(builtin, component)
+            }
+            _ => return None,
+        })
+    }
+
+    fn view_index(&mut self) -> Value {
+        let Some(view) = self.resources.sgpr(self.b, UserData::ViewIndex) else { return self.b.u32(0) };
+        let mask = self.state(Symbol::Multiview, u32::MAX);
+        self.b.binary(Op::And, view, mask)
+    }
+
+    fn lane_mask(&mut self, builtin: BuiltIn, component: u32) -> Value {
+        let (b, ty) = (&mut *self.b, Type(self.context.lanes() as u16));
+        if component as usize >= ty.dwords() {
+            return b.u32(0);
+        }
+        let (pattern, inverted) = match builtin {
+            BuiltIn::SubgroupEqMask => (1, false),
+            BuiltIn::SubgroupGeMask | BuiltIn::SubgroupLtMask => (!0, builtin == BuiltIn::SubgroupLtMask),
+            _ => (!1, builtin == BuiltIn::SubgroupLeMask),
         };
-        if replaced.is_none() && inst.op.level() == Level::Shader { Err(unsupported(inst)) } else { Ok(replaced) }
-    })?;
-    let launch = stage.end(&mut builder);
-    let (system_sgprs, input_vgprs) = stage.inputs();
-    let input_sgprs = resources.end_sgpr() + system_sgprs;
-    let config = Config {
-        options: options.clone(),
-        fragment: interface.stage == Stage::Fragment,
-        input_sgprs,
-        input_vgprs,
-        private_bytes: 0,
-        scratch_descriptor: if interface.stage == Stage::Compute { 16 } else { 0 },
-        scratch_offset_sgpr: if interface.stage == Stage::Vertex {
-            vertex::SCRATCH_OFFSET_SGPR
-        } else {
-            input_sgprs - 1
-        },
-        global_table_sgpr: resources.first_sgpr,
+        let (pattern, lane) = (b.constant(ty, pattern), lane(b));
+        let shifted = b.binary(Op::Shl, pattern, lane);
+        let dword = b.extract(shifted, component as usize);
+        if inverted { b.unary(Op::Not, dword) } else { dword }
+    }
+
+    /// An access through descriptors that are uniform.
+    fn access(&mut self, inst: &Inst, args: &[Value]) -> Result<Option<Value>, Error> {
+        let kernel = self.resources.kernel.is_some();
+        match inst.op {
+            Op::Image | Op::ImageWrite => return Ok(image::lower(self, inst, args)),
+            Op::BufferSize if kernel => {
+                return Err(Error::unsupported("a buffer's size under the HSA ABI", inst.place));
+            }
+            Op::BufferSize => return Ok(Some(self.b.extract(args[0], 2))),
+            _ => {}
+        }
+        let (mut access, mut args) = (Access::from(inst.imm), SmallVec::<[Value; 4]>::from_slice(args));
+        if access.space == Space::Buffer && kernel {
+            let (descriptor, offset) = (args.remove(0), self.b.resize(args[0], Type::B64, false));
+            let halves = [0, 1].map(|half| self.b.extract(descriptor, half));
+            let base = self.b.concat(&halves);
+            (access.space, args[0]) = (Space::Global, self.b.binary(Op::Add, base, offset));
+        } else if access.space == Space::Private && self.shift.1 != 0 {
+            args[0] = self.b.with(Op::Add, args[0], self.shift.0.into());
+            access.object += if access.object == 0 { 0 } else { self.shift.1 };
+        }
+        Ok(Some(match inst.op {
+            Op::Atomic => atomic::memory(self, access, &args),
+            _ => self.b.emit(inst.op, inst.ty, &args, access.into()),
+        }))
+    }
+}
+
+fn unsupported(inst: &Inst, stage: Stage) -> Error {
+    let what = match inst.op {
+        Op::Builtin => format!("built-in input {:?}", BuiltIn::from_u32(inst.imm as u32).unwrap_or(BuiltIn::Position)),
+        Op::Image | Op::ImageWrite => format!("this image operation: {:?}", gcnc_mir::attr::Image::from(inst.imm)),
+        op => format!("`{}` of {} bits", op.name(), inst.ty.bits()),
     };
-    drop(stage);
-    Ok(Lowered { function: builder.finish(), config, user_data: resources.user_data, launch })
+    Error::unsupported(format!("{what} in a {} shader", stage.name()), inst.place)
 }
 
-fn unsupported(inst: &Inst) -> Error {
-    let builtin = |number: u32| BuiltIn::from_u32(number).map_or(number.to_string(), |builtin| format!("{builtin:?}"));
-    let feature = match (inst.op, Varying::from(inst.imm)) {
-        (Op::Builtin, _) => format!("built-in input {}", builtin(inst.imm as u32)),
-        (Op::StoreOutput, varying) if varying.builtin => format!("built-in output {}", builtin(varying.location)),
-        (Op::LoadInput | Op::StoreOutput, varying) => format!("this kind of input or output: {varying:?}"),
-        (Op::Descriptor, _) => "a descriptor index that is not uniform".into(),
-        (Op::Image | Op::ImageWrite, _) => format!("this image operation: {:?}", gcnc_mir::attr::Image::from(inst.imm)),
-        (op, _) => format!("`{}` of {} bits", op.name(), inst.ty.bits()),
-    };
-    Error::Unsupported { feature, place: inst.place }
+fn sgpr(b: &mut Builder, number: u32) -> Value {
+    b.emit(Op::ScalarArg, Type::B32, &[], number.into())
 }
 
-fn sgpr(builder: &mut Builder, number: u32) -> Value {
-    builder.emit(Op::ScalarArg, Type::B32, &[], number.into())
+fn vgpr(b: &mut Builder, number: u32) -> Value {
+    b.emit(Op::VectorArg, Type::B32, &[], number.into())
 }
 
-fn vgpr(builder: &mut Builder, number: u32) -> Value {
-    builder.emit(Op::VectorArg, Type::B32, &[], number.into())
+fn lane(b: &mut Builder) -> Value {
+    b.emit(Op::LaneId, Type::B32, &[], 0)
 }
 
 /// A field of a dword.
-fn field(builder: &mut Builder, value: Value, low: u32, width: u32) -> Value {
-    let args = [value, builder.u32(low), builder.u32(width)];
-    builder.emit(Op::UBfe, Type::B32, &args, 0)
+fn field(b: &mut Builder, value: Value, low: u32, width: u32) -> Value {
+    let args = [value, b.u32(low), b.u32(width)];
+    b.emit(Op::UBfe, Type::B32, &args, 0)
 }
 
-/// Whether the function reads a built-in.
-fn reads(function: &Function, builtin: BuiltIn) -> bool {
-    function.values().any(|value| function[value].op == Op::Builtin && function[value].imm as u32 == builtin as u32)
+/// `value * scale + addend`.
+fn scaled(b: &mut Builder, value: Value, scale: u32, addend: Value) -> Value {
+    let product = b.with(Op::Mul, value, scale.into());
+    b.binary(Op::Add, product, addend)
+}
+
+/// Opens a block that runs if the condition holds, and returns the label after it. The condition is no constant.
+fn begin_if(b: &mut Builder, condition: Value) -> Label {
+    let (then, after) = (b.label(), b.label());
+    b.branch(condition, then, after);
+    b.start(then);
+    after
 }
 
 /// Exports the channels that are given.
-fn export(builder: &mut Builder, mut export: gcnc_mir::attr::Export, channels: [Option<Value>; 4]) {
-    if !export.compressed {
-        export.enable = (0..4).filter(|&index| channels[index].is_some()).map(|index| 1 << index).sum();
-    }
-    let args = channels.map(|channel| channel.unwrap_or_else(|| builder.undef(Type::B32)));
-    builder.emit(Op::Export, Type::VOID, &args, export.into());
+fn export(b: &mut Builder, mut export: Export, channels: [Option<Value>; 4]) {
+    let bits_each = 1 + usize::from(export.compressed);
+    let given = (0..4 / bits_each).filter(|&index| channels[index].is_some());
+    export.enable = given.map(|index| ((1 << bits_each) - 1) << (bits_each * index)).sum();
+    let args = channels.map(|channel| channel.unwrap_or_else(|| b.undef(Type::B32)));
+    b.emit(Op::Export, Type::VOID, &args, export.into());
+}
+
+/// The numbers of a mask's set bits.
+fn bits(mut mask: u64) -> impl Iterator<Item = u32> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros());
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}
+
+/// How many bits of a mask are set below one.
+fn rank(mask: u64, bit: u32) -> u32 {
+    (mask & ((1 << bit) - 1)).count_ones()
 }

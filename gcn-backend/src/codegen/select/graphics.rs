@@ -15,6 +15,9 @@ use crate::codegen::transfer;
 
 impl Selector<'_> {
     pub(super) fn start_helper_lanes(&mut self) {
+        if self.config.all_lanes {
+            self.move_mask(Arg::Exec, Arg::Const(u64::MAX));
+        }
         if !self.config.fragment {
             return;
         }
@@ -132,6 +135,7 @@ impl Selector<'_> {
             return Some(Arg::Off);
         }
         let opcodes = match access.format {
+            _ if access.raw => [BufferLoadDword, BufferLoadDwordx2, BufferLoadDwordx3, BufferLoadDwordx4],
             0 => [BufferLoadFormatX, BufferLoadFormatXy, BufferLoadFormatXyz, BufferLoadFormatXyzw],
             _ => [TbufferLoadFormatX, TbufferLoadFormatXy, TbufferLoadFormatXyz, TbufferLoadFormatXyzw],
         };

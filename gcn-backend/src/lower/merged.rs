@@ -1,0 +1,132 @@
+//! What the stages share that run two shaders in one wave: the counts of lanes for each, and the LDS between them.
+
+use gcnc_isa::Generation;
+use gcnc_mir::attr::{Access, Export, Space, fence};
+use gcnc_mir::{Builder, Label, Op, Type, Value};
+
+use super::{Inputs, Lowering, Outputs, begin_if, bits, export, field, lane, scaled, sgpr};
+
+/// Eight system SGPRs come before the user SGPRs.
+pub const USER_SGPR: u32 = 8;
+/// NGG's counts for the whole subgroup, or on gfx9 the offset in the geometry shader's ring.
+pub const SUBGROUP_SGPR: u32 = 2;
+/// Bytes with the lanes of the first shader and of the second, then the wave's IDs.
+pub const WAVE_SGPR: u32 = 3;
+const SCRATCH_OFFSET_SGPR: u32 = 5;
+
+/// Which of the two shaders.
+#[derive(Clone, Copy)]
+pub enum Half {
+    First = 0,
+    Second = 8,
+}
+
+pub fn inputs(sgprs: u32, vgprs: u32) -> Inputs {
+    Inputs { sgprs, vgprs, scratch_offset_sgpr: SCRATCH_OFFSET_SGPR, merged: true, ..Inputs::default() }
+}
+
+/// The first of a vertex's VGPRs in the geometry stage, after those of a primitive.
+pub fn vertex_vgpr(generation: Generation) -> u32 {
+    if generation < Generation::Gfx12 { 5 } else { 3 }
+}
+
+/// The VGPR with a primitive's ID.
+pub fn primitive_id_vgpr(generation: Generation) -> u32 {
+    if generation < Generation::Gfx12 { 2 } else { 1 }
+}
+
+/// Opens a block for the lanes that run one of the shaders, and returns the label after it.
+pub fn begin(b: &mut Builder, half: Half) -> Label {
+    let (counts, lane) = (sgpr(b, WAVE_SGPR), lane(b));
+    let count = field(b, counts, half as u32, 8);
+    let runs = b.binary(Op::ULt, lane, count);
+    begin_if(b, runs)
+}
+
+fn wave_index(b: &mut Builder) -> Value {
+    let info = sgpr(b, WAVE_SGPR);
+    field(b, info, 24, 4)
+}
+
+/// The lane's index in a subgroup of the geometry stage.
+pub fn thread(cx: &mut Lowering) -> Value {
+    let (wave, lane) = (wave_index(cx.b), lane(cx.b));
+    scaled(cx.b, wave, cx.context.lanes(), lane)
+}
+
+/// The vertices and the primitives that an NGG subgroup starts with.
+pub fn subgroup_counts(b: &mut Builder) -> [Value; 2] {
+    let info = sgpr(b, SUBGROUP_SGPR);
+    [field(b, info, 12, 9), field(b, info, 22, 9)]
+}
+
+/// Has the subgroup's first wave ask for room for the vertices and primitives that it will export.
+pub fn allocate(b: &mut Builder, counts: impl FnOnce(&mut Builder) -> [Value; 2]) {
+    const MSG_GS_ALLOC_REQ: u64 = 9;
+    let wave = wave_index(b);
+    let is_first = b.with(Op::Eq, wave, 0);
+    let after = begin_if(b, is_first);
+    let [vertices, primitives] = counts(b);
+    let primitives = b.with(Op::Shl, primitives, 12);
+    let request = b.binary(Op::Or, primitives, vertices);
+    b.emit(Op::SendMessage, Type::VOID, &[request], MSG_GS_ALLOC_REQ);
+    b.start(after);
+}
+
+/// The index in the subgroup of one of a primitive's input vertices.
+pub fn input_vertex(cx: &mut Lowering, vertex: u32) -> Value {
+    let (register, low, width) = match cx.context.generation() {
+        Generation::Gfx12 => ([0, 2][vertex as usize / 3], 9 * (vertex % 3), 8),
+        _ => ([0, 1, 4][vertex as usize / 2], 16 * (vertex % 2), 16),
+    };
+    let packed = super::vgpr(cx.b, register);
+    field(cx.b, packed, low, width)
+}
+
+/// Packs a primitive's vertices for export.
+pub fn pack_primitive(cx: &mut Lowering, vertices: &[Value]) -> Value {
+    let width = if cx.context.generation() < Generation::Gfx12 { 10 } else { 9 };
+    vertices.iter().zip(0..).fold(cx.b.u32(0), |packed, (&vertex, index)| {
+        let moved = cx.b.with(Op::Shl, vertex, width * index);
+        cx.b.binary(Op::Or, packed, moved)
+    })
+}
+
+pub fn export_primitive(b: &mut Builder, packed: Value) {
+    const PRIMITIVE: u32 = 20;
+    export(b, Export { target: PRIMITIVE, done: true, ..Export::default() }, [Some(packed), None, None, None]);
+}
+
+fn lds() -> u64 {
+    Access { space: Space::Workgroup, ..Access::default() }.into()
+}
+
+pub fn load(b: &mut Builder, address: Value, offset: u32) -> Value {
+    let address = b.with(Op::Add, address, offset.into());
+    b.emit(Op::Load, Type::B32, &[address], lds())
+}
+
+pub fn store(b: &mut Builder, address: Value, offset: u32, value: Value) {
+    let address = b.with(Op::Add, address, offset.into());
+    b.emit(Op::Store, Type::VOID, &[address, value], lds());
+}
+
+pub fn barrier(b: &mut Builder) {
+    b.emit(Op::Fence, Type::VOID, &[], fence::WORKGROUP_MEMORY);
+    b.emit(Op::Barrier, Type::VOID, &[], 0);
+    b.emit(Op::Fence, Type::VOID, &[], fence::WORKGROUP_MEMORY | fence::ACQUIRE);
+}
+
+/// The bytes of a vertex with these locations. An odd number of dwords spreads the lanes over the banks.
+pub fn vertex_stride(locations: u64) -> u32 {
+    if locations == 0 { 0 } else { 16 * locations.count_ones() + 4 }
+}
+
+/// Stores the first shader's outputs at some locations, one after the other.
+pub fn store_vertex(b: &mut Builder, address: Value, outputs: &Outputs, locations: u64) {
+    for (location, index) in bits(locations).zip(0..) {
+        for (value, component) in outputs.get(location).into_iter().zip(0..) {
+            value.into_iter().for_each(|value| store(b, address, 16 * index + 4 * component, value));
+        }
+    }
+}

@@ -1,0 +1,334 @@
+//! The hull stage, which runs a vertex and then a control shader, and the inputs of an evaluation shader.
+//!
+//! A workgroup is one wave. Its LDS has every input vertex, then for each patch the outputs that the control shader
+//! reads back and the tessellation levels. What the evaluation shader reads goes to off-chip memory, location by
+//! location, so that neighbouring lanes write neighbouring vectors.
+
+use gcnc_isa::Generation;
+use gcnc_linker::{HullLaunch, Launch};
+use gcnc_mir::attr::{Access, Arrayed, Ring, Space};
+use gcnc_mir::{Builder, Inst, Op, Type, Value};
+use gcnc_pipeline::{Domain, GlobalEntry, Primitive, Spacing, TessellationModes, Topology, location};
+use smallvec::SmallVec;
+use spirv::BuiltIn;
+
+use super::merged::{self, Half};
+use super::usage::{Reached, range};
+use super::varyings::check_declared;
+use super::vertex::{Registers, produce};
+use super::{
+    Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, begin_if, field, lane, rank, scaled, sgpr, vgpr,
+};
+use crate::Error;
+
+const MOST_POINTS: u32 = 32;
+/// The off-chip memory of a workgroup, and the LDS that leaves room for a second workgroup.
+const BUDGET_BYTES: u32 = 32 * 1024;
+const PATCHES_SGPR: u32 = 2;
+const FACTORS_SGPR: u32 = 4;
+const PATCH_ID_VGPR: u32 = 0;
+/// The patch's index in the workgroup, then in the next byte the invocation.
+const RELATIVE_IDS_VGPR: u32 = 1;
+const VERTEX_VGPR: u32 = 2;
+const LEVELS: u64 = 3 << location::OUTER_LEVELS;
+
+/// How patches are tessellated, and where their data is.
+pub struct Patches {
+    domain: Domain,
+    spacing: Spacing,
+    clockwise: bool,
+    pub output: Primitive,
+    input_points: u32,
+    output_points: u32,
+    /// The patches of a workgroup.
+    count: u32,
+    /// The locations of an input vertex in LDS.
+    inputs: u64,
+    /// The outputs that are in LDS, and those that are off chip.
+    on_chip: Reached,
+    off_chip: Reached,
+}
+
+impl Patches {
+    pub fn new(context: Context, control: Option<&Shader>, evaluation: Option<&Shader>) -> Result<Patches, Error> {
+        let shaders = || [evaluation, control].into_iter().flatten().map(|shader| shader.interface);
+        let modes = || shaders().map(|interface| interface.tessellation);
+        let first = |get: fn(TessellationModes) -> Option<Domain>| modes().find_map(get);
+        let domain = match first(|modes| modes.domain) {
+            None if control.is_some() && evaluation.is_some() => {
+                return Err(Error::Mismatch("neither tessellation shader says what is tessellated".into()));
+            }
+            domain => domain.unwrap_or(Domain::Triangles),
+        };
+        let output = match domain {
+            _ if modes().any(|modes| modes.points) => Primitive::Point,
+            Domain::Isolines => Primitive::Line,
+            _ => Primitive::Triangle,
+        };
+        let input_points = if let Topology::Patches(points) = context.state.topology { points } else { 3 };
+        let output_points = shaders()
+            .rev()
+            .map(|interface| interface.output_vertices)
+            .find(|&points| points > 0)
+            .unwrap_or(input_points);
+        if ![input_points, output_points].iter().all(|points| (1..=MOST_POINTS).contains(points)) {
+            return Err(Error::Limit("control points in a patch, or fewer,"));
+        }
+        let (mut on_chip, mut off_chip) =
+            ([0, LEVELS], evaluation.map_or([0; 2], |shader| shader.usage.arrayed_inputs));
+        if let Some(control) = control {
+            on_chip = [control.usage.outputs_read[0], control.usage.outputs_read[1] | LEVELS];
+            match evaluation {
+                Some(evaluation) => check_declared(control, off_chip[0] | off_chip[1], evaluation)?,
+                None => off_chip = control.usage.arrayed_outputs,
+            }
+            // An array that is indexed dynamically must be there whole or not at all.
+            for &access in &control.usage.stored_ranges {
+                for kept in [&mut on_chip, &mut off_chip].map(|kept| &mut kept[usize::from(access.patch)]) {
+                    *kept |= if *kept & range(access) != 0 { range(access) } else { 0 };
+                }
+            }
+        }
+        let mut patches = Patches {
+            domain,
+            spacing: modes().find_map(|modes| modes.spacing).unwrap_or(Spacing::Equal),
+            clockwise: modes().find_map(|modes| modes.clockwise).unwrap_or(false),
+            output,
+            input_points,
+            output_points,
+            count: 1,
+            inputs: control.map_or(0, |shader| shader.usage.arrayed_inputs[0]),
+            on_chip,
+            off_chip,
+        };
+        let bytes = patches.lds_bytes().max(patches.bytes(off_chip));
+        patches.count = (context.lanes() / input_points.max(output_points)).min(BUDGET_BYTES / bytes).max(1);
+        Ok(patches)
+    }
+
+    /// The size of some of a patch's outputs.
+    fn bytes(&self, [per_vertex, per_patch]: Reached) -> u32 {
+        16 * (self.output_points * per_vertex.count_ones() + per_patch.count_ones())
+    }
+
+    fn input_bytes(&self) -> u32 {
+        self.count * self.input_points * merged::vertex_stride(self.inputs)
+    }
+
+    fn lds_bytes(&self) -> u32 {
+        self.input_bytes() + self.count * self.bytes(self.on_chip)
+    }
+
+    /// The LDS address of an output.
+    fn on_chip_address(&self, b: &mut Builder, patch: Value, access: Arrayed, [vertex, dwords]: [Value; 2]) -> Value {
+        let vertex_bytes = 16 * self.on_chip[0].count_ones();
+        let first = 16 * rank(self.on_chip[usize::from(access.patch)], access.location);
+        let start =
+            b.u32(self.input_bytes() + first + if access.patch { self.output_points * vertex_bytes } else { 0 });
+        let terms =
+            [(dwords, 4), (vertex, if access.patch { 0 } else { vertex_bytes }), (patch, self.bytes(self.on_chip))];
+        sum(b, terms, start)
+    }
+
+    /// An output's offset in the workgroup's off-chip memory.
+    fn off_chip_offset(&self, b: &mut Builder, patch: Value, access: Arrayed, [vertex, dwords]: [Value; 2]) -> Value {
+        let points = if access.patch { 1 } else { self.output_points };
+        let before = if access.patch { self.count * self.bytes([self.off_chip[0], 0]) } else { 0 };
+        let location_bytes = 16 * self.count * points;
+        let start = b.u32(before + location_bytes * rank(self.off_chip[usize::from(access.patch)], access.location));
+        let (location, component) = (b.with(Op::LShr, dwords, 2), b.with(Op::And, dwords, 3));
+        sum(
+            b,
+            [
+                (component, 4),
+                (location, location_bytes),
+                (vertex, if access.patch { 0 } else { 16 }),
+                (patch, 16 * points),
+            ],
+            start,
+        )
+    }
+}
+
+/// A sum of multiples, with all that is constant added last, where an instruction's offset can take it.
+pub fn sum(b: &mut Builder, terms: impl IntoIterator<Item = (Value, u32)>, start: Value) -> Value {
+    let (mut varying, mut constant) = (b.u32(0), start);
+    for (value, scale) in terms {
+        let total = if b.function().constant(value).is_some() { &mut constant } else { &mut varying };
+        *total = scaled(b, value, scale, *total);
+    }
+    b.binary(Op::Add, varying, constant)
+}
+
+struct Control<'a>(&'a Patches);
+
+fn relative_id(b: &mut Builder, low: u32, width: u32) -> Value {
+    let ids = vgpr(b, RELATIVE_IDS_VGPR);
+    field(b, ids, low, width)
+}
+
+/// `patch_ids` says whether a later stage reads the patch's ID.
+pub fn lower(
+    context: Context,
+    vertex: Option<&Shader>,
+    control: &Shader,
+    patches: &Patches,
+    patch_ids: bool,
+) -> Result<Lowered, Error> {
+    let shaders: SmallVec<[&Shader; 2]> = vertex.into_iter().chain([control]).collect();
+    let mut unit = Unit::new(context, &shaders, merged::USER_SGPR)?;
+    let mut last_vertex_input = 0;
+    if let Some(vertex) = vertex {
+        check_declared(vertex, patches.inputs, control)?;
+        let after = merged::begin(&mut unit.b, Half::First);
+        let produced =
+            produce(&mut unit, vertex, Registers { first_vgpr: VERTEX_VGPR, patches_sgpr: PATCHES_SGPR }, None)?;
+        let lane = lane(&mut unit.b);
+        let address = unit.b.with(Op::Mul, lane, merged::vertex_stride(patches.inputs).into());
+        merged::store_vertex(&mut unit.b, address, &produced.outputs, patches.inputs);
+        unit.b.start(after);
+        last_vertex_input = produced.last_input;
+    }
+    merged::barrier(&mut unit.b);
+    let after = merged::begin(&mut unit.b, Half::Second);
+    unit.body(control, &mut Control(patches))?;
+    merged::barrier(&mut unit.b);
+    store_factors(&mut unit.cx(), patches);
+    unit.b.start(after);
+
+    let launch = HullLaunch {
+        // Before gfx11 the hardware wants at least the relative index of the vertex loaded.
+        last_vertex_input: last_vertex_input.max((context.generation() < Generation::Gfx11).into()),
+        patches: patches.count,
+        input_points: patches.input_points,
+        output_points: patches.output_points,
+        domain: patches.domain,
+        spacing: patches.spacing,
+        output: patches.output,
+        clockwise: patches.clockwise,
+        patch_ids: patch_ids || control.usage.reads(BuiltIn::PrimitiveId),
+    };
+    let inputs = merged::inputs(unit.resources.end_sgpr, VERTEX_VGPR + launch.last_vertex_input + 1);
+    Ok(unit.finish(inputs, patches.lds_bytes(), Launch::Hull(launch)))
+}
+
+/// Has each patch's first invocation hand its levels to the tessellator.
+fn store_factors(cx: &mut Lowering, patches: &Patches) {
+    // Dwords from the outer levels on. For lines the hardware takes the detail before the density.
+    let order: &[u32] = match patches.domain {
+        Domain::Isolines => &[1, 0],
+        Domain::Triangles => &[0, 1, 2, 4],
+        Domain::Quads => &[0, 1, 2, 3, 4, 5],
+    };
+    let invocation = relative_id(cx.b, 8, 5);
+    let is_first = cx.b.with(Op::Eq, invocation, 0);
+    let after = begin_if(cx.b, is_first);
+    let (ring, patch, zero) =
+        (cx.global_descriptor(GlobalEntry::TessellationFactors), relative_id(cx.b, 0, 8), cx.b.u32(0));
+    let levels = Arrayed { location: location::OUTER_LEVELS, locations: 2, patch: true };
+    let address = patches.on_chip_address(cx.b, patch, levels, [zero; 2]);
+    let (place, start) = (cx.b.with(Op::Mul, patch, 4 * order.len() as u64), sgpr(cx.b, FACTORS_SGPR));
+    for (offset, dwords) in (0..).step_by(16).zip(order.chunks(4)) {
+        let levels: SmallVec<[Value; 4]> = dwords.iter().map(|dword| merged::load(cx.b, address, 4 * dword)).collect();
+        let data = cx.b.concat(&levels);
+        cx.b.emit(
+            Op::RingStore,
+            Type::VOID,
+            &[ring, place, start, data],
+            Ring { offset, fixed_function: true, indexed: false }.into(),
+        );
+    }
+    cx.b.start(after);
+}
+
+impl Hooks for Control<'_> {
+    fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, _: u32) -> Option<Value> {
+        Some(match builtin {
+            BuiltIn::InvocationId => relative_id(cx.b, 8, 5),
+            BuiltIn::PrimitiveId => vgpr(cx.b, PATCH_ID_VGPR),
+            BuiltIn::PatchVertices => cx.b.u32(self.0.input_points),
+            _ => return None,
+        })
+    }
+
+    fn operation(
+        &mut self,
+        cx: &mut Lowering,
+        inst: &Inst,
+        args: &[Value],
+        _: &mut Outputs,
+    ) -> Result<Option<Value>, Error> {
+        let (patches, access, &[vertex, dwords, ref data @ ..]) = (self.0, Arrayed::from(inst.imm), args) else {
+            return Ok(None);
+        };
+        let patch = relative_id(cx.b, 0, 8);
+        if inst.op == Op::LoadArrayed {
+            let (stride, start) =
+                (merged::vertex_stride(patches.inputs), cx.b.u32(16 * rank(patches.inputs, access.location)));
+            let address = sum(cx.b, [(dwords, 4), (vertex, stride), (patch, patches.input_points * stride)], start);
+            return Ok(Some(merged::load(cx.b, address, 0)));
+        }
+        let (address, is_in) = (patches.on_chip_address(cx.b, patch, access, [vertex, dwords]), |kept: Reached| {
+            kept[usize::from(access.patch)] & range(access) != 0
+        });
+        let &[value] = data else { return Ok(Some(merged::load(cx.b, address, 0))) };
+        if is_in(patches.on_chip) {
+            merged::store(cx.b, address, 0, value);
+        }
+        if is_in(patches.off_chip) {
+            let (ring, start) = (cx.global_descriptor(GlobalEntry::OffChipPatches), sgpr(cx.b, PATCHES_SGPR));
+            let place = patches.off_chip_offset(cx.b, patch, access, [vertex, dwords]);
+            cx.b.emit(Op::RingStore, Type::VOID, &[ring, place, start, value], Ring::default().into());
+        }
+        Ok(Some(value))
+    }
+}
+
+/// An evaluation shader. Its VGPRs have u, v, the patch's index in its workgroup, and the patch's ID.
+pub struct Evaluation<'a> {
+    pub patches: &'a Patches,
+    pub registers: Registers,
+}
+
+impl Hooks for Evaluation<'_> {
+    fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value> {
+        let (b, first) = (&mut *cx.b, self.registers.first_vgpr);
+        Some(match builtin {
+            BuiltIn::TessCoord if component < 2 => vgpr(b, first + component),
+            BuiltIn::TessCoord if self.patches.domain != Domain::Triangles => b.u32(0),
+            BuiltIn::TessCoord => (0..2).fold(b.f32(1.0), |rest, axis| {
+                let weight = vgpr(b, first + axis);
+                let negated = b.unary(Op::FNeg, weight);
+                b.emit(Op::FAdd, Type::B32, &[rest, negated], gcnc_mir::attr::EXACT)
+            }),
+            BuiltIn::PrimitiveId => vgpr(b, first + 3),
+            BuiltIn::PatchVertices => b.u32(self.patches.output_points),
+            _ => return None,
+        })
+    }
+
+    fn operation(
+        &mut self,
+        cx: &mut Lowering,
+        inst: &Inst,
+        args: &[Value],
+        _: &mut Outputs,
+    ) -> Result<Option<Value>, Error> {
+        let (Op::LoadArrayed, &[vertex, dwords]) = (inst.op, args) else { return Ok(None) };
+        let (patch, start) = (vgpr(cx.b, self.registers.first_vgpr + 2), sgpr(cx.b, self.registers.patches_sgpr));
+        let offset = self.patches.off_chip_offset(cx.b, patch, inst.imm.into(), [vertex, dwords]);
+        let split = cx.b.function().defined_by(offset, Op::Add).map(|terms| [terms[0], terms[1]]);
+        let offset = split
+            .unwrap_or_else(|| [offset, cx.b.u32(0)])
+            .into_iter()
+            .fold(start, |sum, term| cx.b.binary(Op::Add, sum, term));
+        Ok(Some(load_ring(cx, GlobalEntry::OffChipPatches, offset)))
+    }
+}
+
+/// Loads a dword that an earlier stage has left, past the caches that may hold what was there before.
+pub fn load_ring(cx: &mut Lowering, entry: GlobalEntry, offset: Value) -> Value {
+    let (ring, access) =
+        (cx.global_descriptor(entry), Access { space: Space::Buffer, coherent: true, ..Access::default() });
+    cx.b.emit(Op::Load, Type::B32, &[ring, offset], access.into())
+}

@@ -1,0 +1,139 @@
+//! What a shader uses of its surroundings, gathered in one scan.
+
+use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying};
+use gcnc_mir::{Function, Op, Value};
+use gcnc_pipeline::location;
+use smallvec::SmallVec;
+use spirv::BuiltIn;
+
+/// A set of the dwords of all locations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dwords(pub [u64; 4]);
+
+impl Dwords {
+    pub fn insert(&mut self, location: u32, component: u32) {
+        self.0[component as usize] |= 1 << location;
+    }
+
+    pub fn contains(self, location: u32, component: u32) -> bool {
+        self.0[component as usize] >> location & 1 != 0
+    }
+
+    pub fn union(self, other: Dwords) -> Dwords {
+        Dwords(std::array::from_fn(|component| self.0[component] | other.0[component]))
+    }
+
+    /// A bit for each location that has a dword in the set.
+    pub fn locations(self) -> u64 {
+        self.0.into_iter().fold(0, |all, mask| all | mask)
+    }
+
+    /// Each location and component, in order.
+    pub fn iter(self) -> impl Iterator<Item = (u32, u32)> + Clone {
+        let all = super::bits(self.locations()).flat_map(|location| (0..4).map(move |component| (location, component)));
+        all.filter(move |&(location, component)| self.contains(location, component))
+    }
+}
+
+/// The locations that arrayed accesses reach: those of vertices, then those of the patch.
+pub type Reached = [u64; 2];
+
+#[derive(Default)]
+pub struct Usage {
+    /// Each built-in input, with a bit for each component.
+    builtins: SmallVec<[(u32, u32); 8]>,
+    /// The instructions that name a descriptor, and those that load push constants.
+    pub descriptors: SmallVec<[Value; 16]>,
+    pub push_loads: SmallVec<[Value; 16]>,
+    /// Inputs: those that are interpolated, those that are not, and those read at a given vertex.
+    pub smooth: Dwords,
+    pub flat: Dwords,
+    pub per_vertex: Dwords,
+    /// Without and with `linear`: a bit for each [`Sampling`] that is asked for.
+    pub samplings: [u32; 2],
+    pub outputs: Dwords,
+    pub stores: SmallVec<[Value; 32]>,
+    pub arrayed_inputs: Reached,
+    pub arrayed_outputs: Reached,
+    pub outputs_read: Reached,
+    /// The ranges of locations that single stores of a control shader reach.
+    pub stored_ranges: SmallVec<[Arrayed; 2]>,
+    /// Whether a descriptor may differ between lanes.
+    pub has_varying_descriptors: bool,
+    pub writes_memory: bool,
+}
+
+pub fn range(access: Arrayed) -> u64 {
+    ((1 << access.locations) - 1) << access.location & ((1 << location::COUNT) - 1)
+}
+
+impl Usage {
+    pub fn new(function: &Function) -> Usage {
+        let mut usage = Usage::default();
+        for value in function.values() {
+            let inst = &function[value];
+            let reach =
+                |reached: &mut Reached| reached[usize::from(Arrayed::from(inst.imm).patch)] |= range(inst.imm.into());
+            match inst.op {
+                Op::Builtin => usage.note_builtin(inst.imm as u32, (inst.imm >> 32) as u32),
+                Op::Descriptor => {
+                    usage.descriptors.push(value);
+                    usage.has_varying_descriptors |= Descriptor::from(inst.imm).non_uniform;
+                }
+                Op::Phi | Op::Select => usage.has_varying_descriptors |= inst.ty.dwords() >= 4,
+                Op::LoadPush => usage.push_loads.push(value),
+                Op::LoadInput => usage.note_input(inst.imm.into()),
+                Op::StoreOutput if function[function.args(value)[0]].op != Op::Undef => {
+                    let Varying { location, component, .. } = inst.imm.into();
+                    usage.outputs.insert(location, component);
+                    usage.stores.push(value);
+                }
+                Op::LoadArrayed => reach(&mut usage.arrayed_inputs),
+                Op::LoadOutput => reach(&mut usage.outputs_read),
+                Op::StoreArrayed => {
+                    reach(&mut usage.arrayed_outputs);
+                    usage.stored_ranges.extend(Some(Arrayed::from(inst.imm)).filter(|access| access.locations > 1));
+                }
+                Op::ImageWrite => usage.writes_memory = true,
+                Op::Store | Op::Atomic => {
+                    usage.writes_memory |= matches!(Access::from(inst.imm).space, Space::Buffer | Space::Global)
+                }
+                _ => {}
+            }
+        }
+        usage
+    }
+
+    fn note_builtin(&mut self, builtin: u32, component: u32) {
+        let bit = 1 << component.min(31);
+        match self.builtins.iter_mut().find(|known| known.0 == builtin) {
+            Some(known) => known.1 |= bit,
+            None => self.builtins.push((builtin, bit)),
+        }
+    }
+
+    fn note_input(&mut self, varying: Varying) {
+        let set = match varying.sampling {
+            Sampling::AtVertex => &mut self.per_vertex,
+            _ if varying.flat => &mut self.flat,
+            sampling => {
+                self.samplings[usize::from(varying.linear)] |= 1 << sampling as u32;
+                &mut self.smooth
+            }
+        };
+        set.insert(varying.location, varying.component);
+    }
+
+    pub fn inputs(&self) -> Dwords {
+        self.smooth.union(self.flat).union(self.per_vertex)
+    }
+
+    /// A bit for each component of a built-in input that is read.
+    pub fn components(&self, builtin: BuiltIn) -> u32 {
+        self.builtins.iter().find(|known| known.0 == builtin as u32).map_or(0, |known| known.1)
+    }
+
+    pub fn reads(&self, builtin: BuiltIn) -> bool {
+        self.components(builtin) != 0
+    }
+}

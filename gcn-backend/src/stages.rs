@@ -1,0 +1,162 @@
+//! Divides a pipeline's shaders among the hardware's stages, and compiles each of those.
+
+use gcnc_isa::{Features, WaveSize};
+use gcnc_linker::hsa::Arguments;
+use gcnc_linker::{HardwareShader, Launch};
+use gcnc_mir::attr::Space;
+use gcnc_mir::{Level, Module, Observer, end_step, optimise};
+use gcnc_pipeline::{FloatMode, GlobalEntry, Interface, Stage, location};
+use smallvec::SmallVec;
+use spirv::BuiltIn;
+
+use crate::lower::{self, Lowered, Patches, Shader, Usage, Varyings};
+use crate::{Abi, Context, Error, codegen};
+
+/// The code of a pipeline.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Compiled {
+    /// Its hardware stages, in the order in which they run.
+    pub shaders: Vec<HardwareShader>,
+    /// Under the HSA ABI, the kernel's arguments.
+    pub arguments: Option<Arguments>,
+    /// What is wrong with the shaders, but has a harmless meaning.
+    pub warnings: Vec<String>,
+}
+
+/// An error, with the stage of the shader that it concerns.
+pub type Failure = (Stage, Error);
+
+fn check(stages: &[Stage], context: Context) -> Result<(), Error> {
+    let (has, options) = (|stage| stages.contains(&stage), context.options);
+    if options.wave == WaveSize::Wave32 && !options.target.supports(Features::WAVE32) {
+        return Err(Error::Mismatch(format!("{} has only waves of 64 lanes", options.target.name)));
+    }
+    let problem = match stages {
+        [] => "a pipeline needs a shader",
+        _ if !stages.is_sorted_by(|a, b| a < b) => "a pipeline has at most one shader of each stage",
+        [_, .., Stage::Compute] => "a compute shader is a pipeline by itself",
+        _ if options.abi == Abi::Hsa && !has(Stage::Compute) => "the HSA ABI takes only a compute shader",
+        [_, _, ..]
+            if has(Stage::Control) != has(Stage::Evaluation)
+                && (has(Stage::Vertex) && !has(Stage::Control)
+                    || stages[stages.len() - 1] > Stage::Control && !has(Stage::Evaluation)) =>
+        {
+            "tessellation needs both a control and an evaluation shader"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::Mismatch(problem.into()))
+}
+
+/// Compiles a pipeline's shaders, given in stage order. Stages that are missing make it a partial pipeline.
+pub fn compile(
+    shaders: &mut [(Module, Interface)],
+    context: Context,
+    observer: &mut dyn Observer,
+) -> Result<Compiled, Failure> {
+    let stages: SmallVec<[Stage; 5]> = shaders.iter().map(|(_, interface)| interface.stage).collect();
+    check(&stages, context).map_err(|error| (stages.last().copied().unwrap_or_default(), error))?;
+    for (module, interface) in &mut *shaders {
+        optimise(module, Level::Shader, &context.options.tuning, observer)
+            .map_err(|error| (interface.stage, error.into()))?;
+    }
+    let shaders: Vec<Shader> = shaders
+        .iter()
+        .map(|(module, interface)| Shader { module, interface, usage: Usage::new(module.entry()) })
+        .collect();
+    let find = |stage| shaders.iter().find(|shader| shader.interface.stage == stage);
+    let mut compiled = Compiled::default();
+    let mut add = |stage, lowered: Result<Lowered, Error>| {
+        let shader = lowered.and_then(|lowered| generate(lowered, &shaders, context, observer));
+        shader.map(|shader| compiled.shaders.push(shader)).map_err(|error| (stage, error))
+    };
+    if let Some(shader) = find(Stage::Compute) {
+        let (lowered, arguments) = lower::compute(context, shader).map_err(|error| (Stage::Compute, error))?;
+        add(Stage::Compute, Ok(lowered))?;
+        return Ok(Compiled { arguments, ..compiled });
+    }
+
+    let [vertex, control, evaluation, geometry, fragment] =
+        [Stage::Vertex, Stage::Control, Stage::Evaluation, Stage::Geometry, Stage::Fragment].map(find);
+    let producer = evaluation.or(vertex.filter(|_| control.is_none()));
+    let varyings = Varyings::new(geometry.or(producer), fragment).map_err(|error| (stages[stages.len() - 1], error))?;
+    let patches = control
+        .or(evaluation)
+        .map(|shader| Patches::new(context, control, evaluation).map_err(|error| (shader.interface.stage, error)))
+        .transpose()?;
+    if let (Some(control), Some(patches)) = (control, &patches) {
+        let patch_ids = shaders.iter().any(|shader| shader.usage.reads(BuiltIn::PrimitiveId))
+            || varyings.passes(location::PRIMITIVE_ID);
+        add(Stage::Control, lower::hull(context, vertex, control, patches, patch_ids))?;
+    }
+    if let Some(geometry) = geometry {
+        let (lowered, copy) = lower::geometry(context, producer, geometry, patches.as_ref(), &varyings)
+            .map_err(|error| (Stage::Geometry, error))?;
+        [lowered].into_iter().chain(copy).try_for_each(|lowered| add(Stage::Geometry, Ok(lowered)))?;
+    } else if let Some(producer) = producer {
+        add(producer.interface.stage, lower::primitive(context, producer, patches.as_ref(), &varyings))?;
+    }
+    if let Some(fragment) = fragment {
+        add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
+    }
+    Ok(Compiled { warnings: varyings.warning.into_iter().collect(), ..compiled })
+}
+
+/// The mode of the shaders of a hardware stage. Only those with float controls care.
+fn float_mode(stages: &[Stage], shaders: &[Shader]) -> Result<FloatMode, Error> {
+    let caring =
+        shaders.iter().filter(|shader| stages.contains(&shader.interface.stage) && shader.module.entry().strict_floats);
+    let mut modes = caring.map(|shader| shader.interface.float_mode);
+    let first = modes.next().unwrap_or_default();
+    if modes.all(|mode| mode == first) {
+        Ok(first)
+    } else {
+        Err(Error::unsupported("different float controls in two shaders that share a wave", 0))
+    }
+}
+
+fn generate(
+    lowered: Lowered,
+    shaders: &[Shader],
+    context: Context,
+    observer: &mut dyn Observer,
+) -> Result<HardwareShader, Error> {
+    let Lowered { mut module, stages, inputs, lds_bytes, user_data, spilled, launch } = lowered;
+    let options = context.options;
+    end_step("lower", &module, &options.tuning, observer)?;
+    optimise(&mut module, Level::Machine, &options.tuning, observer)?;
+    let lds_bytes = lds_bytes.max(module.bytes(Space::Workgroup));
+    if lds_bytes > options.target.lds_bytes {
+        return Err(Error::Limit("workgroup memory"));
+    }
+    let scratch =
+        if matches!(launch, Launch::Compute(_)) { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
+    let config = codegen::Config {
+        options: options.clone(),
+        fragment: matches!(launch, Launch::Pixel(_)),
+        input_sgprs: inputs.sgprs,
+        input_vgprs: inputs.vgprs,
+        private_bytes: module.bytes(Space::Private),
+        scratch_descriptor: scratch.offset(),
+        scratch_offset_sgpr: inputs.scratch_offset_sgpr,
+        global_table_sgpr: inputs.user_sgpr,
+        all_lanes: inputs.merged,
+    };
+    let generated = codegen::generate(module.entry(), &config)?;
+    observer.after("generate", None);
+    Ok(HardwareShader {
+        instructions: generated.code.instructions as u32,
+        code: generated.code.words,
+        float_mode: float_mode(&stages, shaders)?,
+        stages,
+        wave: options.wave,
+        sgprs: generated.sgprs.max(inputs.sgprs),
+        vgprs: generated.vgprs.max(inputs.vgprs),
+        scratch_bytes: generated.scratch_bytes,
+        lds_bytes,
+        user_data,
+        spilled,
+        launch,
+    })
+}
