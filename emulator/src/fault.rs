@@ -22,6 +22,12 @@ pub enum Cause {
     /// An access lies outside its memory.
     #[error("address {1:#x} is outside {0}")]
     Address(&'static str, u64),
+    /// An address is not a multiple of what the access needs.
+    #[error("address {0:#x} is not a multiple of {1}")]
+    Misaligned(u64, usize),
+    /// An instruction depends on an earlier one in a way that the hardware does not interlock.
+    #[error("hazard: {0}")]
+    Hazard(&'static str),
     /// A rule of the launch or of the hardware is broken.
     #[error("{0}")]
     Protocol(&'static str),

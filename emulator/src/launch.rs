@@ -43,7 +43,6 @@ impl Rings {
     /// Allocates those that a pipeline needs; the others are empty.
     pub fn allocate(pipeline: &Pipeline, memory: &mut Memory) -> Rings {
         let has = |stage| pipeline.shaders.contains_key(&stage);
-        let scratch = memory.allocate([]);
         let mut ring = |needed: bool, bytes: usize| {
             let bytes = if needed { RING_START as usize + bytes } else { 0 };
             let start = memory.allocate(std::iter::repeat_n((0, true), bytes));
@@ -52,7 +51,7 @@ impl Rings {
         let (tessellates, geometry) = (has(HardwareStage::Hull), has(HardwareStage::Geometry));
         let emitted_bytes = SUBGROUP_THREADS * 4 * pipeline.registers.get(GSVS_RING_ITEMSIZE) as usize;
         Rings {
-            scratch,
+            scratch: Memory::SCRATCH_RING,
             attributes: ring(geometry && pipeline.target.generation >= Generation::Gfx11, SUBGROUP_THREADS * 64 * 16),
             factors: ring(tessellates, SUBGROUP_THREADS * 6 * 4),
             patches: ring(tessellates, PATCH_BLOCK),
@@ -136,7 +135,7 @@ impl<'a> Unit<'a> {
             rings: &launch.rings,
             pipeline,
             user_data: launch.user_data.get(&stage).map_or(&[], Vec::as_slice),
-            program: Program::new(&pipeline.code, shader.wave),
+            program: Program::new(&pipeline.code, pipeline.target, shader.wave),
             scheduler: Scheduler::new(launch.seed),
         })
     }
@@ -165,12 +164,9 @@ impl<'a> Unit<'a> {
 
     /// A group's wave of some index, with these values from `s0` up. Without `active` lanes, EXEC is undefined.
     pub fn wave(&self, index: usize, sgprs: impl IntoIterator<Item = Value>, active: Option<u64>) -> Wave {
-        let mut wave = Wave::new(self.lanes(), self.shader.vgprs);
-        wave.target = self.pipeline.target;
-        wave.pc = self.shader.entry;
-        wave.float_mode = self.shader.float_mode;
-        wave.scratch_address = self.rings.scratch + u64::from(self.scratch_start(index).unwrap_or(0));
-        wave.scratch = vec![Bytes::poisoned(self.shader.scratch_bytes.unwrap_or(0)); self.lanes()];
+        let mut wave = Wave::new(self.pipeline.target, self.shader);
+        let scratch = self.rings.scratch + u64::from(self.scratch_start(index).unwrap_or(0));
+        wave.give_scratch(scratch, self.shader.scratch_bytes.unwrap_or(0));
         for (sgpr, value) in sgprs.into_iter().enumerate() {
             wave.write(Operand::Scalar(sgpr as u8, 1), 0, value);
         }
@@ -208,7 +204,7 @@ impl<'a> Unit<'a> {
         device: &mut Memory,
         group: [u32; 3],
     ) -> Result<(), Error> {
-        let mut spaces = Spaces { device, lds: Bytes::poisoned(self.shader.lds_bytes) };
+        let mut spaces = Spaces::new(device, Bytes::poisoned(self.shader.lds_bytes), &self.pipeline.code);
         let outcome = self.scheduler.run(&mut self.program, waves, hosts, &mut spaces);
         outcome.map_err(|cause| Error::Shader(self.stage, self.program.fault(cause, group)))
     }

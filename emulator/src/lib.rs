@@ -2,19 +2,27 @@
 
 mod access;
 mod alu;
+mod control;
+mod counters;
 mod dispatch;
 mod fault;
+mod footprint;
 pub mod format;
 mod graphics;
 mod group;
+mod hazards;
 mod image;
 mod launch;
 mod memory;
 mod pipeline;
+mod rules;
 mod scalar;
+mod source;
 mod step;
 mod surface;
 mod texel;
+#[cfg(test)]
+mod tests;
 mod value;
 mod vector;
 mod wave;
@@ -24,6 +32,6 @@ pub use fault::{Cause, Fault};
 pub use graphics::{ColorTarget, Counts, Draw, draw, state};
 pub use launch::{Error, Launch, Rings};
 pub use memory::Memory;
-pub use pipeline::{HardwareStage, LoadError, Pipeline, Shader, registers};
+pub use pipeline::{HardwareStage, Kernel, LoadError, Pipeline, Shader, registers};
 pub use surface::{Level, Surface};
 pub use texel::{Select, Texels};

@@ -11,8 +11,25 @@ impl Bytes {
         Bytes(vec![[0xcd, 0xff]; size])
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Gives what is at an offset and, if `change` makes a value of that, replaces it. Gives nothing out of bounds.
+    #[inline]
+    pub fn update(&mut self, offset: u64, size: usize, change: impl FnOnce(Value) -> Option<Value>) -> Option<Value> {
+        let old = self.load(offset, size)?;
+        change(old).map_or(Some(()), |new| self.store(offset, size, new))?;
+        Some(old)
+    }
+
+    #[inline]
     pub fn load(&self, offset: u64, size: usize) -> Option<Value> {
         let bytes = self.0.get(offset as usize..)?.get(..size)?;
+        if let Ok(dword) = <[[u8; 2]; 4]>::try_from(bytes) {
+            let [bits, poison] = [0, 1].map(|part| u32::from_le_bytes(dword.map(|byte| byte[part])).into());
+            return Some(Value { bits, poison });
+        }
         Some(bytes.iter().rev().fold(Value::ZERO, |high, &[bits, poison]| Value {
             bits: high.bits << 8 | u64::from(bits),
             poison: high.poison << 8 | u64::from(poison),
@@ -36,6 +53,11 @@ pub struct Memory {
 
 impl Memory {
     pub(crate) const CODE: u64 = 0x12_0000_0000;
+    /// The flat addresses at which workgroup memory and scratch appear.
+    pub(crate) const SHARED_APERTURE: u64 = 1 << 48;
+    pub(crate) const PRIVATE_APERTURE: u64 = 2 << 48;
+    /// Nothing is allocated here. Each wave keeps its own part.
+    pub(crate) const SCRATCH_RING: u64 = 0x34_0000_0000;
     const HEAP: u64 = Self::CODE + (1 << 28);
     const PAGE: u64 = 4096;
 

@@ -1,23 +1,19 @@
-//! The registers of one wave, and the loads that may still be writing them.
+//! The state of one wave.
 
-use gcnc_isa::{Operand, Target, WaitCounts};
+use gcnc_isa::{Features, Operand, Target, WaveSize};
 
+use crate::access::Progress;
+use crate::alu::mode;
+use crate::counters::Counters;
 use crate::fault::{Cause, Result};
-use crate::memory::Bytes;
+use crate::hazards::History;
+use crate::memory::{Bytes, Memory};
+use crate::pipeline::Shader;
+use crate::rules::Clause;
 use crate::value::Value;
 
 const SCALAR_CODES: usize = 128;
-
-/// A path on which loads return.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Queue {
-    /// Vector memory, in order.
-    Vector,
-    /// Workgroup memory, in order.
-    Lds,
-    /// Scalar memory, in any order.
-    Scalar,
-}
+pub const MOST_LANES: usize = 64;
 
 /// Whether a wave can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +23,70 @@ pub enum Status {
     Ended,
 }
 
+/// One VGPR.
+#[derive(Clone)]
+pub struct Register {
+    pub bits: [u32; MOST_LANES],
+    /// The lanes that have any poison. `poison` means something only for those.
+    pub tainted: u64,
+    poison: [u32; MOST_LANES],
+}
+
+impl Register {
+    const POISON: Register =
+        Register { bits: [Value::POISON.bits as u32; MOST_LANES], tainted: u64::MAX, poison: [u32::MAX; MOST_LANES] };
+
+    #[inline]
+    pub fn get(&self, lane: usize) -> Value {
+        let poison = if self.tainted >> lane & 1 == 1 { self.poison[lane] } else { 0 };
+        Value { bits: self.bits[lane].into(), poison: poison.into() }
+    }
+
+    #[inline]
+    pub fn set(&mut self, lane: usize, value: Value) {
+        (self.bits[lane], self.poison[lane]) = (value.bits as u32, value.poison as u32);
+        self.tainted = self.tainted & !(1 << lane) | u64::from(self.poison[lane] != 0) << lane;
+    }
+}
+
+/// A wave's private memory, in which each dword of a lane is followed by the same dword of the next lane.
+pub struct Scratch {
+    /// Where the launch put it.
+    pub address: u64,
+    pub bytes: Bytes,
+    /// The halves of `FLAT_SCRATCH`, where it is no pair of SGPRs.
+    pub pointer: [Value; 2],
+}
+
+impl Scratch {
+    /// Where in it a device address lies, if it does.
+    #[inline]
+    pub fn offset_of(&self, address: u64) -> Option<u64> {
+        address.checked_sub(self.address).filter(|&offset| offset < self.bytes.len() as u64)
+    }
+
+    /// As [`Bytes::update`], at an offset in one lane's part.
+    pub fn update(
+        &mut self,
+        offset: u64,
+        lane: usize,
+        lanes: usize,
+        size: usize,
+        change: impl FnOnce(Value) -> Option<Value>,
+    ) -> Option<Value> {
+        let place = |offset: u64| (offset & !3).checked_mul(lanes as u64).map(|row| row + 4 * lane as u64 + offset % 4);
+        if offset % 4 + size as u64 <= 4 {
+            return self.bytes.update(place(offset)?, size, change);
+        }
+        let bytes = (0..size as u32).map(|byte| (8 * byte, offset.checked_add(byte.into()).and_then(place)));
+        let old = bytes.clone().try_fold(Value::ZERO, |all, (low, at)| Some(all ^ self.bytes.load(at?, 1)?.shifted_up(low)))?;
+        if let Some(new) = change(old) {
+            bytes.clone().try_for_each(|(low, at)| self.bytes.store(at?, 1, new.field(low, 8)))?;
+        }
+        Some(old)
+    }
+}
+
 pub struct Wave {
     pub target: &'static Target,
     pub lanes: usize,
@@ -34,142 +94,136 @@ pub struct Wave {
     pub pc: usize,
     pub status: Status,
     pub scc: Value,
-    /// The `FLOAT_MODE` field.
+    /// The MODE register. Its lowest byte is the `FLOAT_MODE` field.
     pub float_mode: u32,
-    /// The halves of `FLAT_SCRATCH`.
-    pub flat_scratch: [Value; 2],
-    /// Where the launch put this wave's scratch.
-    pub scratch_address: u64,
-    /// By lane.
-    pub scratch: Vec<Bytes>,
-    /// Scalar registers by their code, then VGPRs by number and lane.
-    cells: Vec<Value>,
-    /// By register, scalar ones first: the latest load into it.
-    loads: Vec<(Queue, u64)>,
-    issued: [u64; 3],
-    returned: [u64; 3],
+    /// Whether its workgroup may be spread over the two compute units of a WGP, which have separate caches.
+    pub spans_cus: bool,
+    /// Whether the driver promises that accesses need no alignment.
+    pub unaligned_access: bool,
+    pub scratch: Scratch,
+    pub vgprs: Vec<Register>,
+    /// The SGPRs that it was given, counting those that hold VCC and FLAT_SCRATCH where they come from the same pool.
+    pub declared_sgprs: usize,
+    /// The scalar registers that it has named so far.
+    pub named_sgprs: u128,
+    pub counters: Counters,
+    pub history: History,
+    pub clause: Clause,
+    pub progress: Progress,
+    /// By their code.
+    scalars: [Value; SCALAR_CODES],
 }
 
 impl Wave {
-    /// A wave whose registers are all poison.
-    pub fn new(lanes: usize, vgprs: usize) -> Wave {
+    /// A wave with the registers and modes that a shader declares. The registers are all poison.
+    pub fn new(target: &'static Target, shader: &Shader) -> Wave {
+        let nan_rules = match target.supports(Features::IEEE_MODE) {
+            true => u32::from(shader.dx10_clamp) * mode::DX10_CLAMP + u32::from(shader.ieee_mode) * mode::IEEE,
+            false => mode::DX10_CLAMP,
+        };
+        let mut scalars = [Value::POISON.low(32); SCALAR_CODES];
+        scalars[usize::from(Operand::NULL)] = Value::ZERO;
         Wave {
-            target: &Target::GFX1030,
-            lanes,
-            pc: 0,
+            target,
+            lanes: shader.wave.lanes() as usize,
+            pc: shader.entry,
             status: Status::Running,
             scc: Value::POISON.low(1),
-            float_mode: 0,
-            flat_scratch: [Value::POISON; 2],
-            scratch_address: 0,
-            scratch: Vec::new(),
-            cells: vec![Value::POISON.low(32); SCALAR_CODES + vgprs * lanes],
-            loads: vec![(Queue::Vector, 0); SCALAR_CODES + vgprs],
-            issued: [0; 3],
-            returned: [0; 3],
+            float_mode: shader.float_mode | nan_rules,
+            spans_cus: shader.spans_cus,
+            unaligned_access: shader.unaligned_access,
+            scratch: Scratch { address: 0, bytes: Bytes::poisoned(0), pointer: [Value::POISON.low(32); 2] },
+            vgprs: vec![Register::POISON; shader.vgprs.min(target.vgprs)],
+            declared_sgprs: target.sgpr_file.map_or(usize::MAX, |_| shader.sgprs),
+            named_sgprs: 0,
+            counters: Counters::default(),
+            history: History::default(),
+            clause: Clause::default(),
+            progress: Progress::default(),
+            scalars,
         }
     }
 
+    /// Gives it private memory at an address in the scratch ring.
+    pub fn give_scratch(&mut self, address: u64, bytes_per_lane: usize) {
+        self.scratch.address = address;
+        self.scratch.bytes = Bytes::poisoned(bytes_per_lane.next_multiple_of(4) * self.lanes);
+    }
+
+    pub fn size(&self) -> WaveSize {
+        if self.lanes == 32 { WaveSize::Wave32 } else { WaveSize::Wave64 }
+    }
+
     /// The lane mask that starts at a scalar register.
+    #[inline]
     pub fn mask(&self, first: u8) -> Operand {
         Operand::Scalar(first, (self.lanes / 32) as u8)
     }
 
+    #[inline]
     pub fn exec(&self) -> Result<u64> {
         self.read(self.mask(Operand::EXEC), 0).defined("the exec mask")
     }
 
     pub fn active_lanes(&self) -> Result<impl Iterator<Item = usize> + use<>> {
-        let exec = self.exec()?;
-        Ok((0..self.lanes).filter(move |lane| exec >> lane & 1 == 1))
+        Ok(set_bits(self.exec()?))
     }
 
-    /// Faults unless the operand exists and no load is writing it, but for earlier ones on the ordered queue `behind`.
-    pub fn check(&self, operand: Operand, behind: Option<Queue>) -> Result<()> {
-        let (bank, base, first, count) = match operand {
-            Operand::Scalar(Operand::NULL, _)
-            | Operand::Const(_)
-            | Operand::Literal(_)
-            | Operand::Special(_)
-            | Operand::Off => return Ok(()),
-            Operand::Scalar(first, count) => ('s', 0, usize::from(first), usize::from(count)),
-            Operand::Vector(first, count) => ('v', SCALAR_CODES, usize::from(first), usize::from(count)),
-        };
-        if bank == 's' && first % count.clamp(1, 4).next_power_of_two() != 0 {
-            return Err(Cause::Protocol("a tuple of SGPRs is misaligned"));
-        }
-        for number in first..first + count {
-            // VCC follows the last SGPR; the trap handler's registers follow VCC.
-            let trap = Target::GFX1030.sgprs + 2..usize::from(Operand::M0);
-            let reserved = bank == 's' && (trap.contains(&number) || number >= SCALAR_CODES);
-            let load = self.loads.get(base + number).filter(|_| !reserved);
-            let &(queue, ticket) = load.ok_or(Cause::Register(bank, number))?;
-            if ticket > self.returned[queue as usize] && (behind != Some(queue) || queue == Queue::Scalar) {
-                return Err(Cause::MissingWait(bank, number));
-            }
-        }
-        Ok(())
-    }
-
-    /// Counts an operation on a queue; `result` is out of bounds until a wait covers it.
-    pub fn issue(&mut self, queue: Queue, result: Operand) {
-        self.issued[queue as usize] += 1;
-        let (first, count) = match result {
-            Operand::Scalar(first, count) => (usize::from(first), count),
-            Operand::Vector(first, count) => (SCALAR_CODES + usize::from(first), count),
-            _ => return,
-        };
-        self.loads[first..][..count.into()].fill((queue, self.issued[queue as usize]));
-    }
-
-    pub fn wait(&mut self, counts: WaitCounts) {
-        let scalar = if counts.lgkm == 0 { 0 } else { u64::MAX };
-        for (queue, outstanding) in [counts.vm.into(), counts.lgkm.into(), scalar].into_iter().enumerate() {
-            self.returned[queue] = self.returned[queue].max(self.issued[queue].saturating_sub(outstanding));
-        }
-    }
-
-    fn cell(&self, operand: Operand, index: usize, lane: usize) -> Option<usize> {
-        match operand {
-            Operand::Scalar(Operand::NULL, _)
-            | Operand::Const(_)
-            | Operand::Literal(_)
-            | Operand::Special(_)
-            | Operand::Off => None,
-            Operand::Scalar(first, _) => Some(usize::from(first) + index),
-            Operand::Vector(first, _) => Some(SCALAR_CODES + (usize::from(first) + index) * self.lanes + lane),
-        }
-    }
-
-    /// One dword of a register operand that has passed [`Wave::check`]; zero for any other operand.
+    /// One dword of a register operand that exists; zero for any other operand.
+    #[inline]
     pub fn dword(&self, operand: Operand, index: usize, lane: usize) -> Value {
-        self.cell(operand, index, lane).map_or(Value::ZERO, |cell| self.cells[cell])
+        match operand {
+            Operand::Vector(first, _) => self.vgprs[usize::from(first) + index].get(lane),
+            Operand::Scalar(first, _) if first != Operand::NULL => self.scalars[usize::from(first) + index],
+            _ => Value::ZERO,
+        }
     }
 
+    #[inline]
     pub fn set_dword(&mut self, operand: Operand, index: usize, lane: usize, value: Value) {
-        if let Some(cell) = self.cell(operand, index, lane) {
-            self.cells[cell] = value.low(32);
+        match operand {
+            Operand::Vector(first, _) => self.vgprs[usize::from(first) + index].set(lane, value),
+            Operand::Scalar(first, _) if first != Operand::NULL => self.scalars[usize::from(first) + index] = value.low(32),
+            _ => {}
         }
     }
 
     /// `count` dwords of an operand, at most two, from `index` on.
+    #[inline]
     pub fn dwords(&self, operand: Operand, index: usize, count: usize, lane: usize) -> Value {
         let low = self.dword(operand, index, lane);
         if count < 2 { low } else { low ^ self.dword(operand, index + 1, lane).shifted_up(32) }
     }
 
     /// An operand of one or two dwords. Constants are sign-extended.
+    #[inline]
     pub fn read(&self, operand: Operand, lane: usize) -> Value {
         match operand {
+            Operand::Const(bits) => Value::new(bits as i32 as u64),
             Operand::Literal(bits) => Value::new(bits),
-            Operand::Const(bits) => Value::new(bits).sign_extended(32),
-            _ => self.dwords(operand, 0, length(operand), lane),
+            Operand::Special(code) => self.special(code),
+            _ => self.dwords(operand, 0, operand.count(), lane),
         }
     }
 
+    fn special(&self, code: u8) -> Value {
+        let is_zero = |mask| (!self.read(self.mask(mask), 0).is_nonzero()).low(1);
+        let bound = |aperture: u64, base: u8| Value::new(aperture + u64::from(code - base) * u64::from(u32::MAX));
+        match code {
+            Operand::VCCZ => is_zero(Operand::VCC),
+            Operand::EXECZ => is_zero(Operand::EXEC),
+            Operand::SCC => self.scc,
+            Operand::SHARED_BASE..Operand::PRIVATE_BASE => bound(Memory::SHARED_APERTURE, Operand::SHARED_BASE),
+            Operand::PRIVATE_BASE..239 => bound(Memory::PRIVATE_APERTURE, Operand::PRIVATE_BASE),
+            _ => Value::POISON,
+        }
+    }
+
+    #[inline]
     pub fn write(&mut self, operand: Operand, lane: usize, value: Value) {
-        for index in 0..length(operand).min(2) {
-            self.set_dword(operand, index, lane, value.field(32 * index as u32, 32));
+        self.set_dword(operand, 0, lane, value);
+        if operand.count() > 1 {
+            self.set_dword(operand, 1, lane, value.field(32, 32));
         }
     }
 
@@ -181,12 +235,27 @@ impl Wave {
         }
         Ok(words)
     }
+
+    /// Faults unless scratch instructions reach this wave's scratch.
+    pub fn check_scratch_pointer(&self) -> Result<()> {
+        let [low, high] = self.scratch.pointer;
+        let pointer = match self.target.sgprs == Operand::FLAT_SCRATCH.into() {
+            true => self.read(Operand::Scalar(Operand::FLAT_SCRATCH, 2), 0),
+            false => low ^ high.shifted_up(32),
+        };
+        if self.target.supports(Features::ARCHITECTED_SCRATCH) || pointer == Value::new(self.scratch.address) {
+            return Ok(());
+        }
+        Err(Cause::Protocol("FLAT_SCRATCH does not hold this wave's scratch address"))
+    }
 }
 
-/// How many registers an operand names.
-pub fn length(operand: Operand) -> usize {
-    match operand {
-        Operand::Scalar(_, count) | Operand::Vector(_, count) => count.into(),
-        _ => 0,
-    }
+/// The places of a mask's ones, lowest first.
+#[inline]
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        place
+    })
 }

@@ -50,6 +50,7 @@ pub fn can_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
         && number(second.opcode).is_some()
         && is_plain(first)
         && is_plain(second)
+        && (target.generation != crate::Generation::Gfx12 || !second.sources.contains(&first.defs[0]))
         && banks_differ(first, second, target)
         && scalars_fit(first, second)
 }
@@ -64,9 +65,13 @@ fn banks_differ(first: &Inst, second: &Inst, target: &Target) -> bool {
     // gfx12 sends the second of two moves through the third port.
     let two_moves =
         target.generation == crate::Generation::Gfx12 && [first.opcode, second.opcode] == [Opcode::VMovB32; 2];
+    let port_is_free = |index: usize| {
+        let (a, b) = (first.sources[index], second.sources[index]);
+        differ(a, b, 4) || a == b && target.generation == crate::Generation::Gfx12
+    };
     differ(first.defs[0], second.defs[0], 2)
-        && (two_moves || differ(first.sources[0], second.sources[0], 4))
-        && differ(first.sources[1], second.sources[1], 4)
+        && (two_moves || port_is_free(0))
+        && port_is_free(1)
         && differ(third(first), third(second), 2)
 }
 

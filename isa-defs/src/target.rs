@@ -111,6 +111,8 @@ bitflags! {
         const ATTRIBUTE_RING = 1 << 28;
         /// Exports have the `compr` and `vm` bits.
         const COMPRESSED_EXPORTS = 1 << 29;
+        /// The IEEE and DX10_CLAMP modes. With them, an output scale needs IEEE mode and denormal results to be off.
+        const IEEE_MODE = 1 << 30;
     }
 }
 
@@ -152,6 +154,12 @@ bitflags! {
         const SGPR_READ = 1 << 15;
         /// The last export of a run must be followed by a drop in priority.
         const EXPORT_PRIORITY = 1 << 16;
+        /// In waves of 64, a vector instruction whose result mask starts in an SGPR that it reads as data.
+        const HALF_WAVE_OVERWRITE = 1 << 17;
+        /// Any use of a load's VGPRs before its wait, even in lanes that the load had off.
+        const INACTIVE_LANES = 1 << 18;
+        /// A scratch access with a scalar address and a negative offset.
+        const NEGATIVE_SCRATCH_OFFSET = 1 << 19;
     }
 }
 
@@ -198,15 +206,8 @@ pub struct Target {
     address_fields: u8,
 }
 
-const fn all_of(features: &[Features]) -> Features {
-    match features {
-        [first, rest @ ..] => first.union(all_of(rest)),
-        [] => Features::empty(),
-    }
-}
-
 macro_rules! features {
-    ($($name:ident)*) => { all_of(&[$(Features::$name),*]) };
+    ($($name:ident)*) => { Features::empty()$(.union(Features::$name))* };
 }
 
 macro_rules! hazards {
@@ -218,6 +219,7 @@ const RDNA3: Features = RDNA.union(features!(
     DOT LONG_DPP TRUE16 DUAL_ISSUE PARTIAL_NSA ARCHITECTED_SCRATCH SCRATCH_NO_ADDRESS SCRATCH_TWO_ADDRESSES
     PACKED_THREAD_ID ATTRIBUTE_RING
 ));
+const RDNA3_HAZARDS: Hazards = hazards!(CMPX_PERMLANE PARAM_LOAD HALF_WAVE_OVERWRITE INACTIVE_LANES);
 
 impl Target {
     /// GCN 5: Vega 10.
@@ -227,9 +229,9 @@ impl Target {
         elf_machine: 0x2c,
         generation: Generation::Gfx9,
         features: features!(
-            MAD_MIX SDWA DPP_BROADCAST CLEARS_HIGH_HALF CMPX_WRITES_MASK WAVE_WIDE_PERMUTE COMPRESSED_EXPORTS
+            MAD_MIX SDWA DPP_BROADCAST CLEARS_HIGH_HALF CMPX_WRITES_MASK WAVE_WIDE_PERMUTE COMPRESSED_EXPORTS IEEE_MODE
         ),
-        hazards: hazards!(WAIT_STATES),
+        hazards: hazards!(WAIT_STATES NEGATIVE_SCRATCH_OFFSET),
         sgprs: 102,
         vgprs: 256,
         sgpr_file: Some(800),
@@ -248,10 +250,10 @@ impl Target {
     /// RDNA: Navi 10.
     pub const GFX1010: Target = Target {
         generation: Generation::Gfx10_1,
-        features: RDNA.union(features!(SDWA COMPRESSED_EXPORTS)),
+        features: RDNA.union(features!(SDWA COMPRESSED_EXPORTS IEEE_MODE)),
         hazards: hazards!(
             VMEM_TO_SCALAR_WRITE SMEM_TO_VECTOR_WRITE BRANCH_OFFSET_3F CMPX_PERMLANE CMPX_EXEC_WAR LDS_BRANCH_VMEM
-            NSA_IN_CLAUSE NSA_TO_VMEM FLOAT_ATOMIC_TO_DENORM_MODE FLAT_OFFSET
+            NSA_IN_CLAUSE NSA_TO_VMEM FLOAT_ATOMIC_TO_DENORM_MODE FLAT_OFFSET HALF_WAVE_OVERWRITE
         ),
         sgprs: 106,
         sgpr_file: None,
@@ -268,8 +270,8 @@ impl Target {
     /// RDNA 2: Navi 21.
     pub const GFX1030: Target = Target {
         generation: Generation::Gfx10_3,
-        features: RDNA.union(features!(DOT SDWA COMPRESSED_EXPORTS SCRATCH_NO_ADDRESS)),
-        hazards: hazards!(),
+        features: RDNA.union(features!(DOT SDWA COMPRESSED_EXPORTS SCRATCH_NO_ADDRESS IEEE_MODE)),
+        hazards: hazards!(CMPX_PERMLANE HALF_WAVE_OVERWRITE),
         vgpr_granule: 8,
         waves_per_simd: 16,
         lds_granule: 1024,
@@ -280,8 +282,8 @@ impl Target {
     /// RDNA 3: Navi 31.
     pub const GFX1100: Target = Target {
         generation: Generation::Gfx11,
-        features: RDNA3,
-        hazards: hazards!(CMPX_PERMLANE PARAM_LOAD TRANSCENDENTAL_USE PARTIAL_FORWARDING MASK_WRITE),
+        features: RDNA3.union(Features::IEEE_MODE),
+        hazards: RDNA3_HAZARDS.union(hazards!(TRANSCENDENTAL_USE PARTIAL_FORWARDING MASK_WRITE)),
         vgpr_file: 768,
         vgpr_granule: 12,
         scratch_granule: 256,
@@ -291,8 +293,8 @@ impl Target {
     };
 
     const GFX1151: Target = Target {
-        features: RDNA3.union(Features::SCALAR_FLOAT),
-        hazards: hazards!(CMPX_PERMLANE PARAM_LOAD PARTIAL_FORWARDING MASK_WRITE EXPORT_PRIORITY),
+        features: RDNA3.union(features!(IEEE_MODE SCALAR_FLOAT)),
+        hazards: RDNA3_HAZARDS.union(hazards!(PARTIAL_FORWARDING MASK_WRITE EXPORT_PRIORITY)),
         ..Target::GFX1100.sibling("gfx1151", 0x4a, "Strix Halo: Radeon 8050S and 8060S")
     };
 
@@ -301,7 +303,7 @@ impl Target {
         generation: Generation::Gfx12,
         features: RDNA3
             .union(features!(SCALAR_FLOAT SPLIT_COUNTERS CACHE_SCOPES IDS_IN_TRAP_REGISTERS WAVE_WIDE_PERMUTE)),
-        hazards: hazards!(CMPX_PERMLANE PARAM_LOAD SGPR_READ),
+        hazards: RDNA3_HAZARDS.union(Hazards::SGPR_READ),
         ..Target::GFX1100.sibling("gfx1200", 0x48, "Navi 44: Radeon RX 9060")
     };
 
@@ -384,6 +386,7 @@ impl Target {
         match opcode.format() {
             Format::Ds if opcode.is(Traits::TWO_OFFSETS) => 0..=255,
             Format::Flat if self.hazards.contains(Hazards::FLAT_OFFSET) => 0..=0,
+            Format::Scratch if self.hazards.contains(Hazards::NEGATIVE_SCRATCH_OFFSET) => 0..=*range.end(),
             Format::Smem if opcode.sources().first() == Some(&crate::Kind::B128) => 0..=*range.end(),
             _ => range,
         }

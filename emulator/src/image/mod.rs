@@ -8,14 +8,14 @@ mod sample;
 mod sampler;
 mod typed;
 
-use gcnc_isa::{Features, Flags, Inst, Opcode, Operand, Traits};
+use gcnc_isa::{Features, Flags, Inst, Opcode, Traits};
 
-use crate::access::{Action, Update};
+use crate::access::Action;
 use crate::fault::{Cause, Result};
 use crate::memory::Memory;
 use crate::texel::{UNDEFINED, Vector, load_bits, store_bits};
 use crate::value::Value;
-use crate::wave::{Wave, length};
+use crate::wave::Wave;
 use descriptor::{Axis, Image, Shape};
 use operands::{Address, Data};
 pub use typed::typed_buffer;
@@ -35,7 +35,7 @@ pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result<()> {
     if !target.supports(Features::IMAGE_DIM) {
         shape = image.shape.with_slices(shape.axes().contains(&Axis::Slice));
         inst = inst.with_dim(shape as u8, target);
-        inst.addresses().iter().try_for_each(|&register| wave.check(Operand::Vector(register, 1), None))?;
+        crate::step::check_operands(wave, &inst)?;
     }
     if inst.addresses().len() != inst.address_dwords(target) {
         return Err(Cause::Protocol("the instruction has too few address registers"));
@@ -70,7 +70,7 @@ pub fn image(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result<()> {
 /// A descriptor that names no image gives zeros, and takes no writes.
 fn read_nothing(wave: &mut Wave, inst: &Inst) -> Result<()> {
     for lane in wave.active_lanes()? {
-        (0..length(inst.defs[0])).for_each(|dword| wave.set_dword(inst.defs[0], dword, lane, Value::ZERO));
+        (0..inst.defs[0].count()).for_each(|dword| wave.set_dword(inst.defs[0], dword, lane, Value::ZERO));
     }
     Ok(())
 }
@@ -130,7 +130,7 @@ impl Access<'_> {
         let (inst, size) = (self.inst, self.image.surface.texels.format.bytes());
         let action = Action::parse(&format!("{}{}", inst.opcode.mnemonic(), if size == 8 { "_x2" } else { "" }));
         let Some(Action::Atomic(how, dwords)) = action else { return Err(Cause::Unsupported("this instruction")) };
-        let operands = if matches!(how, Update::CompareSwap) { 2 } else { 1 };
+        let operands = if how.takes_two() { 2 } else { 1 };
         if size != 4 * dwords || inst.mods.mask != (1 << (operands * dwords)) - 1 {
             return Err(Cause::Protocol("an atomic's mask does not suit the size of the image's texels"));
         }

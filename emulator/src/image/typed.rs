@@ -18,7 +18,7 @@ pub fn typed_buffer(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result
         return Ok(());
     }
     let words = wave.descriptor(inst.sources[2])?;
-    let (buffer, texels) = (Buffer::new(words)?, texels(inst, words, wave.target.generation)?);
+    let (buffer, texels) = (Buffer::new(words, wave.target)?, texels(inst, words, wave.target.generation)?);
     let count = inst.opcode.mnemonic().rsplit('_').next().map_or(0, str::len);
     let stores = inst.opcode.is(Traits::STORES);
     let registers = if stores { inst.sources[0] } else { inst.defs[0] };
@@ -28,7 +28,7 @@ pub fn typed_buffer(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result
             data.set(
                 wave,
                 lane,
-                std::iter::repeat_n(Value::ZERO, if stores { 0 } else { crate::wave::length(registers) }),
+                std::iter::repeat_n(Value::ZERO, if stores { 0 } else { registers.count() }),
                 false,
             );
             continue;

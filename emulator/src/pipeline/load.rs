@@ -9,7 +9,7 @@ use rmpv::Value;
 use super::registers::{self, Field, Registers};
 use super::{HardwareStage, Pipeline, Shader, named};
 
-type Elf<'a> = ElfFile<'a, FileHeader64<LittleEndian>>;
+pub(super) type Elf<'a> = ElfFile<'a, FileHeader64<LittleEndian>>;
 
 const NT_AMDGPU_METADATA: u32 = 32;
 pub(super) const LDS_GRANULE: usize = 512;
@@ -75,7 +75,7 @@ impl Pipeline {
     }
 }
 
-fn metadata(file: &Elf) -> Option<Value> {
+pub(super) fn metadata(file: &Elf) -> Option<Value> {
     let sections = file.elf_section_table().iter();
     let notes = sections.filter_map(|section| section.notes(LittleEndian, file.data()).ok().flatten());
     let note = notes
@@ -115,7 +115,7 @@ impl Places {
     }
 }
 
-fn numbered_shader(
+pub(super) fn numbered_shader(
     registers: &Registers,
     stage: HardwareStage,
     described: &Value,
@@ -146,6 +146,7 @@ fn numbered_shader(
         scratch_bytes: (rsrc2(0, 1) == 1).then(|| number(&described[".scratch_memory_size"]).unwrap_or(0) as usize),
         lds_bytes: places.lds.map_or(0, |(low, width)| rsrc2(low, width) * lds_granule),
         reads_patches: places.reads_patches.is_some_and(|bit| rsrc2(bit, 1) == 1),
+        spans_cus: stage == HardwareStage::Compute && !is_gfx9 && rsrc1(29, 1) == 1,
         ..Shader::new(entry, wave, (rsrc1(0, 6) as usize + 1) * vgpr_granule(wave))
     })
 }

@@ -1,5 +1,6 @@
 //! What a pipeline ELF tells the hardware: code, each shader's resources, and register values.
 
+mod hsa;
 mod load;
 mod named;
 pub mod registers;
@@ -9,6 +10,7 @@ use std::fmt;
 
 use gcnc_isa::{Target, WaveSize};
 
+pub use hsa::Kernel;
 pub use load::LoadError;
 use registers::Registers;
 
@@ -69,6 +71,10 @@ pub struct Shader {
     pub lds_bytes: usize,
     /// Whether it is told where its patches are.
     pub reads_patches: bool,
+    /// Its `WGP_MODE`: whether a workgroup may be spread over two compute units, which have separate caches.
+    pub spans_cus: bool,
+    /// Whether its driver promises that accesses need no alignment.
+    pub unaligned_access: bool,
 }
 
 impl Shader {
@@ -86,6 +92,8 @@ impl Shader {
             scratch_bytes: None,
             lds_bytes: 0,
             reads_patches: false,
+            spans_cus: false,
+            unaligned_access: false,
         }
     }
 }

@@ -95,6 +95,7 @@ pub(super) fn shader(described: &Value, entry: usize, generation: Generation) ->
         user_data: (0..field(".user_sgprs").min(63)).map(mapping).collect(),
         scratch_bytes: (field(".scratch_en") == 1).then(|| field(".scratch_memory_size")),
         lds_bytes: field(".lds_size").next_multiple_of(LDS_GRANULE),
+        spans_cus: field(".wgp_mode") == 1,
         reads_patches: field(".offchip_lds_en") == 1,
         ..Shader::new(entry, wave, vgprs)
     }
