@@ -29,7 +29,7 @@ pub fn run(wave: &mut Wave, inst: &Inst, spaces: &mut Spaces, clock: u64) -> Res
     let special = |wave: &Wave, code| wave.read(Operand::Special(code), 0);
     let here = Value::new(Memory::CODE + 4 * wave.pc as u64);
     match inst.opcode {
-        SNop | SSetprio | SSleep | SDelayAlu | SWaitcntDepctr | SInstPrefetch | SIcacheInv => {}
+        SNop | SSetprio | SSleep | SDelayAlu | SWaitcntDepctr | SWaitBvhcnt | SInstPrefetch | SIcacheInv => {}
         SClause => wave.clause.begin(imm, wave.target)?,
         SEndpgm => wave.status = Status::Ended,
         STrap => return Err(Cause::Protocol("the shader trapped")),

@@ -141,7 +141,8 @@ impl Counters {
     /// Faults if an instruction that works on `lanes`, and writes in `order`, touches what is still in flight.
     pub fn check(&self, footprint: &Footprint, order: WriteOrder, lanes: u64) -> Result<()> {
         for (_, flight) in &self.flights {
-            let held = if flight.lanes & lanes == 0 { Registers::scalars(flight.registers.scalar) } else { flight.registers };
+            let held =
+                if flight.lanes & lanes == 0 { Registers::scalars(flight.registers.scalar) } else { flight.registers };
             let touched = match flight.order {
                 _ if flight.queue.is_export() => footprint.writes,
                 WriteOrder::Unordered => footprint.touched(),

@@ -29,7 +29,9 @@ impl Registers {
         match operand {
             Operand::Scalar(first, count) if first != Operand::NULL => set.scalar = ((1 << count) - 1) << first,
             Operand::Vector(first, count) => {
-                (first..=u8::MAX).take(count.into()).for_each(|number| set.vector[usize::from(number / 128)] |= 1 << (number % 128));
+                (first..=u8::MAX)
+                    .take(count.into())
+                    .for_each(|number| set.vector[usize::from(number / 128)] |= 1 << (number % 128));
             }
             _ => {}
         }

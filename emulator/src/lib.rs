@@ -20,9 +20,9 @@ mod scalar;
 mod source;
 mod step;
 mod surface;
-mod texel;
 #[cfg(test)]
 mod tests;
+mod texel;
 mod value;
 mod vector;
 mod wave;

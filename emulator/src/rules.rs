@@ -1,8 +1,8 @@
 //! What an instruction must obey whatever the values in its registers: operand limits, register counts and clauses.
 
 use gcnc_isa::{
-    Class, Decoded, Features, Flags, Format, Generation, Hazards, Inst, Kind, Opcode, Operand, Target, Traits, WaveSize,
-    can_pair,
+    Class, Decoded, Features, Flags, Format, Generation, Hazards, Inst, Kind, Opcode, Operand, Target, Traits,
+    WaveSize, can_pair,
 };
 
 use crate::fault::{Cause, Result};
@@ -18,7 +18,10 @@ pub fn check_instruction(decoded: &Decoded, target: &Target, wave: WaveSize) -> 
     let inst = &decoded.inst;
     if let Some(partner) = &decoded.partner {
         require(wave == WaveSize::Wave32, "a dual instruction needs a wave of 32")?;
-        require(can_pair(inst, partner, target), "the halves of a dual instruction share a bank or read too many scalars")?;
+        require(
+            can_pair(inst, partner, target),
+            "the halves of a dual instruction share a bank or read too many scalars",
+        )?;
     }
     for inst in decoded.partner.iter().chain([inst]) {
         inst.reads().chain(inst.defs).try_for_each(|operand| check_scalar_register(operand, target))?;
@@ -27,12 +30,15 @@ pub fn check_instruction(decoded: &Decoded, target: &Target, wave: WaveSize) -> 
         return Err(Cause::Unsupported("the global data share"));
     }
     match inst.opcode.format() {
-        Format::Valu | Format::Vop3p => check_vector_operands(inst, target, wave),
+        Format::Valu | Format::Vop3p => check_vector_operands(inst, target),
         Format::Smem | Format::Flat | Format::Scratch => {
             require(target.offsets(inst.opcode).contains(&inst.mods.imm), "the target mishandles this offset")?;
             require(Registers::of(inst.defs[0]).scalar >> Operand::M0 == 0, "a scalar load cannot write M0 or EXEC")
         }
-        _ if inst.opcode.is(Traits::BRANCHES) && inst.mods.imm == 0x3f && target.hazards.contains(Hazards::BRANCH_OFFSET_3F) => {
+        _ if inst.opcode.is(Traits::BRANCHES)
+            && inst.mods.imm == 0x3f
+            && target.hazards.contains(Hazards::BRANCH_OFFSET_3F) =>
+        {
             Err(Cause::Hazard("a branch has the offset 0x3f"))
         }
         _ => Ok(()),
@@ -51,7 +57,7 @@ fn check_scalar_register(operand: Operand, target: &Target) -> Result<()> {
     if first + count > end { Err(Cause::Register('s', end.into())) } else { Ok(()) }
 }
 
-fn check_vector_operands(inst: &Inst, target: &Target, wave: WaveSize) -> Result<()> {
+fn check_vector_operands(inst: &Inst, target: &Target) -> Result<()> {
     use Opcode::*;
     let is_vector = |index: usize| matches!(inst.sources[index], Operand::Vector(..));
     let fits = match inst.opcode {
@@ -61,18 +67,10 @@ fn check_vector_operands(inst: &Inst, target: &Target, wave: WaveSize) -> Result
         opcode => opcode.sources().iter().enumerate().all(|(index, &kind)| kind != Kind::Mask || !is_vector(index)),
     };
     require(fits, "an operand is in the wrong register file")?;
-    require(scalar_values(inst) <= target.constant_bus(inst.opcode).into(), "the instruction reads too many SGPRs and literals")?;
-
-    if wave == WaveSize::Wave64 && target.hazards.contains(Hazards::HALF_WAVE_OVERWRITE) {
-        let result = inst.defs.iter().zip(inst.opcode.defs()).find(|(_, kind)| **kind == Kind::Mask);
-        let first_half = result.map_or(0, |(&mask, _)| Registers::of(mask).scalar);
-        let first_half = first_half & first_half.wrapping_neg();
-        let mut data = inst.sources.iter().zip(inst.opcode.sources()).filter(|(_, kind)| **kind != Kind::Mask);
-        if data.any(|(&source, _)| Registers::of(source).scalar & first_half != 0) {
-            return Err(Cause::Hazard("the first half of the wave overwrites an SGPR that the second half reads"));
-        }
-    }
-    Ok(())
+    require(
+        scalar_values(inst) <= target.constant_bus(inst.opcode).into(),
+        "the instruction reads too many SGPRs and literals",
+    )
 }
 
 /// How many values an instruction takes over the constant bus.
@@ -136,7 +134,13 @@ impl ClauseType {
         let is = |traits| class == Class::Vmem && opcode.is(traits);
         let sets_images_apart = opcode.format() == Format::Mimg && target.generation == Generation::Gfx11;
         let image = sets_images_apart.then(|| is(Traits::SAMPLES) || opcode == Opcode::ImageMsaaLoad);
-        Some(ClauseType { class, flat: opcode.format() == Format::Flat, image, stores: is(Traits::STORES), atomic: is(Traits::ATOMIC) })
+        Some(ClauseType {
+            class,
+            flat: opcode.format() == Format::Flat,
+            image,
+            stores: is(Traits::STORES),
+            atomic: is(Traits::ATOMIC),
+        })
     }
 }
 
@@ -155,12 +159,17 @@ impl Clause {
     }
 
     #[inline]
-    pub fn admit(&mut self, decoded: &Decoded, target: &Target) -> Result<()> {
+    pub fn admit(&mut self, decoded: &Decoded, target: &Target, is_from_llvm: bool) -> Result<()> {
         if self.remaining == 0 {
             return Ok(());
         }
         self.remaining -= 1;
         let opcode = decoded.inst.opcode;
+        // On gfx10 LLVM puts a hazard's fix inside a clause, and counts returning atomics as loads.
+        let is_waived = is_from_llvm && target.generation < Generation::Gfx11;
+        if is_waived && opcode == Opcode::SWaitcntVscnt {
+            return Ok(());
+        }
         if let Some(kind) = self.kind {
             let delays = opcode == Opcode::SDelayAlu && kind.class != Class::FullRate;
             if delays || matches!(opcode, Opcode::SNop | Opcode::SSleep) {
@@ -171,6 +180,7 @@ impl Clause {
             return Err(Cause::Hazard("an image instruction with scattered addresses is in a clause"));
         }
         let kind = ClauseType::of(opcode, target).ok_or(Cause::Protocol("this instruction cannot be in a clause"))?;
+        let kind = ClauseType { atomic: kind.atomic && !is_waived, ..kind };
         require(*self.kind.get_or_insert(kind) == kind, "a clause mixes types of instruction")
     }
 }

@@ -69,7 +69,9 @@ impl<'a> Program<'a> {
             self.clock += 1;
             step.admit(wave)?;
             match step.indexed(wave)? {
-                Some(resolved) => resolved.check_registers(wave).and_then(|()| resolved.run(wave, spaces, host, self.clock))?,
+                Some(resolved) => {
+                    resolved.check_registers(wave).and_then(|()| resolved.run(wave, spaces, host, self.clock))?
+                }
                 None => step.run(wave, spaces, host, self.clock)?,
             }
         }
@@ -120,7 +122,9 @@ impl Work {
             (Format::Mimg, _) => Work::Image,
             _ if name.contains("format") => Work::Typed,
             _ if matches!(opcode, Opcode::SMemtime | Opcode::SMemrealtime) => Work::Control,
-            _ if matches!(opcode.class(), Class::Smem | Class::Lds | Class::Vmem) => Work::Access(Access::new(inst).ok_or(UNKNOWN)?),
+            _ if matches!(opcode.class(), Class::Smem | Class::Lds | Class::Vmem) => {
+                Work::Access(Access::new(inst).ok_or(UNKNOWN)?)
+            }
             _ => Scalar::new(inst).map_or(Work::Control, Work::Scalar),
         })
     }
@@ -171,8 +175,15 @@ impl Step {
             wave.counters.wait_for_exports(decoded.inst.mods.imm as u64);
         }
         self.check_registers(wave)?;
-        wave.clause.admit(decoded, target)?;
-        wave.history.admit(&Event { decoded, footprint: &self.footprint, target, lanes: wave.lanes, counters: &wave.counters })
+        wave.clause.admit(decoded, target, wave.is_from_llvm)?;
+        wave.history.admit(&Event {
+            decoded,
+            footprint: &self.footprint,
+            target,
+            lanes: wave.lanes,
+            is_from_llvm: wave.is_from_llvm,
+            counters: &wave.counters,
+        })
     }
 
     #[inline]
@@ -226,7 +237,9 @@ impl Step {
             },
             Work::Export => host.export(wave, inst)?,
             Work::Interpolate => host.interpolate(wave, inst)?,
-            Work::Message if inst.mods.imm == DEALLOCATE_VGPRS && wave.target.has(Opcode::SDelayAlu) => wave.vgprs.clear(),
+            Work::Message if inst.mods.imm == DEALLOCATE_VGPRS && wave.target.has(Opcode::SDelayAlu) => {
+                wave.vgprs.clear()
+            }
             Work::Message => host.message(wave, inst)?,
         }
         self.queue.map_or(Ok(()), |(queue, order)| self.issue(wave, queue, order, reached))
@@ -234,7 +247,8 @@ impl Step {
 
     fn issue(&self, wave: &mut Wave, queue: Queue, order: WriteOrder, reached: Reached) -> Result<()> {
         let (format, footprint, target) = (self.decoded.inst.opcode.format(), &self.footprint, wave.target);
-        let registers = if format == Format::Exp { footprint.reads | Registers::scalars(EXEC) } else { footprint.writes };
+        let registers =
+            if format == Format::Exp { footprint.reads | Registers::scalars(EXEC) } else { footprint.writes };
         let lanes = if registers.vgprs().is_empty() { 0 } else { self.lanes(wave)? };
         let flight = Flight { queue, order, registers, lanes };
         if format != Format::Flat {
@@ -244,7 +258,10 @@ impl Step {
         // A flat access is counted twice. On gfx9 the half that has nothing to do may overtake earlier accesses.
         for (queue, is_used) in [(queue, reached.other), (Queue::Lds, reached.shared)] {
             if is_used || target.supports(Features::STORE_COUNTER) {
-                wave.counters.issue(Flight { queue, registers: if is_used { registers } else { Registers::NONE }, ..flight }, target);
+                wave.counters.issue(
+                    Flight { queue, registers: if is_used { registers } else { Registers::NONE }, ..flight },
+                    target,
+                );
             }
         }
         Ok(())

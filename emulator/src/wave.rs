@@ -79,7 +79,9 @@ impl Scratch {
             return self.bytes.update(place(offset)?, size, change);
         }
         let bytes = (0..size as u32).map(|byte| (8 * byte, offset.checked_add(byte.into()).and_then(place)));
-        let old = bytes.clone().try_fold(Value::ZERO, |all, (low, at)| Some(all ^ self.bytes.load(at?, 1)?.shifted_up(low)))?;
+        let old = bytes
+            .clone()
+            .try_fold(Value::ZERO, |all, (low, at)| Some(all ^ self.bytes.load(at?, 1)?.shifted_up(low)))?;
         if let Some(new) = change(old) {
             bytes.clone().try_for_each(|(low, at)| self.bytes.store(at?, 1, new.field(low, 8)))?;
         }
@@ -100,6 +102,8 @@ pub struct Wave {
     pub spans_cus: bool,
     /// Whether the driver promises that accesses need no alignment.
     pub unaligned_access: bool,
+    /// See [`Shader::is_from_llvm`].
+    pub is_from_llvm: bool,
     pub scratch: Scratch,
     pub vgprs: Vec<Register>,
     /// The SGPRs that it was given, counting those that hold VCC and FLAT_SCRATCH where they come from the same pool.
@@ -132,6 +136,7 @@ impl Wave {
             float_mode: shader.float_mode | nan_rules,
             spans_cus: shader.spans_cus,
             unaligned_access: shader.unaligned_access,
+            is_from_llvm: shader.is_from_llvm,
             scratch: Scratch { address: 0, bytes: Bytes::poisoned(0), pointer: [Value::POISON.low(32); 2] },
             vgprs: vec![Register::POISON; shader.vgprs.min(target.vgprs)],
             declared_sgprs: target.sgpr_file.map_or(usize::MAX, |_| shader.sgprs),
@@ -183,7 +188,9 @@ impl Wave {
     pub fn set_dword(&mut self, operand: Operand, index: usize, lane: usize, value: Value) {
         match operand {
             Operand::Vector(first, _) => self.vgprs[usize::from(first) + index].set(lane, value),
-            Operand::Scalar(first, _) if first != Operand::NULL => self.scalars[usize::from(first) + index] = value.low(32),
+            Operand::Scalar(first, _) if first != Operand::NULL => {
+                self.scalars[usize::from(first) + index] = value.low(32)
+            }
             _ => {}
         }
     }

@@ -267,6 +267,7 @@ instructions! {
     SWaitLoadcnt "s_wait_loadcnt" Sopp [_, _, _, _, 64] () () {IMMEDIATE};
     SWaitStorecnt "s_wait_storecnt" Sopp [_, _, _, _, 65] () () {IMMEDIATE};
     SWaitSamplecnt "s_wait_samplecnt" Sopp [_, _, _, _, 66] () () {IMMEDIATE};
+    SWaitBvhcnt "s_wait_bvhcnt" Sopp [_, _, _, _, 67] () () {IMMEDIATE};
     SWaitExpcnt "s_wait_expcnt" Sopp [_, _, _, _, 68] () () {IMMEDIATE};
     SWaitDscnt "s_wait_dscnt" Sopp [_, _, _, _, 70] () () {IMMEDIATE};
     SWaitKmcnt "s_wait_kmcnt" Sopp [_, _, _, _, 71] () () {IMMEDIATE};

@@ -94,7 +94,10 @@ impl Update {
                 Value::derived(equal, &[old, second]).select(data, old)
             }
             Update::Increment => Value::derived(if old.bits >= data.bits { 0 } else { old.bits + 1 }, &both),
-            Update::Decrement => Value::derived(if old.bits > data.bits { data.bits } else { old.bits.checked_sub(1).unwrap_or(data.bits) }, &both),
+            Update::Decrement => Value::derived(
+                if old.bits > data.bits { data.bits } else { old.bits.checked_sub(1).unwrap_or(data.bits) },
+                &both,
+            ),
             Update::ClampedSubtract => Value::derived(old.bits.saturating_sub(data.bits), &both),
             Update::MaskedOr => old & !data | second,
             Update::Combine(operation) => operation.apply(both, nearest),

@@ -88,7 +88,9 @@ impl Buffer {
         };
         let within = self.element.map_or(index * self.stride + offset, |element| {
             let records = 8 << (self.control >> 21 & 3);
-            (index / records * self.stride + offset / element * element) * records + index % records * element + offset % element
+            (index / records * self.stride + offset / element * element) * records
+                + index % records * element
+                + offset % element
         });
         Ok(Place { address: self.base + scalar + within, room })
     }

@@ -99,7 +99,9 @@ impl Lane<'_> {
     fn locate(&self, wave: &Wave, skipped: usize) -> Result<Location> {
         let (inst, size) = (self.inst, self.access.piece_bytes());
         let (imm, second, skipped) = (i64::from(inst.mods.imm), skipped / self.bytes, (skipped % self.bytes) as u64);
-        let within = |place: Place| if place.room < size as u64 { Location::OutOfRange } else { Location::Device(place.address) };
+        let within = |place: Place| {
+            if place.room < size as u64 { Location::OutOfRange } else { Location::Device(place.address) }
+        };
         Ok(match (inst.opcode.format(), self.buffer) {
             (Format::Smem, buffer) => {
                 let alignment = !(size as u64 - 1);
@@ -126,10 +128,13 @@ impl Lane<'_> {
             }
             (format, _) => {
                 let base = self.operand(wave, 1)?.wrapping_add(self.operand(wave, 2)?);
-                let (aperture, address) = (base & !u64::from(u32::MAX), base.wrapping_add_signed(imm).wrapping_add(skipped));
+                let (aperture, address) =
+                    (base & !u64::from(u32::MAX), base.wrapping_add_signed(imm).wrapping_add(skipped));
                 match (format, aperture) {
                     (Format::Flat, Memory::SHARED_APERTURE) => Location::Shared(address.wrapping_sub(aperture)),
-                    (Format::Flat, Memory::PRIVATE_APERTURE) => Location::Private(address.wrapping_sub(aperture), self.lane),
+                    (Format::Flat, Memory::PRIVATE_APERTURE) => {
+                        Location::Private(address.wrapping_sub(aperture), self.lane)
+                    }
                     _ => Location::Device(address),
                 }
             }
@@ -192,7 +197,8 @@ impl<'a> Spaces<'a> {
         };
         let mut reached = Reached::default();
         for lane in set_bits(lanes) {
-            let lane = Lane { inst, access, buffer: buffer.as_ref(), lane, bytes: pieces / addresses * access.piece_bytes() };
+            let lane =
+                Lane { inst, access, buffer: buffer.as_ref(), lane, bytes: pieces / addresses * access.piece_bytes() };
             self.access_lane(wave, &lane, pieces, &mut reached)?;
         }
         Ok(reached)
@@ -256,24 +262,43 @@ impl<'a> Spaces<'a> {
 
     /// Reads a piece of memory and, if `change` gives a value, replaces it.
     #[inline]
-    fn touch(&mut self, wave: &mut Wave, location: Location, size: usize, change: impl FnOnce(Value) -> Option<Value>) -> Result<Value> {
+    fn touch(
+        &mut self,
+        wave: &mut Wave,
+        location: Location,
+        size: usize,
+        change: impl FnOnce(Value) -> Option<Value>,
+    ) -> Result<Value> {
         match location {
             Location::OutOfRange => Ok(Value::ZERO),
-            Location::Shared(address) => self.lds.update(address, size, change).ok_or(Cause::Address("the declared workgroup memory", address)),
+            Location::Shared(address) => {
+                self.lds.update(address, size, change).ok_or(Cause::Address("the declared workgroup memory", address))
+            }
             Location::Private(offset, lane) => {
                 wave.check_scratch_pointer()?;
                 let lanes = wave.lanes;
-                wave.scratch.update(offset, lane, lanes, size, change).ok_or(Cause::Address("the declared scratch", offset))
+                wave.scratch
+                    .update(offset, lane, lanes, size, change)
+                    .ok_or(Cause::Address("the declared scratch", offset))
             }
             Location::Device(address) => match wave.scratch.offset_of(address) {
-                Some(offset) => wave.scratch.bytes.update(offset, size, change).ok_or(Cause::Address("the declared scratch", offset)),
+                Some(offset) => wave
+                    .scratch
+                    .bytes
+                    .update(offset, size, change)
+                    .ok_or(Cause::Address("the declared scratch", offset)),
                 None => self.touch_device(address, size, change).ok_or(Cause::Address("device memory", address)),
             },
         }
     }
 
     #[inline]
-    fn touch_device(&mut self, address: u64, size: usize, change: impl FnOnce(Value) -> Option<Value>) -> Option<Value> {
+    fn touch_device(
+        &mut self,
+        address: u64,
+        size: usize,
+        change: impl FnOnce(Value) -> Option<Value>,
+    ) -> Option<Value> {
         if let Some((bytes, offset)) = self.device.find(address) {
             return bytes.update(offset, size, change);
         }

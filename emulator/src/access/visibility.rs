@@ -25,7 +25,11 @@ pub struct Progress {
 impl Progress {
     pub fn pass_barrier(&mut self) -> Result<()> {
         self.passed += 1;
-        if self.passed == self.arrivals { Ok(()) } else { Err(Cause::Protocol("the wave waits at a barrier that it has not signalled")) }
+        if self.passed == self.arrivals {
+            Ok(())
+        } else {
+            Err(Cause::Protocol("the wave waits at a barrier that it has not signalled"))
+        }
     }
 
     pub fn invalidate(&mut self) {
@@ -110,7 +114,9 @@ impl Visibility {
             true if by_scalar => wave.counters.finished(queue(wave, shared)),
             false if store.arrivals < progress.passed => {
                 // A wave that has ended has finished everything.
-                self.finished[store.member].get(progress.passed - 1).map_or(u64::MAX, |counts| counts[usize::from(shared)])
+                self.finished[store.member]
+                    .get(progress.passed - 1)
+                    .map_or(u64::MAX, |counts| counts[usize::from(shared)])
             }
             _ => return Ok(()),
         };
@@ -118,8 +124,12 @@ impl Visibility {
         let needs_wait = shared || by_scalar || wave.spans_cus;
         Err(Cause::Hazard(match reader {
             _ if needs_wait && store.number > finished && is_own => "a scalar load reads a store that no wait covers",
-            _ if needs_wait && store.number > finished => "a load reads a store that no wait covered before the barrier",
-            Reader::ScalarCached if !progress.invalidated_scalars => "a load through the scalar cache reads what the workgroup stored",
+            _ if needs_wait && store.number > finished => {
+                "a load reads a store that no wait covered before the barrier"
+            }
+            Reader::ScalarCached if !progress.invalidated_scalars => {
+                "a load through the scalar cache reads what the workgroup stored"
+            }
             Reader::Cached if !shared && wave.spans_cus && progress.invalidated <= store.arrivals => {
                 "a load reads another wave's store through a cache that was not invalidated after the barrier"
             }

@@ -18,7 +18,9 @@ pub fn scale(context: Context, operands: Operands) -> (u64, bool) {
     let only = |bits: u64, power: i32| if value == bits { power } else { 0 };
     let (power, flag) = match () {
         _ if top == 0.0 || bottom == 0.0 => return (ty.infinity() | ty.quiet(), false),
-        _ if ty.exponent_field(numerator) - ty.exponent_field(denominator) >= gap => (only(denominator, step(ty)), true),
+        _ if ty.exponent_field(numerator) - ty.exponent_field(denominator) >= gap => {
+            (only(denominator, step(ty)), true)
+        }
         _ if is_tiny(bottom) => (step(ty), false),
         // The manuals scale up here, which would overflow a denominator that is already huge.
         _ if is_tiny(bottom.recip()) && is_tiny(top / bottom) => (only(denominator, -step(ty)), true),

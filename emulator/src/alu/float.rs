@@ -87,7 +87,9 @@ fn conversion(stem: &str) -> Option<Function> {
         "cvt_ubyte1" => |x, [a, ..]| Context { from: U8, ..x }.convert(a.field(8, 8)),
         "cvt_ubyte2" => |x, [a, ..]| Context { from: U8, ..x }.convert(a.field(16, 8)),
         "cvt_ubyte3" => |x, [a, ..]| Context { from: U8, ..x }.convert(a.field(24, 8)),
-        "cvt_pkrtz" | "cvt_pk_rtz" => |x, [a, b, ..]| pair([a, b].map(|half| x.with_rounding(TOWARDS_ZERO).convert(half))),
+        "cvt_pkrtz" | "cvt_pk_rtz" => {
+            |x, [a, b, ..]| pair([a, b].map(|half| x.with_rounding(TOWARDS_ZERO).convert(half)))
+        }
         "cvt_norm" => |x, [a, ..]| x.normalised(a),
         "cvt_pknorm" => |x, [a, b, ..]| pair([x.normalised(a), x.normalised(b)]),
         "cvt_pk" => |x, [a, b, c, _]| {
@@ -151,7 +153,12 @@ impl Context {
         self.fused_and_scaled(operands, terms, 0)
     }
 
-    pub(super) fn fused_and_scaled(self, operands: Operands, terms: impl Fn([f64; 3]) -> [f64; 3], power: i32) -> Value {
+    pub(super) fn fused_and_scaled(
+        self,
+        operands: Operands,
+        terms: impl Fn([f64; 3]) -> [f64; 3],
+        power: i32,
+    ) -> Value {
         let [a, b, c] = terms([0, 1, 2].map(|index| self.float(operands[index])));
         if !(a.is_finite() && b.is_finite() && c.is_finite()) {
             return self.map(operands, |_| a.mul_add(b, c));

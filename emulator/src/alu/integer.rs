@@ -42,7 +42,9 @@ pub fn function(stem: &str, scalar: bool) -> Option<Function> {
             let mean = |low: u32| ((a.field(low, 8).bits + b.field(low, 8).bits + c.field(low, 1).bits) >> 1) << low;
             Value::derived([0, 8, 16, 24].into_iter().map(mean).sum::<u64>(), &all)
         },
-        "abs" | "absdiff" => |x, [a, b, ..]| Value::derived(x.from.integer(subtract(a, b)).unsigned_abs() as u64, &[a, b]),
+        "abs" | "absdiff" => {
+            |x, [a, b, ..]| Value::derived(x.from.integer(subtract(a, b)).unsigned_abs() as u64, &[a, b])
+        }
         "min" => |x, [a, b, ..]| sorted(x, [a, b])[0],
         "max" => |x, [a, b, ..]| sorted(x, [a, b])[1],
         "min3" => |x, [a, b, c, _]| sorted(x, [a, b, c])[0],
@@ -70,7 +72,9 @@ fn rearrangement(stem: &str) -> Option<Function> {
     Some(match stem {
         "alignbit" => |_, [a, b, c, _]| (a.shifted_up(32) | b).field(c.bits as u32 & 31, 32).steered_by(&[c.low(5)]),
         // The manuals take five bits of the count, and the hardware two.
-        "alignbyte" => |_, [a, b, c, _]| (a.shifted_up(32) | b).field(8 * (c.bits as u32 & 3), 32).steered_by(&[c.low(2)]),
+        "alignbyte" => {
+            |_, [a, b, c, _]| (a.shifted_up(32) | b).field(8 * (c.bits as u32 & 3), 32).steered_by(&[c.low(2)])
+        }
         "perm" => |_, [a, b, c, _]| {
             let byte = |low| permuted_byte(a.shifted_up(32) | b, c.field(low, 8)).shifted_up(low);
             byte(0) | byte(8) | byte(16) | byte(24)
@@ -116,8 +120,12 @@ fn count(stem: &str) -> Option<Function> {
 /// The unwrapped result of a stem that has a carry or can saturate.
 pub fn exact(stem: &str) -> Option<Exact> {
     Some(match stem {
-        "add" | "addc" | "add_ci" => |x, [a, b, carry, _]| x.from.integer(a) + x.from.integer(b) + i128::from(carry.bits),
-        "sub" | "subb" | "sub_ci" => |x, [a, b, carry, _]| x.from.integer(a) - x.from.integer(b) - i128::from(carry.bits),
+        "add" | "addc" | "add_ci" => {
+            |x, [a, b, carry, _]| x.from.integer(a) + x.from.integer(b) + i128::from(carry.bits)
+        }
+        "sub" | "subb" | "sub_ci" => {
+            |x, [a, b, carry, _]| x.from.integer(a) - x.from.integer(b) - i128::from(carry.bits)
+        }
         "mul" | "mul_lo" | "mad" => |x, [a, b, c, _]| x.from.integer(a) * x.from.integer(b) + x.to.integer(c),
         "lshl1_add" => |_, [a, b, ..]| ((a.bits << 1) + b.bits).into(),
         "lshl2_add" => |_, [a, b, ..]| ((a.bits << 2) + b.bits).into(),

@@ -142,7 +142,8 @@ impl Context {
     /// A float operand's bits, after any flush.
     pub fn flushed(self, value: Value) -> u64 {
         let keeps = self.mode & mode::FLOAT_DENORMALS << self.from.mode_shift() != 0;
-        value.bits & if keeps || value.bits & self.from.infinity() != 0 { ones(self.from.bits) } else { self.from.sign() }
+        value.bits
+            & if keeps || value.bits & self.from.infinity() != 0 { ones(self.from.bits) } else { self.from.sign() }
     }
 
     /// An operand's numeric value.
@@ -159,7 +160,8 @@ impl Context {
         if number.is_finite() {
             return self.round_exact(Number::new(number));
         }
-        let payload = if number.is_nan() { (number.to_bits() & ones(52)) >> (52 - ty.mantissa_bits()) | ty.quiet() } else { 0 };
+        let payload =
+            if number.is_nan() { (number.to_bits() & ones(52)) >> (52 - ty.mantissa_bits()) | ty.quiet() } else { 0 };
         (ty.sign() * u64::from(number.is_sign_negative())) | ty.infinity() | payload
     }
 

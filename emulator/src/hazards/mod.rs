@@ -17,6 +17,7 @@ pub struct Event<'a> {
     pub footprint: &'a Footprint,
     pub target: &'a Target,
     pub lanes: usize,
+    pub is_from_llvm: bool,
     pub counters: &'a Counters,
 }
 
@@ -98,6 +99,14 @@ impl History {
             let permutes = matches!(opcode, VPermlane16B32 | VPermlanex16B32 | VPermlane64B32);
             forbid(permutes && self.after_cmpx, "v_permlane is the next vector instruction after v_cmpx")?;
             self.after_cmpx = opcode.writes_exec();
+        }
+        if event.has(Hazards::HALF_WAVE_OVERWRITE) && event.lanes == 64 && !event.is_from_llvm && opcode.is_valu() {
+            let Footprint { reads, writes, masks, .. } = event.footprint;
+            let first_halves = writes.scalar & writes.scalar >> 1;
+            forbid(
+                first_halves & reads.scalar & !masks != 0,
+                "the first half of the wave overwrites an SGPR that the second half reads",
+            )?;
         }
         if event.has(Hazards::EXPORT_PRIORITY) {
             let yields = opcode == SSetprio && event.inst().mods.imm == 0;

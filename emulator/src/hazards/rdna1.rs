@@ -5,7 +5,7 @@ use gcnc_isa::{Class, Format, Hazards, Opcode, Operand, Traits};
 use super::{Event, MEMORY_SOURCES, SALU_WRITES, forbid};
 use crate::counters::Queue;
 use crate::fault::Result;
-use crate::footprint::EXEC;
+use crate::footprint::{EXEC, Registers};
 
 pub const HAZARDS: Hazards = Hazards::VMEM_TO_SCALAR_WRITE
     .union(Hazards::SMEM_TO_VECTOR_WRITE)
@@ -37,10 +37,16 @@ impl Rdna1 {
 
         let (inst, format) = (event.inst(), event.opcode().format());
         let offset_clashes = matches!(format, Format::Mubuf | Format::Mtbuf) && inst.mods.imm & 6 != 0;
-        forbid(self.after_long_image && offset_clashes, "a buffer access with this offset follows a long image instruction")?;
+        forbid(
+            self.after_long_image && offset_clashes,
+            "a buffer access with this offset follows a long image instruction",
+        )?;
         self.after_long_image = format == Format::Mimg && event.decoded.dwords >= 4;
 
-        forbid(inst.opcode == Opcode::SDenormMode && self.float_atomic > 0, "a float atomic needs 3 wait states before s_denorm_mode")?;
+        forbid(
+            inst.opcode == Opcode::SDenormMode && self.float_atomic > 0,
+            "a float atomic needs 3 wait states before s_denorm_mode",
+        )?;
         self.float_atomic = match inst.opcode {
             opcode if opcode.is(Traits::ATOMIC) && opcode.mnemonic().contains("atomic_f") => 3,
             _ if self.float_atomic <= 0 || event.is_valu() || is_counter_wait(inst.opcode) => 0,
@@ -52,11 +58,13 @@ impl Rdna1 {
 
     fn scalar_write_after_memory(&mut self, event: &Event) -> Result<()> {
         let (inst, footprint) = (event.inst(), event.footprint);
+        // LLVM overlooks the write of EXEC that `saveexec` does not name.
+        let writes = if event.is_from_llvm { Registers::of(inst.defs[0]) } else { footprint.writes }.scalar;
         for (sgprs, queue) in self.read_by_memory.iter_mut().zip(READERS) {
             if event.is_valu() || event.drains(MEMORY_SOURCES) || event.counters.is_idle(queue) {
                 *sgprs = 0;
             }
-            forbid(footprint.writes.scalar & *sgprs != 0, "the scalar unit writes an SGPR that a memory instruction is still reading")?;
+            forbid(writes & *sgprs != 0, "the scalar unit writes an SGPR that a memory instruction is still reading")?;
         }
         if event.is_vector_memory_or_ds() {
             let reader = if inst.opcode.format() == Format::Ds { 2 } else { usize::from(inst.defs[0] == Operand::Off) };
@@ -76,8 +84,14 @@ impl Rdna1 {
             self.scalar_unit_read_exec = reads & EXEC != 0 || self.scalar_unit_read_exec && !event.drains(SALU_WRITES);
             return Ok(());
         }
-        forbid(writes & self.read_by_smem != 0, "a vector instruction writes an SGPR that a scalar load is still reading")?;
-        forbid(writes & EXEC != 0 && self.scalar_unit_read_exec, "a vector instruction writes EXEC after the scalar unit read it")?;
+        forbid(
+            writes & self.read_by_smem != 0,
+            "a vector instruction writes an SGPR that a scalar load is still reading",
+        )?;
+        forbid(
+            writes & EXEC != 0 && self.scalar_unit_read_exec,
+            "a vector instruction writes EXEC after the scalar unit read it",
+        )?;
         // Writing the null register is enough.
         self.scalar_unit_read_exec &= !event.inst().defs.iter().any(|def| matches!(def, Operand::Scalar(..)));
         Ok(())

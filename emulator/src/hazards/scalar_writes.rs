@@ -21,8 +21,14 @@ impl Late {
     fn admit(&mut self, event: &Event, exposed: u128) -> Result<()> {
         let (reads, writes) = (event.footprint.reads.scalar, event.footprint.writes.scalar & exposed & AFFECTED);
         if event.is_valu() {
-            forbid(reads & self.from_salu != 0, "an SGPR that the scalar unit rewrote is read without a wait for sa_sdst")?;
-            forbid(reads & self.from_valu != 0, "an SGPR that a vector instruction rewrote is read without a wait for va_sdst or va_vcc")?;
+            forbid(
+                reads & self.from_salu != 0,
+                "an SGPR that the scalar unit rewrote is read without a wait for sa_sdst",
+            )?;
+            forbid(
+                reads & self.from_valu != 0,
+                "an SGPR that a vector instruction rewrote is read without a wait for va_sdst or va_vcc",
+            )?;
             self.from_valu |= writes;
             return Ok(());
         }

@@ -41,7 +41,10 @@ impl VectorPipeline {
                 forbid(self.reads_transcendental(reads), "a transcendental's result is read too soon")?;
             }
             if event.has(Hazards::PARTIAL_FORWARDING) && event.lanes == 64 {
-                forbid(self.straddles_exec_write(reads), "two VGPRs that were written around a change of EXEC are read too soon")?;
+                forbid(
+                    self.straddles_exec_write(reads),
+                    "two VGPRs that were written around a change of EXEC are read too soon",
+                )?;
             }
             self.unfinished.truncate(DEPTH - 1);
             let transcendental = opcode.is(Traits::TRANSCENDENTAL);
@@ -116,6 +119,9 @@ impl VectorPipeline {
         }
         let in_use = self.unfinished.iter().any(|earlier| (earlier.reads | earlier.writes).meets(result));
         forbid(in_use, "a parameter load overwrites a VGPR that a vector instruction is still using")?;
-        forbid(self.memory_sources.meets(result), "a parameter load overwrites a VGPR that a memory instruction is still reading")
+        forbid(
+            self.memory_sources.meets(result),
+            "a parameter load overwrites a VGPR that a memory instruction is still reading",
+        )
     }
 }

@@ -46,14 +46,23 @@ impl WaitStates {
         let register = Some(inst.mods.imm & 63);
         let sets_register = matches!(opcode, SSetregB32 | SSetregImm32B32);
         if sets_register || opcode == SGetregB32 {
-            forbid(self.within(2, |slot| slot.hardware_register == register), "s_setreg needs 2 wait states before its register is used")?;
+            forbid(
+                self.within(2, |slot| slot.hardware_register == register),
+                "s_setreg needs 2 wait states before its register is used",
+            )?;
         }
         if opcode.is(Traits::READS_M0) {
-            forbid(self.within(1, |slot| slot.salu_writes_m0), "a scalar write of M0 needs a wait state before this use")?;
+            forbid(
+                self.within(1, |slot| slot.salu_writes_m0),
+                "a scalar write of M0 needs a wait state before this use",
+            )?;
         }
         if opcode.class() == Class::Vmem {
             let sgprs = Registers::scalars(footprint.reads.scalar);
-            forbid(self.valu_wrote(5, sgprs), "a vector write of an SGPR needs 5 wait states before vector memory reads it")?;
+            forbid(
+                self.valu_wrote(5, sgprs),
+                "a vector write of an SGPR needs 5 wait states before vector memory reads it",
+            )?;
         }
         if event.is_valu() {
             self.check_valu(event)?;
@@ -73,21 +82,35 @@ impl WaitStates {
     fn check_valu(&self, event: &Event) -> Result<()> {
         use Opcode::*;
         let (inst, footprint) = (event.inst(), event.footprint);
-        forbid(self.within(1, |slot| slot.wide_data.meets(footprint.writes)), "a wide store needs a wait state before its data is overwritten")?;
+        forbid(
+            self.within(1, |slot| slot.wide_data.meets(footprint.writes)),
+            "a wide store needs a wait state before its data is overwritten",
+        )?;
         if inst.sources.iter().any(|source| matches!(source, Operand::Special(Operand::VCCZ | Operand::EXECZ))) {
-            forbid(self.valu_wrote(5, Registers::scalars(VCC | EXEC)), "a vector write of VCC or EXEC needs 5 wait states before VCCZ or EXECZ is read")?;
+            forbid(
+                self.valu_wrote(5, Registers::scalars(VCC | EXEC)),
+                "a vector write of VCC or EXEC needs 5 wait states before VCCZ or EXECZ is read",
+            )?;
         }
         if matches!(inst.mods.extension, Extension::Dpp { .. }) {
-            forbid(self.valu_wrote(2, footprint.reads.vgprs()), "a vector write of a VGPR needs 2 wait states before DPP reads it")?;
-            forbid(self.valu_wrote(5, Registers::scalars(EXEC)), "a vector write of EXEC needs 5 wait states before DPP")?;
+            forbid(
+                self.valu_wrote(2, footprint.reads.vgprs()),
+                "a vector write of a VGPR needs 2 wait states before DPP reads it",
+            )?;
+            forbid(
+                self.valu_wrote(5, Registers::scalars(EXEC)),
+                "a vector write of EXEC needs 5 wait states before DPP",
+            )?;
         }
         match inst.opcode {
-            VReadlaneB32 | VWritelaneB32 => {
-                forbid(self.valu_wrote(4, Registers::of(inst.sources[1])), "a vector write of an SGPR needs 4 wait states before it selects a lane")
-            }
-            VDivFmasF32 | VDivFmasF64 => {
-                forbid(self.valu_wrote(4, Registers::scalars(VCC)), "a vector write of VCC needs 4 wait states before v_div_fmas")
-            }
+            VReadlaneB32 | VWritelaneB32 => forbid(
+                self.valu_wrote(4, Registers::of(inst.sources[1])),
+                "a vector write of an SGPR needs 4 wait states before it selects a lane",
+            ),
+            VDivFmasF32 | VDivFmasF64 => forbid(
+                self.valu_wrote(4, Registers::scalars(VCC)),
+                "a vector write of VCC needs 4 wait states before v_div_fmas",
+            ),
             _ => Ok(()),
         }
     }

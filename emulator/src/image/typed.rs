@@ -25,12 +25,7 @@ pub fn typed_buffer(memory: &mut Memory, wave: &mut Wave, inst: &Inst) -> Result
     let data = Data { registers, halves: texels.map(|texels| texels.format).filter(|_| has_word(inst, "d16")) };
     for lane in wave.active_lanes()? {
         let Some(texels) = texels else {
-            data.set(
-                wave,
-                lane,
-                std::iter::repeat_n(Value::ZERO, if stores { 0 } else { registers.count() }),
-                false,
-            );
+            data.set(wave, lane, std::iter::repeat_n(Value::ZERO, if stores { 0 } else { registers.count() }), false);
             continue;
         };
         let place = buffer.place(wave, inst, lane)?;

@@ -44,7 +44,9 @@ fn fault(what: &str) -> LoadError {
 
 /// The file's segments at their addresses.
 fn image(file: &Elf) -> Option<Vec<u32>> {
-    let end = file.segments().try_fold(0, |end: u64, segment| Some(end.max(segment.address().checked_add(segment.size())?)))?;
+    let end = file
+        .segments()
+        .try_fold(0, |end: u64, segment| Some(end.max(segment.address().checked_add(segment.size())?)))?;
     let mut bytes = vec![0; Some(end).filter(|&end| end <= LARGEST_IMAGE)? as usize];
     for segment in file.segments() {
         let data = segment.data().ok()?;
@@ -58,8 +60,10 @@ impl Kernel {
     /// Reads the kernel of a name, or else the first, from a linked code object of version 4 or later.
     pub fn load(elf: &[u8], name: Option<&str>) -> Result<Kernel, LoadError> {
         let file = Elf::parse(elf).map_err(|_| fault("lacks a valid header"))?;
-        let target = Target::by_elf_flags(file.elf_header().e_flags(LittleEndian).0).ok_or_else(|| fault("is for an unknown GPU"))?;
-        if file.kind() != ObjectKind::Dynamic || file.dynamic_relocations().is_some_and(|mut all| all.next().is_some()) {
+        let target = Target::by_elf_flags(file.elf_header().e_flags(LittleEndian).0)
+            .ok_or_else(|| fault("is for an unknown GPU"))?;
+        if file.kind() != ObjectKind::Dynamic || file.dynamic_relocations().is_some_and(|mut all| all.next().is_some())
+        {
             return Err(fault("is not a shared object without relocations"));
         }
         let metadata = metadata(&file).ok_or_else(|| fault("lacks a metadata note"))?;
@@ -107,16 +111,27 @@ impl Kernel {
     }
 
     /// Runs `groups` workgroups of `size` threads. `seed` decides the order in which their waves take turns.
-    pub fn dispatch(&mut self, arguments: &[u8], groups: [u32; 3], size: [u32; 3], seed: u64, memory: &mut Memory) -> Result<(), Error> {
+    pub fn dispatch(
+        &mut self,
+        arguments: &[u8],
+        groups: [u32; 3],
+        size: [u32; 3],
+        seed: u64,
+        memory: &mut Memory,
+    ) -> Result<(), Error> {
         let stage = HardwareStage::Compute;
-        stage.require(self.workgroup_size.is_none_or(|required| required == size), "the kernel requires another workgroup size")?;
+        stage.require(
+            self.workgroup_size.is_none_or(|required| required == size),
+            "the kernel requires another workgroup size",
+        )?;
         stage.require(arguments.len() <= self.argument_bytes, "the kernel takes fewer arguments")?;
         (0..3).for_each(|axis| self.pipeline.registers.set(NUM_THREAD_X.nth(axis), size[axis].min(u16::MAX.into())));
         let arguments = memory.allocate(self.argument_segment(arguments, groups, size));
         let user_data = self.user_data(arguments, groups, size, memory);
         let declared = self.pipeline.shaders.get(&stage).map_or(0, |shader| shader.user_data.len());
         stage.require(user_data.len() <= declared, "the kernel asks for more values than it has user SGPRs")?;
-        let launch = Launch { user_data: [(stage, user_data)].into(), rings: Rings::allocate(&self.pipeline, memory), seed };
+        let launch =
+            Launch { user_data: [(stage, user_data)].into(), rings: Rings::allocate(&self.pipeline, memory), seed };
         crate::dispatch(&self.pipeline, &launch, groups, memory)
     }
 
@@ -126,7 +141,8 @@ impl Kernel {
         // Code may load the arguments in pieces that reach past their end.
         bytes.resize(self.argument_bytes.next_multiple_of(64), (0, true));
         for (offset, length, kind) in &self.hidden {
-            let axis = ["_x", "_y", "_z"].iter().enumerate().find_map(|(axis, end)| Some((kind.strip_suffix(end)?, axis)));
+            let axis =
+                ["_x", "_y", "_z"].iter().enumerate().find_map(|(axis, end)| Some((kind.strip_suffix(end)?, axis)));
             let value = match axis {
                 Some(("block_count", axis)) => groups[axis],
                 Some(("group_size", axis)) => size[axis],

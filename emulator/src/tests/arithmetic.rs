@@ -11,7 +11,10 @@ const KEEP_DENORMALS: u32 = 0xf0;
 fn apply(mnemonic: &str, operands: &[u64], mode: u32) -> u64 {
     let operation = Operation::parse(mnemonic).unwrap();
     let operands = std::array::from_fn(|index| Value::new(operands.get(index).copied().unwrap_or(0)));
-    operation.apply(operands, mode).low(if mnemonic.contains("pk") || operation.to.bits == 8 { 32 } else { operation.to.bits }).bits
+    operation
+        .apply(operands, mode)
+        .low(if mnemonic.contains("pk") || operation.to.bits == 8 { 32 } else { operation.to.bits })
+        .bits
 }
 
 fn float(number: f32) -> u64 {
@@ -35,13 +38,18 @@ fn each_rounding_mode_picks_its_neighbour() {
         ("v_cvt_f16_f32", vec![one + 0x3000], [0x3c02, 0x3c02, 0x3c01, 0x3c01]),
         ("v_add_f64", vec![1f64.to_bits(), 1], [0, 1, 0, 0].map(|step| 1f64.to_bits() + step)),
     ] {
-        assert_eq!([0, 5, 10, 15].map(|rounding| apply(mnemonic, &operands, KEEP_DENORMALS | rounding)), results, "{mnemonic}");
+        assert_eq!(
+            [0, 5, 10, 15].map(|rounding| apply(mnemonic, &operands, KEEP_DENORMALS | rounding)),
+            results,
+            "{mnemonic}"
+        );
     }
 }
 
 #[test]
 fn denormal_operands_and_results_are_flushed_separately() {
-    let in_each_mode = |mnemonic, operands: &[u64]| [0x00, 0x50, 0xa0, 0xf0].map(|mode| apply(mnemonic, operands, mode));
+    let in_each_mode =
+        |mnemonic, operands: &[u64]| [0x00, 0x50, 0xa0, 0xf0].map(|mode| apply(mnemonic, operands, mode));
     assert_eq!(in_each_mode("v_mul_f32", &[0x40_0000, float(2.0)]), [0, 0x80_0000, 0, 0x80_0000]);
     assert_eq!(in_each_mode("v_mul_f32", &[0x80_0000, float(0.5)]), [0, 0, 0x40_0000, 0x40_0000]);
     assert_eq!(in_each_mode("v_add_f16", &[0x8001, 0x8001]), [0x8000, 0x8000, 0x8000, 0x8002]);
@@ -131,12 +139,16 @@ fn lanes_that_are_off_or_out_of_range_follow_the_control_bits() {
     }
     assert_eq!(Bench::new("gfx900").lanes("v_mov_b32 v2, v0 wave_ror:1", [0, 16]), [63, 15]);
     let permute = "ds_bpermute_b32 v2, v9, v0 offset:132";
-    assert_eq!(["gfx900", "gfx1030", "gfx1200"].map(|target| Bench::new(target).lanes(permute, [0])), [[33], [1], [33]]);
+    assert_eq!(
+        ["gfx900", "gfx1030", "gfx1200"].map(|target| Bench::new(target).lanes(permute, [0])),
+        [[33], [1], [33]]
+    );
 }
 
 #[test]
 fn interpolation_reads_the_parameters_of_its_quad() {
-    let steps = "v_cvt_f32_u32 v3, v0; v_mov_b32 v4, 0.5; v_interp_p10_f32 v2, v3, v4, v3; v_interp_p2_f32 v2, v3, v4, v2";
+    let steps =
+        "v_cvt_f32_u32 v3, v0; v_mov_b32 v4, 0.5; v_interp_p10_f32 v2, v3, v4, v3; v_interp_p2_f32 v2, v3, v4, v2";
     assert_eq!(Bench::new("gfx1100").lanes(steps, [4, 7]), [(4.0 + 5.0 * 0.5 + 6.0 * 0.5f32).to_bits(); 2]);
 }
 

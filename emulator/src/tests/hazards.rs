@@ -33,6 +33,7 @@ fn gfx10_1_has_its_own() {
     for (source, cause) in [
         (format!("{LOAD}; <s_waitcnt_depctr 0xffe3/s_nop 7>; s_mov_b32 s7, 0"), "memory instruction is still reading"),
         ("ds_write_b32 v1, v0; <v_nop>; s_mov_b64 exec, 1".into(), "memory instruction is still reading"),
+        ("ds_write_b32 v1, v0; <s_waitcnt lgkmcnt(0)>; s_or_saveexec_b64 s[8:9], 1".into(), "memory instruction is still"),
         ("s_load_dword s8, s[4:5], 0; <s_mov_b32 null, 0/s_nop 7>; v_readfirstlane_b32 s4, v0".into(), "scalar load is still"),
         ("s_mov_b64 s[8:9], exec; <s_waitcnt_depctr 0xfffe/v_nop>; v_cmpx_eq_u32 0, v0".into(), "after the scalar unit read"),
         (format!("ds_write_b32 v1, v0; s_cbranch_execz 0; <s_waitcnt_vscnt null, 0/s_waitcnt 0>; {LOAD}"), "a branch lies"),
@@ -65,17 +66,31 @@ fn gfx11_forwards_vgprs_imperfectly() {
     bench.needs(&around(moves(0), "<s_waitcnt_depctr 0xfff>;".into()), "around a change of EXEC");
     bench.needs(&around(format!("{}<{}>", moves(2), moves(1)), moves(0)), "around a change of EXEC");
     bench.needs(&around(moves(2), format!("{}<{}>", moves(4), moves(1))), "around a change of EXEC");
-    assert!(Bench { wave: WaveSize::Wave32, ..bench }.run(&around(moves(0), moves(0)).replace("b64 exec", "b32 exec_lo")).is_ok());
+    assert!(
+        Bench { wave: WaveSize::Wave32, ..bench }
+            .run(&around(moves(0), moves(0)).replace("b64 exec", "b32 exec_lo"))
+            .is_ok()
+    );
     assert!(Bench::new("gfx1150").run("v_rcp_f32 v2, v0; v_mov_b32 v3, v2").is_ok());
 }
 
 #[test]
 fn a_parameter_load_waits_for_earlier_users_of_its_register() {
     let bench = Bench::new("gfx1100");
-    bench.needs("v_mov_b32 v3, v2; v_mov_b32 v4, 0; lds_param_load v2, attr0.x wait_vdst:<1/2>", "vector instruction is still");
-    bench.needs("v_mov_b32 v3, v2; v_rcp_f32 v4, 0; lds_param_load v2, attr0.x wait_vdst:<0/1>", "vector instruction is still");
-    bench.needs("ds_store_b32 v1, v2; <s_waitcnt_depctr 0xffe3>; lds_param_load v2, attr0.x", "memory instruction is still");
-    Bench::new("gfx1200").needs("ds_store_b32 v1, v2; ds_param_load v2, attr0.x wait_vm_vsrc:<0/1>", "memory instruction is still");
+    bench.needs(
+        "v_mov_b32 v3, v2; v_mov_b32 v4, 0; lds_param_load v2, attr0.x wait_vdst:<1/2>",
+        "vector instruction is still",
+    );
+    bench.needs(
+        "v_mov_b32 v3, v2; v_rcp_f32 v4, 0; lds_param_load v2, attr0.x wait_vdst:<0/1>",
+        "vector instruction is still",
+    );
+    bench.needs(
+        "ds_store_b32 v1, v2; <s_waitcnt_depctr 0xffe3>; lds_param_load v2, attr0.x",
+        "memory instruction is still",
+    );
+    Bench::new("gfx1200")
+        .needs("ds_store_b32 v1, v2; ds_param_load v2, attr0.x wait_vm_vsrc:<0/1>", "memory instruction is still");
 }
 
 #[test]
@@ -96,7 +111,8 @@ fn gfx12_guards_every_rewritten_sgpr_pair() {
     let bench = Bench::new("gfx1200");
     bench.needs("v_mov_b32 v2, s9; s_mov_b32 s8, 1; s_wait_alu <0xfffe/0xf1fd>; s_mov_b32 s10, s8", "sa_sdst");
     bench.needs("v_mov_b32 v2, <s10/s9>; s_mov_b32 s8, 1; v_mov_b32 v2, s8", "sa_sdst");
-    bench.needs("v_mov_b32 v2, s8; v_readfirstlane_b32 s8, v0; s_wait_alu <0xf1ff/0xfffc>; v_mov_b32 v2, s8", "va_sdst");
+    bench
+        .needs("v_mov_b32 v2, s8; v_readfirstlane_b32 s8, v0; s_wait_alu <0xf1ff/0xfffc>; v_mov_b32 v2, s8", "va_sdst");
     let select = "v_cndmask_b32 v2, v0, v1, vcc";
     bench.needs(&format!("{select}; v_cmp_eq_u32 vcc, 0, v0; s_wait_alu <0xfffd/0xf1fe>; {select}"), "va_vcc");
     bench.needs("<s_barrier_signal -1>; s_barrier_wait -1", "not signalled");

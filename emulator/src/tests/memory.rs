@@ -74,14 +74,22 @@ fn atomics_compute_what_the_manuals_say() {
 fn a_barrier_needs_a_release_and_an_acquire() {
     // Each wave stores to its own 256 bytes and loads from the other's.
     let addresses = "s_lshl_b32 s7, s6, 8; v_add_nc_u32 v3, s7, v1; v_xor_b32 v4, 256, v3";
-    let (bench, store, load) = (Bench::new("gfx1030"), "global_store_dword v3, v0, s[4:5]", "global_load_dword v2, v4, s[4:5]");
-    bench.needs(&format!("{addresses}; ds_write_b32 v3, v0; <s_waitcnt lgkmcnt(0)>; s_barrier; ds_read_b32 v2, v4"), "no wait covered");
+    let (bench, store, load) =
+        (Bench::new("gfx1030"), "global_store_dword v3, v0, s[4:5]", "global_load_dword v2, v4, s[4:5]");
+    bench.needs(
+        &format!("{addresses}; ds_write_b32 v3, v0; <s_waitcnt lgkmcnt(0)>; s_barrier; ds_read_b32 v2, v4"),
+        "no wait covered",
+    );
     let released = format!("{addresses}; {store}; s_waitcnt_vscnt null, 0; s_barrier");
-    bench.needs(&format!("{addresses}; {store}; <s_waitcnt_vscnt null, 0/s_waitcnt 0>; s_barrier; {load} glc"), "no wait covered");
+    bench.needs(
+        &format!("{addresses}; {store}; <s_waitcnt_vscnt null, 0/s_waitcnt 0>; s_barrier; {load} glc"),
+        "no wait covered",
+    );
     bench.needs(&format!("{released}; <buffer_gl0_inv>; {load}"), "not invalidated");
     bench.needs(&format!("{released}; {load} <glc>"), "not invalidated");
     let split = "s_wait_storecnt 0; s_barrier_signal -1; s_barrier_wait -1";
-    Bench::new("gfx1200").needs(&format!("{addresses}; {store}; {split}; global_inv <scope:SCOPE_SE>; {load}"), "not invalidated");
+    Bench::new("gfx1200")
+        .needs(&format!("{addresses}; {store}; {split}; global_inv <scope:SCOPE_SE>; {load}"), "not invalidated");
 }
 
 #[test]

@@ -35,7 +35,8 @@ fn assemble(source: &str, target: &Target, wave: WaveSize) -> Vec<u32> {
     assert!(output.status.success(), "{source}");
     let text = String::from_utf8(output.stdout).unwrap();
     let lists = text.lines().filter_map(|line| line.split_once("encoding: [")?.1.strip_suffix(']'));
-    let bytes: Vec<u8> = lists.flat_map(|list| list.split(',')).map(|byte| u8::from_str_radix(&byte[2..], 16).unwrap()).collect();
+    let bytes: Vec<u8> =
+        lists.flat_map(|list| list.split(',')).map(|byte| u8::from_str_radix(&byte[2..], 16).unwrap()).collect();
     bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect()
 }
 
@@ -76,7 +77,9 @@ impl Bench {
         wave.give_scratch(1 << 40, 64);
         let (low, high, raw_floats) = (buffer as u32, (buffer >> 32) as u32, 3 << 28 | 0x16 << 12 | 0xfac);
         let sgprs = [low, high, BUFFER_BYTES, raw_floats, low, high, number].into_iter().chain(std::iter::repeat(0));
-        (0..Operand::NULL).zip(sgprs).for_each(|(sgpr, bits)| wave.write(Operand::Scalar(sgpr, 1), 0, Value::new(bits)));
+        (0..Operand::NULL)
+            .zip(sgprs)
+            .for_each(|(sgpr, bits)| wave.write(Operand::Scalar(sgpr, 1), 0, Value::new(bits)));
         wave.write(Operand::Scalar(Operand::EXEC, 2), 0, Value::new(ones(self.wave.lanes())));
         for (number, register) in wave.vgprs.iter_mut().enumerate() {
             let factor = [1, 4].get(number).copied().unwrap_or(0);

@@ -23,7 +23,9 @@ fn instance(opcode: Opcode, target: &Target) -> Vec<u32> {
             _ if opcode.is(Traits::MULTIPLIES_LITERAL) && index == 1 => Operand::Const(1),
             _ if opcode.is(Traits::ADDS_LITERAL) && index == 2 => Operand::Const(1),
             (Operand::Scalar(..), Opcode::SSetregImm32B32 | Opcode::SBarrierSignal) => Operand::Const(u32::MAX),
-            (Operand::Vector(..), _) if opcode.mnemonic().starts_with("v_s_") || opcode == Opcode::VWritelaneB32 => Operand::Const(0),
+            (Operand::Vector(..), _) if opcode.mnemonic().starts_with("v_s_") || opcode == Opcode::VWritelaneB32 => {
+                Operand::Const(0)
+            }
             (Operand::Vector(..), _) if index > 0 && opcode.mnemonic().contains("lane") => Operand::Const(0),
             (Operand::Vector(_, count), _) => Operand::Vector(8, count),
             (Operand::Scalar(_, 1), _) if opcode.format() == Format::Smem => Operand::Off,
@@ -41,11 +43,14 @@ fn every_row_of_the_core_has_a_meaning() {
         let bench = Bench::new(target);
         let is_formatted = |opcode: Opcode| opcode.format() == Format::Mimg || opcode.mnemonic().contains("format");
         let is_replaced = |opcode: Opcode| opcode == Opcode::SWaitcnt && bench.target.has(Opcode::SWaitLoadcnt);
-        let rows = Opcode::ALL.iter().filter(|&&opcode| bench.target.has(opcode) && !is_formatted(opcode) && !is_replaced(opcode));
+        let rows = Opcode::ALL
+            .iter()
+            .filter(|&&opcode| bench.target.has(opcode) && !is_formatted(opcode) && !is_replaced(opcode));
         let unknown = rows.filter(|&&opcode| {
             let outcome = bench.run_words(&instance(opcode, bench.target)).err();
             let computes = opcode.is_valu() || matches!(opcode.class(), Class::Salu | Class::Lds);
-            matches!(outcome, Some(Cause::Unsupported(_))) || computes && outcome.is_some() && opcode != Opcode::SBarrierSignal
+            matches!(outcome, Some(Cause::Unsupported(_)))
+                || computes && outcome.is_some() && opcode != Opcode::SBarrierSignal
         });
         assert_eq!(unknown.collect::<Vec<_>>(), [&Opcode::SNop; 0], "{target}");
     }
@@ -71,13 +76,18 @@ fn the_fast_path_agrees_with_the_exact_one() {
     let mut compared = 0;
     for (&opcode, round) in rows.flat_map(|opcode| (0..16).map(move |round| (opcode, round))) {
         let mut inst = decode(&instance(opcode, bench.target), bench.target, bench.wave).unwrap().inst;
-        let vgprs = inst.sources.iter_mut().filter_map(|source| if let Operand::Vector(first, _) = source { Some(first) } else { None });
+        let vgprs = inst
+            .sources
+            .iter_mut()
+            .filter_map(|source| if let Operand::Vector(first, _) = source { Some(first) } else { None });
         vgprs.zip([2, 4, 6]).for_each(|(first, number)| *first = number);
         if round % 4 == 3 && inst.source_kind(0).is_float() {
             (inst.mods.neg, inst.mods.abs, inst.mods.flags) = (1, 1, Flags::CLAMP);
         }
         let Some(vector) = opcode.defs().first().and_then(|_| Vector::new(&inst, bench.target).ok()) else { continue };
-        let mut waves = [0, 0].map(|number| Bench { registers: 8, float_mode: if round & 2 == 0 { 0 } else { 0xf0 }, ..bench }.wave(0, number));
+        let mut waves = [0, 0].map(|number| {
+            Bench { registers: 8, float_mode: if round & 2 == 0 { 0 } else { 0xf0 }, ..bench }.wave(0, number)
+        });
         let exec = if round < 8 { u64::MAX } else { state | 1 };
         for (register, lane) in (0..8).flat_map(|register| (0..64).map(move |lane| (register, lane))) {
             let value = Value::new(operand(&mut state, round % 2 == 0));

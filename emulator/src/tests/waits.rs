@@ -15,7 +15,8 @@ fn a_load_needs_a_wait_that_covers_it() {
         let bench = Bench::new(target);
         bench.needs(&format!("{LOAD_2}; {LOAD_3}; s_waitcnt vmcnt(<1/2>); v_mov_b32 v4, v2"), "v2 is used");
         bench.needs(&format!("{LOAD_2}; <s_waitcnt vmcnt(0)>; v_mov_b32 v2, 0"), "v2 is used");
-        bench.needs("ds_read_b32 v2, v1; ds_write_b32 v1, v0; s_waitcnt lgkmcnt(<1/2>); v_mov_b32 v4, v2", "v2 is used");
+        bench
+            .needs("ds_read_b32 v2, v1; ds_write_b32 v1, v0; s_waitcnt lgkmcnt(<1/2>); v_mov_b32 v4, v2", "v2 is used");
     }
     let bench = Bench::new("gfx1200");
     bench.needs(&format!("{LOAD_2}; {LOAD_3}; s_wait_loadcnt_dscnt <0x100/0x200>; v_mov_b32 v4, v2"), "v2 is used");
@@ -47,12 +48,14 @@ fn a_flat_load_is_waited_for_where_it_went() {
 fn lanes_that_a_load_had_off_are_free_only_before_gfx11() {
     let source = format!("s_mov_b64 exec, 1; {LOAD_2}; s_mov_b64 exec, 2; <s_waitcnt vmcnt(0)>; v_mov_b32 v2, 0");
     Bench::new("gfx1100").needs(&source, "v2 is used");
-    Bench::new("gfx1030").needs(&format!("s_mov_b64 exec, 1; {LOAD_2}; s_mov_b64 exec, <2/3>; v_mov_b32 v2, 0"), "v2 is used");
+    Bench::new("gfx1030")
+        .needs(&format!("s_mov_b64 exec, 1; {LOAD_2}; s_mov_b64 exec, <2/3>; v_mov_b32 v2, 0"), "v2 is used");
 }
 
 #[test]
 fn an_export_holds_its_operands_and_exec() {
-    let (bench, export) = (Bench::new("gfx1030"), |target: &str, vgpr: &str| format!("exp {target} {vgpr}, off, off, off"));
+    let (bench, export) =
+        (Bench::new("gfx1030"), |target: &str, vgpr: &str| format!("exp {target} {vgpr}, off, off, off"));
     let first = export("pos0", "v2");
     bench.needs(&format!("{first}; <s_waitcnt expcnt(0)>; s_mov_b64 exec, 1"), "EXEC is written");
     let second = export("<pos1/param0>", "v3");
@@ -90,7 +93,9 @@ fn the_constant_bus_is_limited() {
     ];
     for (target, inst, is_legal) in cases {
         let (bench, mut words) = (Bench::new(target), Vec::new());
-        [inst, Inst::new(Opcode::SEndpgm, &[], &[])].iter().for_each(|inst| encode(inst, bench.target, &mut words).unwrap());
+        [inst, Inst::new(Opcode::SEndpgm, &[], &[])]
+            .iter()
+            .for_each(|inst| encode(inst, bench.target, &mut words).unwrap());
         let fault = bench.run_words(&words).err().map(|cause| cause.to_string());
         assert_eq!(fault, (!is_legal).then(|| "the instruction reads too many SGPRs and literals".into()), "{inst:?}");
     }

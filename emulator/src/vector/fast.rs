@@ -67,7 +67,9 @@ fn ordered(bits: u32) -> i32 {
 fn kernel(stem: &str, to: Type, from: Type) -> Option<Kernel> {
     const LOW_24: u32 = 0xff_ffff;
     Some(match (stem, to.class, from.class, from.bits) {
-        ("mul" | "mad", b'u', _, 24) => |rows| integers(rows, |a, b, c| (a & LOW_24).wrapping_mul(b & LOW_24).wrapping_add(c)),
+        ("mul" | "mad", b'u', _, 24) => {
+            |rows| integers(rows, |a, b, c| (a & LOW_24).wrapping_mul(b & LOW_24).wrapping_add(c))
+        }
         (.., bits) if bits != 32 || to.bits != 32 => return None,
         ("cmp", _, b'f', _) => |rows| integers(rows, |a, b, c| compare(f32::from_bits(a), f32::from_bits(b), c)),
         ("cmp", _, b'i', _) => |rows| integers(rows, |a, b, c| compare(a as i32, b as i32, c)),

@@ -110,7 +110,8 @@ pub fn is_transfer(opcode: Opcode) -> bool {
 pub fn transfer(wave: &mut Wave, inst: &Inst) -> Result<()> {
     use Opcode::*;
     let ([first, second, third, _], def, mods) = (inst.sources, inst.defs[0], &inst.mods);
-    let selected = |wave: &Wave| Ok::<_, Cause>(wave.read(second, 0).low(wave.lanes.ilog2()).defined("a lane's number")? as usize);
+    let selected =
+        |wave: &Wave| Ok::<_, Cause>(wave.read(second, 0).low(wave.lanes.ilog2()).defined("a lane's number")? as usize);
     match inst.opcode {
         VNop => {}
         VPermlane64B32 if wave.lanes == 32 => {}
@@ -121,7 +122,8 @@ pub fn transfer(wave: &mut Wave, inst: &Inst) -> Result<()> {
         VPermlane64B32 => gather(wave, def, first, |_, lane, _| (Fetch::Lane(lane ^ 32), Value::ZERO))?,
         VPermlane16B32 | VPermlanex16B32 => {
             let columns = wave.read(second, 0).low(32) ^ wave.read(third, 0).shifted_up(32);
-            let (columns, other_row) = (columns.defined("a lane's number")?, usize::from(inst.opcode == VPermlanex16B32));
+            let (columns, other_row) =
+                (columns.defined("a lane's number")?, usize::from(inst.opcode == VPermlanex16B32));
             gather(wave, def, first, |_, lane, exec| {
                 let from = (lane & !15) ^ other_row << 4 | (columns >> (4 * (lane & 15))) as usize & 15;
                 (fetch(Some(from), exec, mods.op_sel & 1 != 0, mods.op_sel & 2 != 0), Value::ZERO)
@@ -148,7 +150,12 @@ fn addressed_lane(wave: &Wave, inst: &Inst, lane: usize) -> (usize, Value) {
 }
 
 /// `choose` gives each lane's fetch, and a value whose poison makes the result undefined.
-fn gather(wave: &mut Wave, to: Operand, from: Operand, choose: impl Fn(&Wave, usize, u64) -> (Fetch, Value)) -> Result<()> {
+fn gather(
+    wave: &mut Wave,
+    to: Operand,
+    from: Operand,
+    choose: impl Fn(&Wave, usize, u64) -> (Fetch, Value),
+) -> Result<()> {
     let exec = wave.exec()?;
     let mut values = [Value::ZERO; MOST_LANES];
     for lane in set_bits(exec) {
@@ -178,7 +185,8 @@ fn scatter(wave: &mut Wave, inst: &Inst) -> Result<()> {
 
 fn swap(wave: &mut Wave, inst: &Inst) -> Result<()> {
     let width = if inst.opcode == Opcode::VSwapB16 { 16 } else { 32 };
-    let places = [(inst.defs[0], 3), (inst.sources[0], 0)].map(|(operand, bit)| (operand, 16 * u32::from(inst.mods.op_sel >> bit & 1)));
+    let places = [(inst.defs[0], 3), (inst.sources[0], 0)]
+        .map(|(operand, bit)| (operand, 16 * u32::from(inst.mods.op_sel >> bit & 1)));
     for lane in wave.active_lanes()? {
         let [a, b] = places.map(|(operand, low)| wave.read(operand, lane).field(low, width));
         for ((operand, low), value) in places.into_iter().zip([b, a]) {

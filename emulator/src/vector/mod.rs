@@ -99,12 +99,17 @@ impl Vector {
         for lane in set_bits(if matches!(self.result, Operand::Scalar(..)) { 1 } else { exec }) {
             let Some(operands) = self.operands(&self.sources, wave, lane, exec) else { continue };
             results[lane] = self.compute(operands, context);
-            if let Some(high) = self.high_sources.as_ref().and_then(|sources| self.operands(sources, wave, lane, exec)) {
+            if let Some(high) = self.high_sources.as_ref().and_then(|sources| self.operands(sources, wave, lane, exec))
+            {
                 results[lane] = results[lane].low(16) ^ self.compute(high, context).shifted_up(16);
             }
             written |= 1 << lane;
             if self.masks[0] != Operand::Off {
-                let bit = if self.result == Operand::Off { results[lane] } else { self.operation.flag(operands, context.mode) };
+                let bit = if self.result == Operand::Off {
+                    results[lane]
+                } else {
+                    self.operation.flag(operands, context.mode)
+                };
                 mask = mask ^ bit.low(1).shifted_up(lane as u32);
             }
         }
@@ -139,7 +144,8 @@ impl Vector {
             }
         }
         for index in set_bits(self.widened.into()) {
-            operands[index] = Context { to: Type::F32, from: Type::F16, mode: wave.float_mode }.convert(operands[index]);
+            operands[index] =
+                Context { to: Type::F32, from: Type::F16, mode: wave.float_mode }.convert(operands[index]);
         }
         Some(operands)
     }
@@ -183,12 +189,17 @@ fn sources(inst: &Inst, operation: &Operation) -> Result<([Source; 4], Option<[S
     }
     if matches!(opcode.defs()[0], Kind::PackedB16 | Kind::PackedF16) {
         let halves = |selects: u8, negated: u8| {
-            each(&|source, index| Source { part: half(bit(selects, index)), kept: 0xffff, ..source }.signed(false, bit(negated, index)))
+            each(&|source, index| {
+                Source { part: half(bit(selects, index)), kept: 0xffff, ..source }.signed(false, bit(negated, index))
+            })
         };
         let high = if opcode.format() == Format::Vop3p { mods.op_sel_hi } else { 7 };
         return Ok((halves(mods.op_sel, mods.neg), Some(halves(high, mods.abs))));
     }
-    if operation.stem.starts_with("dot") && opcode.format() == Format::Vop3p && (mods.op_sel & 3, mods.op_sel_hi & 3) != (0, 3) {
+    if operation.stem.starts_with("dot")
+        && opcode.format() == Format::Vop3p
+        && (mods.op_sel & 3, mods.op_sel_hi & 3) != (0, 3)
+    {
         return Err(Cause::Unsupported("a dot product that selects halves"));
     }
     let mut sources: [Source; 4] = each(&|mut source, index| {
@@ -196,7 +207,9 @@ fn sources(inst: &Inst, operation: &Operation) -> Result<([Source; 4], Option<[S
         // An accumulator is the same half as the result.
         let select = if index == 2 && opcode.is(Traits::ACCUMULATES) { 3 } else { index };
         match mods.extension {
-            Extension::Sdwa(sdwa) if index < 2 => (source.part, source.sign_extends) = (sdwa.sources[index].bits(), sdwa.signed[index]),
+            Extension::Sdwa(sdwa) if index < 2 => {
+                (source.part, source.sign_extends) = (sdwa.sources[index].bits(), sdwa.signed[index])
+            }
             _ if kind.is_half() => source.part = half(bit(mods.op_sel, select)),
             _ => {}
         }
@@ -225,5 +238,9 @@ fn result_part(inst: &Inst, target: &Target) -> (u32, u32, Unused) {
     let name = opcode.mnemonic();
     let is_old = name.contains("legacy") || opcode.has_short_form(target) && opcode.sources().len() < 3;
     let high = name.contains("mixhi") || opcode.format() != Format::Vop3p && inst.mods.op_sel & 8 != 0;
-    (16 * u32::from(high), 16, if is_old && target.supports(Features::CLEARS_HIGH_HALF) { Unused::Pad } else { Unused::Preserve })
+    (
+        16 * u32::from(high),
+        16,
+        if is_old && target.supports(Features::CLEARS_HIGH_HALF) { Unused::Pad } else { Unused::Preserve },
+    )
 }

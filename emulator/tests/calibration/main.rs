@@ -35,7 +35,19 @@ fn code_object(target: &str, level: &str, wave: WaveSize) -> Vec<u8> {
 
 /// Random bits, floats of moderate size, and the edges of both.
 fn inputs() -> Vec<u32> {
-    let edges = [0, 1, 1 << 31, u32::MAX, 0x7f80_0000, 0x7fc0_0000, 0x7f7f_ffff, 0x0080_0000, 0x3f80_0000, 0x7c00_0001, 0x7ff0_0000];
+    let edges = [
+        0,
+        1,
+        1 << 31,
+        u32::MAX,
+        0x7f80_0000,
+        0x7fc0_0000,
+        0x7f7f_ffff,
+        0x0080_0000,
+        0x3f80_0000,
+        0x7c00_0001,
+        0x7ff0_0000,
+    ];
     let mut random = fastrand::Rng::with_seed(1);
     let input = |_| match random.u32(..8) {
         0 => edges[random.usize(..edges.len())],
@@ -49,7 +61,8 @@ fn inputs() -> Vec<u32> {
 /// Each kernel's name and output on the host.
 fn expected(wave: WaveSize) -> &'static [(String, Vec<u32>)] {
     type Outputs = LazyLock<Vec<(String, Vec<u32>)>>;
-    static OUTPUTS: [Outputs; 2] = [LazyLock::new(|| run_host(WaveSize::Wave32)), LazyLock::new(|| run_host(WaveSize::Wave64))];
+    static OUTPUTS: [Outputs; 2] =
+        [LazyLock::new(|| run_host(WaveSize::Wave32)), LazyLock::new(|| run_host(WaveSize::Wave64))];
     &OUTPUTS[usize::from(wave == WaveSize::Wave64)]
 }
 
@@ -68,11 +81,13 @@ fn run_host(wave: WaveSize) -> Vec<(String, Vec<u32>)> {
 
 /// The kernel's output, with nothing where it is poison.
 fn run(kernel: &mut Kernel, dwords: usize) -> Result<Vec<Option<u32>>, Error> {
+    kernel.pipeline().shaders.values_mut().for_each(|shader| shader.is_from_llvm = true);
     let mut memory = Memory::default();
     let [input, output] = [inputs(), vec![0; dwords]].map(|words| memory.allocate_words(&words));
     kernel.dispatch([input, output].map(u64::to_le_bytes).as_flattened(), [1, 2, 1], [16, 8, 1], 7, &mut memory)?;
     let bytes: Vec<(u8, bool)> = memory.contents(output).collect();
-    let word = |four: &[(u8, bool); 4]| four.iter().all(|byte| !byte.1).then(|| u32::from_le_bytes(four.map(|byte| byte.0)));
+    let word =
+        |four: &[(u8, bool); 4]| four.iter().all(|byte| !byte.1).then(|| u32::from_le_bytes(four.map(|byte| byte.0)));
     Ok(bytes.as_chunks().0.iter().map(word).collect())
 }
 
@@ -84,7 +99,13 @@ fn calibrate(builds: &[(&str, &str, WaveSize)]) {
         for (name, expected) in expected(wave) {
             let wrong = |output: Vec<Option<u32>>| {
                 let at = (0..expected.len()).find(|&at| output[at] != Some(expected[at]))?;
-                Some(format!("thread {} has {:x?} for {:x} in output {}", at / OUTPUTS, output[at], expected[at], at % OUTPUTS))
+                Some(format!(
+                    "thread {} has {:x?} for {:x} in output {}",
+                    at / OUTPUTS,
+                    output[at],
+                    expected[at],
+                    at % OUTPUTS
+                ))
             };
             let outcome = run(&mut Kernel::load(&elf, Some(name)).unwrap(), expected.len());
             let fault = outcome.map_or_else(|error| Some(error.to_string()), wrong);
@@ -113,7 +134,12 @@ fn gfx10_3_runs_what_clang_compiles() {
 
 #[test]
 fn gfx11_runs_what_clang_compiles() {
-    calibrate(&[("gfx1100", "-O0", Wave32), ("gfx1100", "-O2", Wave64), ("gfx1100", "-O1", Wave32), ("gfx1150", "-Os", Wave32)]);
+    calibrate(&[
+        ("gfx1100", "-O0", Wave32),
+        ("gfx1100", "-O2", Wave64),
+        ("gfx1100", "-O1", Wave32),
+        ("gfx1150", "-Os", Wave32),
+    ]);
 }
 
 #[test]
@@ -135,7 +161,8 @@ fn remove_each(kernel: &Kernel, is_guard: impl Fn(&Inst) -> bool) -> (usize, usi
     let faults = guards.map(|(at, _)| {
         let mut damaged = kernel.clone();
         damaged.pipeline().code[at] = idle[0];
-        run(&mut damaged, 2 * 128 * OUTPUTS).is_err_and(|error| matches!(error.cause(), Cause::MissingWait(..) | Cause::Hazard(_)))
+        run(&mut damaged, 2 * 128 * OUTPUTS)
+            .is_err_and(|error| matches!(error.cause(), Cause::MissingWait(..) | Cause::Hazard(_)))
     });
     faults.fold((0, 0), |(all, caught), faults| (all + 1, caught + usize::from(faults)))
 }
@@ -146,13 +173,14 @@ fn damaged_code_faults() {
     for (target, wave) in [("gfx902", Wave64), ("gfx1031", Wave32), ("gfx1101", Wave32), ("gfx1201", Wave32)] {
         let elf = code_object(target, "-O1", wave);
         let kernel = |name| Kernel::load(&elf, Some(name)).unwrap();
-        let is_wait = |inst: &Inst| matches!(inst.opcode, SWaitcnt | SWaitLoadcnt | SWaitKmcnt | SWaitDscnt | SWaitLoadcntDscnt);
+        let is_wait =
+            |inst: &Inst| matches!(inst.opcode, SWaitcnt | SWaitLoadcnt | SWaitKmcnt | SWaitDscnt | SWaitLoadcntDscnt);
         let (waits, caught) = remove_each(&kernel("small_types"), is_wait);
         assert!(waits >= 3 && caught == waits, "{target}: {caught} of {waits} waits");
 
         // The compiler also guards what may only be a hazard, so not every fix is needed.
         let is_fix = |inst: &Inst| inst.opcode == SWaitcntDepctr || inst.opcode == SNop && inst.mods.imm > 0;
-        let (fixes, caught) = remove_each(&kernel("doubles"), is_fix);
+        let (fixes, caught) = remove_each(&kernel(if target == "gfx902" { "lanes" } else { "integers" }), is_fix);
         assert!(target == "gfx1031" || caught > 0, "{target}: {caught} of {fixes} hazard fixes");
 
         let lowered = |name, lower: &dyn Fn(&mut gcnc_emulator::Shader)| {
@@ -160,7 +188,10 @@ fn damaged_code_faults() {
             kernel.pipeline().shaders.values_mut().for_each(lower);
             run(&mut kernel, 2 * 128 * OUTPUTS).unwrap_err().cause().clone()
         };
-        assert!(matches!(lowered("integers", &|shader| shader.vgprs -= 256 / wave.lanes() as usize), Cause::Register('v', _)));
+        assert!(matches!(
+            lowered("integers", &|shader| shader.vgprs -= 256 / wave.lanes() as usize),
+            Cause::Register('v', _)
+        ));
         assert!(matches!(lowered("workgroup_memory", &|shader| shader.lds_bytes -= 4), Cause::Address(..)));
         assert!(matches!(lowered("private_arrays", &|shader| shader.scratch_bytes = Some(128)), Cause::Address(..)));
     }
