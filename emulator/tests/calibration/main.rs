@@ -183,17 +183,15 @@ fn damaged_code_faults() {
         let (fixes, caught) = remove_each(&kernel(if target == "gfx902" { "lanes" } else { "integers" }), is_fix);
         assert!(target == "gfx1031" || caught > 0, "{target}: {caught} of {fixes} hazard fixes");
 
-        let lowered = |name, lower: &dyn Fn(&mut gcnc_emulator::Shader)| {
+        let faults_if_lowered = |name, lower: &dyn Fn(&mut gcnc_emulator::Shader), cause: &str| {
             let mut kernel = kernel(name);
             kernel.pipeline().shaders.values_mut().for_each(lower);
-            run(&mut kernel, 2 * 128 * OUTPUTS).unwrap_err().cause().clone()
+            let error = run(&mut kernel, 2 * 128 * OUTPUTS).unwrap_err().to_string();
+            assert!(error.contains(cause), "{target}: {error}");
         };
-        assert!(matches!(
-            lowered("integers", &|shader| shader.vgprs -= 256 / wave.lanes() as usize),
-            Cause::Register('v', _)
-        ));
-        assert!(matches!(lowered("workgroup_memory", &|shader| shader.lds_bytes -= 4), Cause::Address(..)));
-        assert!(matches!(lowered("private_arrays", &|shader| shader.scratch_bytes = Some(128)), Cause::Address(..)));
+        faults_if_lowered("integers", &|shader| shader.vgprs -= 256 / wave.lanes() as usize, "beyond the declared");
+        faults_if_lowered("workgroup_memory", &|shader| shader.lds_bytes -= 4, "is outside");
+        faults_if_lowered("private_arrays", &|shader| shader.scratch_bytes = Some(128), "is outside");
     }
 }
 
