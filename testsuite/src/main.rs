@@ -7,6 +7,7 @@ use clap::Parser;
 use gcnc_testsuite::differential::{self, oracle};
 use gcnc_testsuite::generator::generate;
 use gcnc_testsuite::lavapipe::{self, Lavapipe};
+use gcnc_testsuite::{bench, corpus, paths, real};
 
 /// Tests gcnc against independent references. Exits with 1 if a test fails, and with 2 if it cannot be run.
 #[derive(Parser)]
@@ -18,16 +19,21 @@ enum Command {
         /// The program's seed
         seed: u64,
     },
+    /// Runs the public corpus in ../shared/corpus against its baseline
+    Corpus(corpus::Settings),
+    /// Runs real pipelines with made-up inputs on gcnc and the emulator, and on lavapipe
+    Real(real::Settings),
+    /// Prints compile time by phase, the effect of each switch, and figures beside ACO's
+    Bench(bench::Settings),
     /// Answers the other commands' requests to lavapipe
     #[command(hide = true)]
     Worker,
 }
 
 fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
-    match request.split_once(' ') {
-        Some(("generated", seed)) if let Ok(seed) = seed.parse() => oracle::answer_generated(lavapipe, seed),
-        Some(("shrink", seed)) if let Ok(seed) = seed.parse() => oracle::answer_shrink(lavapipe, seed),
-        _ => Err(format!("unknown request: {request}")),
+    match request.strip_prefix("real ") {
+        Some(rest) => real::answer(lavapipe, rest),
+        None => oracle::answer(lavapipe, request),
     }
 }
 
@@ -35,6 +41,12 @@ fn run(command: Command) -> io::Result<bool> {
     match command {
         Command::Generated(settings) => return differential::run(&settings),
         Command::Show { seed } => print!("{}", generate(seed).workload().text),
+        Command::Corpus(settings) => {
+            let folder = paths::corpus().ok_or_else(|| io::Error::other("there is no ../shared/corpus"))?;
+            return corpus::run(&folder, &settings);
+        }
+        Command::Real(settings) => return real::run(&settings),
+        Command::Bench(settings) => bench::run(&settings)?,
         Command::Worker => lavapipe::serve(answer)?,
     }
     Ok(true)

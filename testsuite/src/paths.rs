@@ -19,3 +19,20 @@ pub fn scratch(name: &str) -> io::Result<PathBuf> {
     let folder = target.join("testsuite").join(name);
     fs::create_dir_all(&folder).map(|()| folder)
 }
+
+/// The public tests, if they lie beside the repository.
+pub fn corpus() -> Option<PathBuf> {
+    Some(root().join("../shared/corpus")).filter(|folder| folder.is_dir())
+}
+
+/// The bytes kept in a scratch folder under `key`, which `make` gives the first time.
+pub fn cached(folder: &str, key: u64, make: impl FnOnce() -> io::Result<Vec<u8>>) -> io::Result<Vec<u8>> {
+    let path = scratch(folder)?.join(format!("{key:016x}"));
+    fs::read(&path).or_else(|_| make().and_then(|bytes| replace(&path, &bytes).map(|()| bytes)))
+}
+
+/// Writes a file whole or not at all.
+pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let draft = path.with_extension(format!("{}-{:?}.tmp", std::process::id(), std::thread::current().id()));
+    fs::write(&draft, bytes).and_then(|()| fs::rename(draft, path))
+}

@@ -1,6 +1,6 @@
 //! What a shader takes from outside, read from its SPIR-V without the compiler's help.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use spirv::{Decoration, Dim, ImageFormat, Op, StorageClass};
 
@@ -39,8 +39,6 @@ pub struct Image {
 /// A member of a struct.
 #[derive(Clone, Debug)]
 pub struct Member {
-    /// Its name, if the module has names.
-    pub name: String,
     /// Its offset in bytes.
     pub offset: u32,
     /// The bytes between the columns, or rows, of its matrices.
@@ -73,13 +71,11 @@ pub enum Type {
 /// A variable outside functions.
 #[derive(Clone, Debug)]
 pub struct Variable {
-    /// Its name, if the module has names.
-    pub name: String,
     /// Its storage class. An old-style storage buffer is given as a new one.
     pub class: StorageClass,
     /// The set and binding of a descriptor.
     pub binding: Option<(u32, u32)>,
-    /// The location of an input or output, or the index of an input attachment.
+    /// The location of an input or output.
     pub location: Option<u32>,
     /// Its type.
     pub ty: Type,
@@ -109,6 +105,27 @@ pub struct Reflection {
     pub capabilities: Vec<spirv::Capability>,
 }
 
+impl Reflection {
+    /// Whether it samples with a depth comparison.
+    pub fn compares_depths(&self) -> bool {
+        self.opcodes.iter().any(|op| format!("{op:?}").contains("Dref"))
+    }
+
+    /// The type at each location of its inputs or outputs, in order.
+    pub fn locations(&self, class: StorageClass) -> BTreeMap<u32, Type> {
+        let variables = self.variables.iter().filter(|variable| variable.class == class);
+        let located = variables.filter_map(|variable| Some((variable.location?, &variable.ty)));
+        let spread = located.flat_map(|(first, ty)| {
+            let (part, count) = match ty {
+                Type::Matrix(part, count) | Type::Array(part, Some(count), _) => (&**part, *count),
+                _ => (ty, 1),
+            };
+            (first..first + count).map(|location| (location, part.clone()))
+        });
+        spread.collect()
+    }
+}
+
 /// The opcode and operands of each instruction.
 pub fn instructions(spirv: &[u32]) -> impl Iterator<Item = (Option<Op>, &[u32])> {
     let mut rest = spirv.get(5..).unwrap_or_default();
@@ -124,7 +141,6 @@ fn string(words: &[u32]) -> String {
 
 #[derive(Default)]
 struct Reader {
-    names: HashMap<(u32, Option<u32>), String>,
     decorations: HashMap<(u32, Option<u32>, u32), u32>,
     types: HashMap<u32, Type>,
     constants: HashMap<u32, u32>,
@@ -135,10 +151,6 @@ struct Reader {
 impl Reader {
     fn decoration(&self, id: u32, member: Option<u32>, decoration: Decoration) -> Option<u32> {
         self.decorations.get(&(id, member, decoration as u32)).copied()
-    }
-
-    fn name(&self, id: u32, member: Option<u32>) -> String {
-        self.names.get(&(id, member)).cloned().unwrap_or_default()
     }
 
     fn ty(&self, id: u32) -> Type {
@@ -167,7 +179,7 @@ impl Reader {
                 let member = |(index, &ty)| {
                     let number = |decoration| self.decoration(id, Some(index), decoration).unwrap_or(0);
                     let (offset, matrix_stride) = (number(Decoration::Offset), number(Decoration::MatrixStride));
-                    Member { name: self.name(id, Some(index)), offset, matrix_stride, ty: self.ty(ty) }
+                    Member { offset, matrix_stride, ty: self.ty(ty) }
                 };
                 Type::Struct((0..).zip(members).map(member).collect())
             }
@@ -193,14 +205,8 @@ impl Reader {
         let number = |decoration| self.decoration(id, None, decoration);
         let binding =
             number(Decoration::Binding).map(|binding| (number(Decoration::DescriptorSet).unwrap_or(0), binding));
-        let location = number(Decoration::Location).or(number(Decoration::InputAttachmentIndex));
-        (class != StorageClass::Function).then(|| Variable {
-            name: self.name(id, None),
-            class,
-            binding,
-            location,
-            ty: self.ty(ty),
-        })
+        let location = number(Decoration::Location);
+        (class != StorageClass::Function).then(|| Variable { class, binding, location, ty: self.ty(ty) })
     }
 }
 
@@ -216,8 +222,6 @@ pub fn reflect(spirv: &[u32]) -> Reflection {
                 (found.model, found.entry) = (model, string(name));
             }
             (Op::ExecutionMode, &[_, _, x, y, z]) => found.local_size = [x, y, z],
-            (Op::Name, &[id, ref name @ ..]) => _ = reader.names.insert((id, None), string(name)),
-            (Op::MemberName, &[id, member, ref name @ ..]) => _ = reader.names.insert((id, Some(member)), string(name)),
             (Op::Decorate, &[id, which]) if which == Decoration::BufferBlock as u32 => {
                 _ = reader.buffer_blocks.insert(id)
             }

@@ -4,9 +4,13 @@ use std::fmt;
 
 use gcnc::{Options, Target, Technique, WaveSize};
 
+use gcnc_isa::Features;
+
 use crate::random::Random;
 
-/// Compiler options that read and print as `gcnc`'s flags. An absent one is left to a default or to chance.
+const LEAST_SGPRS: usize = 24;
+
+/// Options that read and print as the flags of `gcnc run`. An absent one is left to a default or to chance.
 #[derive(Clone, Debug, Default, PartialEq, clap::Parser)]
 pub struct Variant {
     /// The GPU
@@ -24,6 +28,9 @@ pub struct Variant {
     /// The size up to which loops are unrolled
     #[arg(long)]
     pub unroll_threshold: Option<u32>,
+    /// The order in which the emulator runs waves
+    #[arg(long)]
+    pub seed: Option<u64>,
     /// Optimisations to switch off
     #[arg(long, value_delimiter = ',', value_parser = |name: &str| Technique::by_name(name).ok_or("no such switch"))]
     pub disable: Vec<Technique>,
@@ -38,12 +45,12 @@ impl Variant {
 
     /// Fills in what is absent by chance. Register limits are at least `least_vgprs` and 24 SGPRs.
     pub fn complete(&self, random: &mut Random, least_vgprs: usize) -> Variant {
-        let target =
-            if random.chance(30) { Options::default().target } else { random.pick(&Vec::from_iter(Target::ALL)) };
+        let generation = random.pick(&generations().collect::<Vec<_>>());
+        let target = &generation[if random.chance(60) { 0 } else { random.below(generation.len() as u32) as usize }];
         let target = self.target.unwrap_or(target);
         let wave = random.pick(&[32, 64]);
         let vgpr_limit = Some(least_vgprs + random.pick(&[0, 0, 8, 16])).filter(|_| random.chance(35));
-        let sgpr_limit = Some(random.pick(&[24, 24, 32, 48])).filter(|_| random.chance(30));
+        let sgpr_limit = Some(LEAST_SGPRS + random.pick(&[0, 0, 8, 24])).filter(|_| random.chance(30));
         let unroll_threshold = Some(random.pick(&[30, 400, 1000])).filter(|_| random.chance(20));
         // With few switches off, passes meet as they do for users; with many, each meets raw input.
         let percent_off = random.pick(&[0, 0, 0, 10, 30, 70]);
@@ -55,12 +62,13 @@ impl Variant {
             sgpr_limit: self.sgpr_limit.or(sgpr_limit),
             unroll_threshold: self.unroll_threshold.or(unroll_threshold),
             disable: Technique::ALL.iter().copied().filter(off).collect(),
+            seed: self.seed.or(Some(random.below(100).into())),
         }
     }
 
-    /// The default options in each wave size of each target.
+    /// The default options in each wave size of each generation's first target.
     pub fn every_target() -> impl Iterator<Item = Variant> {
-        Target::ALL.iter().flat_map(|target| {
+        generations().map(|targets| &targets[0]).flat_map(|target| {
             let waves = [32, 64].into_iter().filter(|&wave| has_wave(target, wave));
             waves.map(|wave| Variant { target: Some(target), wave: Some(wave), ..Variant::default() })
         })
@@ -74,6 +82,7 @@ impl Variant {
             Variant { sgpr_limit: None, ..self.clone() },
             Variant { unroll_threshold: None, ..self.clone() },
             Variant { target: None, ..self.clone() },
+            Variant { seed: None, ..self.clone() },
         ];
         for technique in &self.disable {
             simpler.push(Variant {
@@ -98,8 +107,12 @@ impl Variant {
     }
 }
 
+fn generations() -> impl Iterator<Item = &'static [Target]> {
+    Target::ALL.chunk_by(|a, b| a.generation == b.generation)
+}
+
 fn has_wave(target: &Target, wave: u32) -> bool {
-    wave == 64 || !target.name.starts_with("gfx9")
+    wave == 64 || target.supports(Features::WAVE32)
 }
 
 impl fmt::Display for Variant {
@@ -111,6 +124,7 @@ impl fmt::Display for Variant {
             self.vgpr_limit.map(|limit| format!("--vgpr-limit {limit}")),
             self.sgpr_limit.map(|limit| format!("--sgpr-limit {limit}")),
             self.unroll_threshold.map(|size| format!("--unroll-threshold {size}")),
+            self.seed.map(|seed| format!("--seed {seed}")),
             (!disabled.is_empty()).then(|| format!("--disable {}", disabled.join(","))),
         ];
         formatter.write_str(&flags.into_iter().flatten().collect::<Vec<_>>().join(" "))

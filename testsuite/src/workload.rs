@@ -1,7 +1,12 @@
-//! A compute shader over buffers, with all its inputs: what the interpreter, lavapipe and the emulator each run.
+//! A compute or fragment shader over buffers, with all its inputs: what the interpreter, lavapipe and the emulator each run.
 
-use gcnc_runner::driver::{Binding, BufferId, BufferRange, Dispatch, Resource, Shader};
+use gcnc::state::Stage;
+use gcnc_runner::driver::{
+    Attribute, Binding, BufferId, BufferRange, ColorAttachment, Dimension, Dispatch, Draw, Image, Resource, Shader,
+    Topology, VertexBuffer,
+};
 
+use crate::job::Work;
 use crate::random::digest;
 
 /// The words of every buffer of a [`Workload`].
@@ -50,7 +55,36 @@ pub struct Descriptor {
     pub uniform: bool,
 }
 
-/// One dispatch.
+/// A right triangle in the first corner of a square framebuffer. No pixel's centre is near its edge.
+#[derive(Clone, Copy, Debug)]
+pub struct Triangle {
+    /// It covers the pixels whose coordinates sum to less than this.
+    pub reach: u32,
+    /// The index of the buffer that is the colour attachment.
+    pub colours: usize,
+    /// The index of the buffer that holds [`Triangle::corners`].
+    pub vertices: usize,
+}
+
+impl Triangle {
+    /// The framebuffer's width and height.
+    pub const SIZE: u32 = 8;
+    /// The format of the colour attachment.
+    pub const FORMAT: &str = "R32G32B32A32_UINT";
+
+    /// Whether it covers a pixel.
+    pub fn covers(self, [x, y]: [u32; 2]) -> bool {
+        x + y < self.reach
+    }
+
+    /// The x and y of each corner, in clip space.
+    pub fn corners(self) -> [f32; 6] {
+        let far = (2 * self.reach + 1) as f32 / Triangle::SIZE as f32 - 1.0;
+        [-1.0, -1.0, far, -1.0, -1.0, far]
+    }
+}
+
+/// One dispatch or draw.
 #[derive(Clone, Debug)]
 pub struct Workload {
     /// The shader as SPIR-V assembly.
@@ -65,6 +99,8 @@ pub struct Workload {
     pub push_constants: Vec<u32>,
     /// The number of workgroups, all along x.
     pub groups: u32,
+    /// What is drawn, if the shader is a fragment shader.
+    pub triangle: Option<Triangle>,
 }
 
 impl Workload {
@@ -77,17 +113,32 @@ impl Workload {
     }
 
     /// The job for a device whose first buffers are this workload's.
-    pub fn dispatch(&self) -> Dispatch {
+    pub fn work(&self) -> Work {
         let bindings = self.descriptors.iter().map(|&Descriptor { set, binding, buffer, offset, .. }| {
             let range = BufferRange { buffer: BufferId(buffer), offset: offset.into(), size: None };
             Binding { set, binding, resources: vec![Resource::Buffer(range)] }
         });
-        Dispatch {
-            shader: Shader { spirv: self.spirv.clone(), entry: "main".into(), ..Shader::default() },
-            bindings: bindings.collect(),
-            push_constants: to_bytes(&self.push_constants),
-            groups: [self.groups, 1, 1],
-        }
+        let (bindings, push_constants) = (bindings.collect(), to_bytes(&self.push_constants));
+        let shader = |stage, spirv| Shader { stage, spirv, entry: "main".into(), ..Shader::default() };
+        let Some(Triangle { colours, vertices, .. }) = self.triangle else {
+            let shader = shader(Stage::Compute, self.spirv.clone());
+            return Work::Dispatch(Dispatch { shader, bindings, push_constants, groups: [self.groups, 1, 1] });
+        };
+        let vertex = gcnc_frontend::asm::assemble(include_str!("passthrough.spvasm"), 0).expect("the text is valid");
+        let image = Image::new(BufferId(colours), Triangle::FORMAT, Dimension::D2, [Triangle::SIZE, Triangle::SIZE, 1]);
+        Work::Draw(Box::new(Draw {
+            shaders: vec![shader(Stage::Vertex, vertex), shader(Stage::Fragment, self.spirv.clone())],
+            bindings,
+            push_constants,
+            vertex_buffers: vec![VertexBuffer { range: BufferId(vertices).into(), stride: 8, per_instance: false }],
+            attributes: vec![Attribute { location: 0, binding: 0, format: "R32G32_SFLOAT".into(), offset: 0 }],
+            vertices: 0..3,
+            instances: 0..1,
+            topology: Topology::TriangleList,
+            size: [Triangle::SIZE; 2],
+            colors: vec![ColorAttachment::new(0, image)],
+            ..Draw::default()
+        }))
     }
 
     /// A hash of everything that decides the result.

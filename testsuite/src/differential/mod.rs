@@ -8,11 +8,11 @@ use std::fs;
 use std::io;
 use std::path::PathBuf;
 
-use gcnc_runner::driver::{BufferId, Device};
+use gcnc_runner::driver::Contents;
 
 use crate::generator::{Program, generate};
 use crate::random::Random;
-use crate::toolchain::{Toolchain, guarded};
+
 use crate::variant::Variant;
 use crate::workload::{Buffers, Workload, to_bytes, to_words};
 use crate::{interpreter, paths};
@@ -24,7 +24,7 @@ const LEAST_VGPRS: usize = 16;
 /// Which programs to run, and how.
 #[derive(Clone, Debug, clap::Args)]
 pub struct Settings {
-    /// The first seed
+    /// The first seed. Those from 1000000000 give fragment programs
     #[arg(long, default_value_t = 0)]
     pub from: u64,
     /// The number of programs
@@ -81,19 +81,15 @@ fn first_difference(expected: &Buffers, actual: &Buffers) -> Option<String> {
 
 /// The buffers after a run. A word that the emulator holds undefined is made to differ from `expected`.
 fn emulate(workload: &Workload, variant: &Variant, expected: &Buffers) -> Result<Buffers, String> {
-    let mut device = Device::default();
-    workload.initial().iter().for_each(|words| _ = device.create_buffer(to_bytes(words)));
-    guarded(|| {
-        device.dispatch(&workload.dispatch(), &Toolchain(variant.options())).map_err(|error| error.to_string())
-    })?;
-    let read = |(index, expected): (usize, &Vec<u32>)| {
-        let contents = device.buffer(BufferId(index));
+    let initial: Vec<_> = workload.initial().iter().map(|words| to_bytes(words)).collect();
+    let buffers = workload.work().emulate(&initial, variant)?;
+    let read = |(contents, expected): (&Contents, &Vec<u32>)| {
         let mut words = to_words(&contents.bytes);
         let poisoned = contents.poison.iter().enumerate().filter(|(_, poison)| **poison);
         poisoned.for_each(|(byte, _)| words[byte / 4] = !expected[byte / 4]);
         words
     };
-    Ok(expected.iter().enumerate().map(read).collect())
+    Ok(buffers.iter().zip(expected).map(read).collect())
 }
 
 fn compare(workload: &Workload, variant: &Variant, expected: Buffers) -> Option<Failure> {
@@ -146,8 +142,18 @@ pub fn run(settings: &Settings) -> io::Result<bool> {
             (generate(seed), settings.fixed.complete(&mut Random::new(seed, "variant"), LEAST_VGPRS));
         let workload = program.workload();
         let expected = interpreter::run(&workload, variant.options().wave.lanes());
-        let expected =
-            expected.map_err(|error| io::Error::other(format!("the program of seed {seed} is faulty: {error}")))?;
+        let expected = match expected {
+            Ok(expected) => expected,
+            Err(error) => {
+                println!("seed {seed}: the generator is at fault: {error}");
+                *kinds.entry("the generator is at fault".into()).or_default() += 1;
+                let alike = |program: &Program| {
+                    interpreter::run(&program.workload(), variant.options().wave.lanes()) == Err(error)
+                };
+                save(format!("seed-{seed}.spvasm"), program.shrink(SHRINK_ATTEMPTS, alike).workload().text)?;
+                continue;
+            }
+        };
         let has_variety = varies(&workload, &expected);
         (programs, varied) = (programs + 1, varied + usize::from(has_variety));
         let verdict = oracle.as_mut().map(|oracle| oracle.judge(seed, &workload, &expected)).transpose()?;

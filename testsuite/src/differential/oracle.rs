@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 
 use super::{SHRINK_ATTEMPTS, script};
-use crate::generator::generate;
+use crate::generator::{Respelling, generate};
 use crate::lavapipe::{Lavapipe, Worker};
 use crate::random::digest;
 use crate::variant::Variant;
@@ -20,7 +20,9 @@ const SUBGROUP_SIZE: u32 = 8;
 pub enum Verdict {
     /// Every word is the same.
     Agrees,
-    /// Some word is not.
+    /// Some word is not, but all are once a construct is spelt another way.
+    ContradictsItself(Respelling),
+    /// Some word is not, for no known reason.
     Differs,
     /// Lavapipe crashed.
     Crashes,
@@ -66,17 +68,34 @@ impl Oracle {
             true => summary(&interpreter::run(workload, SUBGROUP_SIZE).map_err(io::Error::other)?),
             false => summary(expected),
         };
+        Ok(match self.result(workload, &format!("generated {seed}"))? {
+            0 => Verdict::Crashes,
+            theirs if theirs == ours => Verdict::Agrees,
+            _ => self.explain(seed, ours)?.map_or(Verdict::Differs, Verdict::ContradictsItself),
+        })
+    }
+
+    /// A respelling of the program of `seed` for which both the interpreter and lavapipe give `ours`.
+    fn explain(&mut self, seed: u64, ours: u64) -> io::Result<Option<Respelling>> {
+        for (index, respelling) in Respelling::ALL.into_iter().enumerate() {
+            let workload = generate(seed).respelt(respelling).workload();
+            let means_the_same =
+                interpreter::run(&workload, SUBGROUP_SIZE).is_ok_and(|result| summary(&result) == ours);
+            if means_the_same && self.result(&workload, &format!("respelt {seed} {index}"))? == ours {
+                return Ok(Some(respelling));
+            }
+        }
+        Ok(None)
+    }
+
+    fn result(&mut self, workload: &Workload, request: &str) -> io::Result<u64> {
         let key = workload.key();
         if !self.known.contains_key(&key) {
-            let answer = self.worker.ask(&format!("generated {seed}"))?.map_or(0, digest);
+            let answer = self.worker.ask(request)?.map_or(0, digest);
             self.file.write_all(format!("{key} {answer}\n").as_bytes())?;
             self.known.insert(key, answer);
         }
-        Ok(match self.known[&key] {
-            0 => Verdict::Crashes,
-            theirs if theirs == ours => Verdict::Agrees,
-            _ => Verdict::Differs,
-        })
+        Ok(self.known[&key])
     }
 
     /// A small script on which lavapipe and the interpreter differ as they do on `seed`, unless lavapipe crashes.
@@ -90,17 +109,26 @@ fn run(lavapipe: &Lavapipe, workload: &Workload) -> Result<Buffers, String> {
         return Err(format!("lavapipe has subgroups of {}, not {SUBGROUP_SIZE}", lavapipe.subgroup_size));
     }
     let mut buffers: Vec<_> = workload.initial().iter().map(|words| to_bytes(words)).collect();
-    lavapipe.dispatch(&workload.dispatch(), &mut buffers).map_err(|error| error.to_string())?;
+    lavapipe.run(&workload.work(), &mut buffers).map_err(|error| error.to_string())?;
     Ok(buffers.iter().map(|bytes| to_words(bytes)).collect())
 }
 
-/// The worker's answer to `generated SEED`: the bytes of all buffers.
-pub fn answer_generated(lavapipe: &Lavapipe, seed: u64) -> Result<Vec<u8>, String> {
-    Ok(to_bytes(&run(lavapipe, &generate(seed).workload())?.concat()))
+/// The worker's answer to one of the oracle's requests: the bytes of all buffers, or a script.
+pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
+    let numbers: Vec<u64> = request.split(' ').flat_map(str::parse).collect();
+    let program = match (request.split(' ').next(), &numbers[..]) {
+        (Some("generated"), &[seed]) => generate(seed),
+        (Some("respelt"), &[seed, index]) if let Some(&respelling) = Respelling::ALL.get(index as usize) => {
+            generate(seed).respelt(respelling)
+        }
+        (Some("shrink"), &[seed]) => return shrink(lavapipe, seed),
+        _ => return Err(format!("unknown request: {request}")),
+    };
+    Ok(to_bytes(&run(lavapipe, &program.workload())?.concat()))
 }
 
-/// The worker's answer to `shrink SEED`: a script that expects the interpreter's result.
-pub fn answer_shrink(lavapipe: &Lavapipe, seed: u64) -> Result<Vec<u8>, String> {
+/// A small script that expects the interpreter's result, which lavapipe does not give.
+fn shrink(lavapipe: &Lavapipe, seed: u64) -> Result<Vec<u8>, String> {
     let both =
         |workload: &Workload| Some((interpreter::run(workload, SUBGROUP_SIZE).ok()?, run(lavapipe, workload).ok()?));
     let differs = |workload: &Workload| both(workload).filter(|(ours, theirs)| ours != theirs);

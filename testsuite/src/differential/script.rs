@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::variant::Variant;
-use crate::workload::{Buffers, Data, Descriptor, Workload};
+use crate::workload::{Buffers, Data, Descriptor, Triangle, Workload};
 
 /// Starts the line of a script that gives the flags under which it first failed.
 pub const FLAGS_PREFIX: &str = "# flags: ";
@@ -29,9 +29,21 @@ pub fn write(
 ) -> String {
     let (minor, shader) = (Workload::SPIRV_MINOR, &workload.text);
     let mut text = format!("#!amber\n# {}\n{FLAGS_PREFIX}{variant}\n\n", about.replace('\n', "\n# "));
-    _ = writeln!(text, "SHADER compute shader SPIRV-ASM TARGET_ENV spv1.{minor}\n{shader}END\n");
+    let stage = if workload.triangle.is_some() {
+        "SHADER vertex vertices PASSTHROUGH\nSHADER fragment"
+    } else {
+        "SHADER compute"
+    };
+    _ = writeln!(text, "{stage} shader SPIRV-ASM TARGET_ENV spv1.{minor}\n{shader}END\n");
     for (index, buffer) in workload.buffers.iter().enumerate() {
         text += &match buffer {
+            _ if workload.triangle.is_some_and(|triangle| triangle.colours == index) => {
+                format!("BUFFER buffer{index} FORMAT {}\n", Triangle::FORMAT)
+            }
+            _ if let Some(triangle) = workload.triangle.filter(|triangle| triangle.vertices == index) => {
+                let corners = triangle.corners().map(|coordinate| format!("{coordinate:?}")).join(" ");
+                format!("BUFFER buffer{index} FORMAT R32G32_SFLOAT DATA {corners} END\n")
+            }
             Data::Words(words) => data(&format!("buffer{index}"), words),
             Data::Series { start, step, length } => {
                 format!("BUFFER buffer{index} DATA_TYPE uint32 SIZE {length} SERIES_FROM {start} INC_BY {step}\n")
@@ -42,8 +54,19 @@ pub fn write(
     if pushes {
         text += &data("push", &workload.push_constants);
     }
-    text += "\nPIPELINE compute pipeline\n  ATTACH shader\n";
-    if shader.contains("GroupNonUniform") {
+    let size = Triangle::SIZE;
+    let (pipeline, run) = match workload.triangle {
+        None => ("compute pipeline\n  ATTACH shader".into(), format!("RUN pipeline {} 1 1", workload.groups)),
+        Some(Triangle { colours, vertices, .. }) => (
+            format!(
+                "graphics pipeline\n  ATTACH vertices\n  ATTACH shader\n  FRAMEBUFFER_SIZE {size} {size}\n  \
+                 VERTEX_DATA buffer{vertices} LOCATION 0\n  BIND BUFFER buffer{colours} AS color LOCATION 0"
+            ),
+            "CLEAR pipeline\nRUN pipeline DRAW_ARRAY AS TRIANGLE_LIST START_IDX 0 COUNT 3".into(),
+        ),
+    };
+    _ = writeln!(text, "\nPIPELINE {pipeline}");
+    if shader.contains("GroupNonUniform") && workload.triangle.is_none() {
         let size = variant.options().wave.lanes();
         _ = writeln!(text, "  SUBGROUP shader\n    REQUIRED_SIZE {size}\n  END");
     }
@@ -55,18 +78,22 @@ pub fn write(
     if pushes {
         text += "  BIND BUFFER push AS push_constant\n";
     }
-    _ = writeln!(text, "END\n\nRUN pipeline {} 1 1", workload.groups);
+    _ = writeln!(text, "END\n\n{run}");
     for (index, (initial, expected)) in workload.initial().iter().zip(expected).enumerate() {
         let differing = |other: &[u32]| {
             Vec::from_iter((0..other.len()).filter(|&at| other[at] != expected[at]).take(MOST_EXPECTED))
         };
         let mut places = [differing(initial), wrong.map(|wrong| differing(&wrong[index])).unwrap_or_default()].concat();
         places.sort_unstable();
+        // Amber checks whole texels.
+        let texel = if workload.triangle.is_some_and(|triangle| triangle.colours == index) { 4 } else { 1 };
+        places.iter_mut().for_each(|place| *place -= *place % texel);
         let mut end = 0;
         for (position, &start) in places.iter().enumerate() {
             if start >= end {
                 // A line takes in the words between its places, which the dispatch must leave alone.
-                end = places[position..].iter().take_while(|&&place| place < start + 9).last().unwrap_or(&start) + 1;
+                end =
+                    places[position..].iter().take_while(|&&place| place < start + 9).last().unwrap_or(&start) + texel;
                 _ = writeln!(text, "EXPECT buffer{index} IDX {} EQ{}", 4 * start, listed(&expected[start..end]));
             }
         }

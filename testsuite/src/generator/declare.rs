@@ -8,6 +8,7 @@ use super::tree::{Scalar, Shape, Type, UINT};
 #[derive(Default)]
 pub struct Declarations {
     pub capabilities: BTreeSet<&'static str>,
+    pub extensions: BTreeSet<&'static str>,
     pub decorations: String,
     pub text: String,
     names: HashSet<String>,
@@ -22,6 +23,17 @@ impl Declarations {
             _ = writeln!(self.text, "{name} = {definition}");
         }
         new
+    }
+
+    /// Declares what an instruction or a built-in needs beyond its types.
+    pub fn require(&mut self, text: &str) {
+        self.capabilities.extend(subgroup_capability(text));
+        if text.contains("Helper") {
+            self.capabilities.insert("DemoteToHelperInvocation");
+            self.extensions.insert("SPV_EXT_demote_to_helper_invocation");
+        }
+        self.capabilities.extend(text.starts_with("OpDPd").then_some("DerivativeControl"));
+        self.extensions.extend((text == "OpTerminateInvocation").then_some("SPV_KHR_terminate_invocation"));
     }
 
     pub fn decorate(&mut self, name: &str, decoration: &str) {
@@ -153,4 +165,24 @@ impl Declarations {
         self.define(&name, &format!("OpConstant {ty} {literal}"));
         name
     }
+}
+
+/// What a subgroup instruction or built-in needs.
+fn subgroup_capability(text: &str) -> Option<&'static str> {
+    const BY_WORD: [(&str, &str); 12] = [
+        ("Clustered", "GroupNonUniformClustered"),
+        ("Quad", "GroupNonUniformQuad"),
+        ("Ballot", "GroupNonUniformBallot"),
+        ("Broadcast", "GroupNonUniformBallot"),
+        ("Mask", "GroupNonUniformBallot"),
+        ("ShuffleUp", "GroupNonUniformShuffleRelative"),
+        ("ShuffleDown", "GroupNonUniformShuffleRelative"),
+        ("Shuffle", "GroupNonUniformShuffle"),
+        ("Reduce", "GroupNonUniformArithmetic"),
+        ("Scan", "GroupNonUniformArithmetic"),
+        ("UniformA", "GroupNonUniformVote"),
+        ("", "GroupNonUniform"),
+    ];
+    let of_subgroups = text.starts_with("OpGroup") || text.contains("Subgroup");
+    BY_WORD.iter().find(|(word, _)| of_subgroups && text.contains(word)).map(|(_, capability)| *capability)
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::declare::Declarations;
 use super::tree::{Case, Class, Expr, Function, Jump, Kind, Loop, Program, Statement, Type};
-use crate::workload::{Descriptor, Workload};
+use crate::workload::{Descriptor, Triangle, Workload};
 
 /// A branch: its block, and the value of each register there.
 type Edge = (String, Vec<String>);
@@ -45,14 +45,19 @@ impl Program {
             emitter
                 .function(&if index == main { "%main".into() } else { format!("%fn{index}") }, &self.functions[index]);
         }
-        let Declarations { capabilities, decorations, text, .. } = &emitter.declarations;
+        let Declarations { capabilities, extensions, decorations, text, .. } = &emitter.declarations;
         let capabilities: String = capabilities.iter().map(|name| format!("OpCapability {name}\n")).collect();
+        let extensions: String = extensions.iter().map(|name| format!("OpExtension \"{name}\"\n")).collect();
         let globals = emitter.used_objects.iter().filter(|&&index| self.objects[index].class != Class::Function);
         let interface: String = globals.map(|index| format!(" %var{index}")).collect();
         let [x, y, z] = self.local_size;
+        let (model, mode) = match self.triangle {
+            Some(_) => ("Fragment", "OriginUpperLeft".into()),
+            None => ("GLCompute", format!("LocalSize {x} {y} {z}")),
+        };
         let text = format!(
-            "OpCapability Shader\n{capabilities}%glsl = OpExtInstImport \"GLSL.std.450\"\nOpMemoryModel Logical GLSL450\n\
-             OpEntryPoint GLCompute %main \"main\"{interface}\nOpExecutionMode %main LocalSize {x} {y} {z}\n\
+            "OpCapability Shader\n{capabilities}{extensions}%glsl = OpExtInstImport \"GLSL.std.450\"\nOpMemoryModel Logical GLSL450\n\
+             OpEntryPoint {model} %main \"main\"{interface}\nOpExecutionMode %main {mode}\n\
              {decorations}{text}{}\n",
             emitter.lines.join("\n")
         );
@@ -62,8 +67,20 @@ impl Program {
             emitter.used_objects.iter().filter_map(|&index| self.objects[index].descriptor).collect();
         let used: Vec<usize> = BTreeSet::from_iter(descriptors.iter().map(|bound| bound.buffer)).into_iter().collect();
         descriptors.iter_mut().for_each(|bound| bound.buffer = used.partition_point(|&other| other < bound.buffer));
-        let buffers = used.iter().map(|&index| self.buffers[index].clone()).collect();
-        Workload { text, spirv, buffers, descriptors, push_constants: self.push_constants.clone(), groups: self.groups }
+        let mut buffers: Vec<_> = used.iter().map(|&index| self.buffers[index].clone()).collect();
+        let triangle = self.triangle.map(|triangle| {
+            buffers.extend([triangle.colours, triangle.vertices].map(|index| self.buffers[index].clone()));
+            Triangle { colours: used.len(), vertices: used.len() + 1, ..triangle }
+        });
+        Workload {
+            text,
+            spirv,
+            buffers,
+            descriptors,
+            push_constants: self.push_constants.clone(),
+            groups: self.groups,
+            triangle,
+        }
     }
 }
 
@@ -170,6 +187,10 @@ impl Emitter<'_> {
                 let (condition, rest) = (self.expr(condition), self.id("rest"));
                 self.branch_if(&condition, &target, &rest);
                 self.join(&rest);
+            }
+            Statement::Kill(instruction) => {
+                self.declarations.require(instruction);
+                self.terminate(instruction.to_string(), &[]);
             }
             Statement::Return(None) => self.terminate("OpReturn".into(), &[]),
             Statement::Return(Some(value)) => {
@@ -307,7 +328,7 @@ impl Emitter<'_> {
         }
         for decoration in &object.decorations {
             self.declarations.decorate(&name, decoration);
-            self.declarations.capabilities.extend(capabilities(decoration));
+            self.declarations.require(decoration);
         }
         if let Some(Descriptor { set, binding, .. }) = object.descriptor {
             self.declarations.decorate(&name, &format!("DescriptorSet {set}"));
@@ -328,7 +349,7 @@ impl Emitter<'_> {
             });
         }
         words.extend(operands);
-        self.declarations.capabilities.extend(capabilities(template));
+        self.declarations.require(template);
         if *ty == Type::Void && words[0] != "OpFunctionCall" {
             self.lines.push(words.join(" ").replace(" ; ", "\n"));
             return String::new();
@@ -343,24 +364,4 @@ impl Emitter<'_> {
         }
         id
     }
-}
-
-/// What an instruction or a built-in needs beyond its types.
-fn capabilities(text: &str) -> Option<&'static str> {
-    const BY_WORD: [(&str, &str); 12] = [
-        ("Clustered", "GroupNonUniformClustered"),
-        ("Quad", "GroupNonUniformQuad"),
-        ("Ballot", "GroupNonUniformBallot"),
-        ("Broadcast", "GroupNonUniformBallot"),
-        ("Mask", "GroupNonUniformBallot"),
-        ("ShuffleUp", "GroupNonUniformShuffleRelative"),
-        ("ShuffleDown", "GroupNonUniformShuffleRelative"),
-        ("Shuffle", "GroupNonUniformShuffle"),
-        ("Reduce", "GroupNonUniformArithmetic"),
-        ("Scan", "GroupNonUniformArithmetic"),
-        ("UniformA", "GroupNonUniformVote"),
-        ("", "GroupNonUniform"),
-    ];
-    let of_subgroups = text.starts_with("OpGroup") || text.contains("Subgroup");
-    BY_WORD.iter().find(|(word, _)| of_subgroups && text.contains(word)).map(|(_, capability)| *capability)
 }

@@ -67,7 +67,7 @@ impl Generator {
         self.group_size() * self.program.groups
     }
 
-    fn plain(&mut self, class: Class, ty: Type, decorations: Vec<String>) -> Expr {
+    pub(super) fn plain(&mut self, class: Class, ty: Type, decorations: Vec<String>) -> Expr {
         self.object(Object { class, ty, decorations, initial: None, descriptor: None })
     }
 
@@ -81,11 +81,11 @@ impl Generator {
     }
 
     fn local_index(&mut self) -> Expr {
-        self.built_in("LocalInvocationIndex", UINT)
+        if self.is_fragment() { self.pixel_index(false) } else { self.built_in("LocalInvocationIndex", UINT) }
     }
 
     fn group_index(&mut self) -> Expr {
-        self.built_in("WorkgroupId", UINT.times(3)).component(0)
+        if self.is_fragment() { uint(0) } else { self.built_in("WorkgroupId", UINT.times(3)).component(0) }
     }
 
     fn global_index(&mut self, local: Option<Expr>) -> Expr {
@@ -119,7 +119,6 @@ impl Generator {
     }
 
     pub(super) fn declare_memory(&mut self) {
-        self.declare_inputs();
         let (results, restrict) = (self.series(RESULT_WORDS * self.invocations()), self.random.pick(&["", "Restrict"]));
         self.memory.results = Some(self.storage(UINT.into(), (results, 0), &[restrict]));
         if self.features.memory + self.features.atomics != 0 {
@@ -128,6 +127,9 @@ impl Generator {
         if self.features.atomics != 0 {
             let counters = self.series(2 * COMMUTATIVE.len() as u32);
             self.memory.counters = Some(self.storage(UINT.into(), (counters, 0), &[]));
+        }
+        if self.is_fragment() {
+            return;
         }
         if self.features.barriers != 0 || self.features.memory != 0 && self.random.chance(25) {
             (0..self.random.between(1, 2)).for_each(|_| self.declare_shared_array());
@@ -151,7 +153,7 @@ impl Generator {
         }
     }
 
-    fn declare_inputs(&mut self) {
+    pub(super) fn declare_inputs(&mut self) {
         let words = |generator: &mut Self, count| -> Vec<u32> {
             let mut word = |edge| if edge { generator.constant_bits(UINT) } else { generator.random.bits() } as u32;
             (0..count).map(|index| word(index % 3 == 1)).collect()
@@ -161,8 +163,15 @@ impl Generator {
         self.program.buffers.push(data);
         let (read_only, other) = (self.random.pick(&["NonWritable", "NonWritable", "Aliased"]), self.element_shape());
         for element in [UINT, other] {
-            let variable = self.storage(element.into(), (0, 0), &[read_only]);
-            self.memory.inputs.push((variable, element, 4 * INPUT_WORDS / element.stride()));
+            // Lavapipe gives helper lanes zero for a storage buffer's contents, so derivatives get a uniform buffer.
+            let for_helpers = self.is_fragment() && self.features.shuffles;
+            let element = if for_helpers { UINT } else { element };
+            let length = 4 * INPUT_WORDS / element.stride();
+            let variable = match for_helpers {
+                true => self.bound(Class::Uniform, block_of(element.into(), Some(length)), (0, 0), &[]),
+                false => self.storage(element.into(), (0, 0), &[read_only]),
+            };
+            self.memory.inputs.push((variable, element, length));
         }
         let (quad, buffer) = (UINT.times(4), self.series(32));
         let table = self.bound(Class::Uniform, block_of(quad.into(), Some(8)), (buffer, 0), &[]);
@@ -204,6 +213,10 @@ impl Generator {
         let (data, push) = (self.memory.inputs[0].0.clone(), self.memory.inputs[3].0.clone());
         let constant = push.chain(UINT, &format!("#0 #{}", self.random.below(4)), []).load();
         self.publish(constant, true);
+        if self.is_fragment() {
+            let quad = self.pixel_index(true);
+            self.publish(quad, true);
+        }
         let index = self.global_index(None);
         let index = self.publish(index, false);
         let own = index.by("OpIAdd", self.random.below(INPUT_WORDS)).by("OpBitwiseAnd", INPUT_WORDS - 1);
@@ -304,20 +317,19 @@ impl Generator {
         }
     }
 
-    fn may_write(&self, exchanged: bool) -> bool {
-        !(exchanged && self.place.reading_others)
+    fn may_access(&self, exchanged: bool, writing: bool) -> bool {
+        if writing { !(exchanged && self.place.reading_others) } else { !self.is_fragment() }
     }
 
     fn own_view(&mut self, writing: bool) -> Option<View> {
-        let views: Vec<_> =
-            self.memory.views.iter().filter(|view| !writing || self.may_write(view.exchanged)).collect();
+        let views: Vec<_> = self.memory.views.iter().filter(|view| self.may_access(view.exchanged, writing)).collect();
         (!views.is_empty()).then(|| self.random.pick(&views).clone())
     }
 
     fn own_address(&mut self, writing: bool) -> Option<Expr> {
         if self.random.chance(50)
             && let Some((address, exchanged)) = self.random.recent(&self.memory.addresses)
-            && (!writing || self.may_write(exchanged))
+            && self.may_access(exchanged, writing)
         {
             return Some(address);
         }
@@ -372,7 +384,7 @@ impl Generator {
 
     /// Sometimes, integers of `shape` that come from memory or a built-in.
     pub(super) fn load(&mut self, shape: Shape, uniform: bool) -> Option<Expr> {
-        if shape == UINT && self.random.chance(15) {
+        if shape == UINT && !self.is_fragment() && self.random.chance(15) {
             let names = ["WorkgroupId", "NumWorkgroups", "LocalInvocationId", "GlobalInvocationId"];
             let name = self.random.pick(&names[..if uniform { 2 } else { 4 }]);
             return Some(self.built_in(name, UINT.times(3)).component(self.random.pick(&[0, 0, 1, 2])));
@@ -451,8 +463,9 @@ impl Generator {
         };
         let kind = self.random.below(COMMUTATIVE.len() as u32);
         let own = self.own_address(true).filter(|address| address.pointee().1 == UINT.into() && self.random.chance(70));
-        let Some(address) = own else {
-            let shared = self.memory.shared_counter.clone().filter(|_| self.may_write(true) && self.random.chance(50));
+        let Some(address) = own.filter(|_| !self.is_fragment()) else {
+            let shared =
+                self.memory.shared_counter.clone().filter(|_| self.may_access(true, true) && self.random.chance(50));
             let (address, name) = shared.unwrap_or_else(|| {
                 let (counters, slot) =
                     (self.memory.counters.clone().expect("atomics have counters"), self.position(2, false));
@@ -500,7 +513,11 @@ impl Generator {
         self.block.push(checksum.set(checksum.get().by("OpIMul", 33u32).with("OpIAdd", word)));
     }
 
-    pub(super) fn store_result(&mut self, slot: u32, value: Expr) {
+    fn store_result(&mut self, slot: u32, value: Expr) {
+        // A fragment shader without stores is compiled differently.
+        if self.is_fragment() && self.features.memory == 0 {
+            return self.absorb(value);
+        }
         let (word, results) = (self.word_of(value), self.memory.results.clone().expect("memory is declared"));
         let index = self.global_index(None).by("OpIMul", RESULT_WORDS).by("OpIAdd", slot % RESULT_WORDS);
         self.block.push(results.chain(UINT, "#0", [index]).store(word));
@@ -508,6 +525,7 @@ impl Generator {
 
     pub(super) fn store_checksum(&mut self) {
         let checksum = self.checksum.as_ref().expect("a function is open").get();
+        self.store_colour(checksum.clone());
         self.store_result(0, checksum);
     }
 

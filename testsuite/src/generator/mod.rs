@@ -1,4 +1,4 @@
-//! Seeded compute programs whose results SPIR-V and Vulkan determine exactly.
+//! Seeded compute and fragment programs whose results SPIR-V and Vulkan determine exactly.
 //!
 //! Each program draws a few [`Features`] and leaves the rest out, so that small programs still reach deep into each.
 
@@ -6,14 +6,18 @@ mod declare;
 mod emit;
 mod expression;
 mod float;
+mod fragment;
 mod memory;
+mod respell;
 mod shrink;
 mod statement;
 mod subgroup;
 mod tree;
 
 use crate::random::Random;
+use crate::workload::Triangle;
 use memory::Memory;
+pub use respell::Respelling;
 pub use tree::Program;
 use tree::{BOOL, Class, Expr, Function, Kind, Object, Scalar, Shape, Statement, Type, UINT};
 
@@ -21,6 +25,7 @@ use tree::{BOOL, Class, Expr, Function, Kind, Object, Scalar, Shape, Statement, 
 #[derive(Clone, Default)]
 struct Features {
     scalars: Vec<Scalar>,
+    fragment: bool,
     vectors: bool,
     /// The weight of each kind of statement, where plain assignment has 10.
     branches: u32,
@@ -34,7 +39,7 @@ struct Features {
     arrays: u32,
     pressure: u32,
     subgroups: bool,
-    /// Subgroup operations that read other lanes by index, and so need every lane active.
+    /// Derivatives, and subgroup operations that read other lanes by index, which need every lane active.
     shuffles: bool,
     /// How often, in percent, a condition or a variable is uniform.
     uniformity: u32,
@@ -50,6 +55,7 @@ impl Features {
         let subgroups = weight(22, 1) != 0;
         Features {
             scalars,
+            fragment: false,
             vectors: weight(40, 1) != 0,
             branches: weight(85, 10),
             loops: weight(70, 7),
@@ -142,16 +148,28 @@ struct Generator {
     result: Type,
     /// The variable into which intermediate values are hashed, so that they matter.
     checksum: Option<Variable>,
+    /// A fragment program's output.
+    colour: Option<Expr>,
+    /// No later statement reads across a quad.
+    quads_are_over: bool,
     next_value: u32,
     statements_left: u32,
     work: u32,
 }
 
+/// The seeds from here on give fragment programs, and those below give compute programs.
+pub const FIRST_FRAGMENT_SEED: u64 = 1_000_000_000;
+
 /// The program of a seed.
 pub fn generate(seed: u64) -> Program {
     let mut random = Random::new(seed, "program");
-    let features = Features::draw(&mut random);
+    let (mut features, is_fragment) = (Features::draw(&mut random), seed >= FIRST_FRAGMENT_SEED);
+    if is_fragment {
+        features.fragment = true;
+        (features.barriers, features.subgroups, features.shuffles) = (0, random.chance(30), random.chance(75));
+    }
     let local_size = match features.subgroups {
+        _ if is_fragment => [Triangle::SIZE, Triangle::SIZE, 1],
         true if features.shuffles => [random.pick(&[64, 64, 128]), 1, 1],
         true => [random.pick(&[24, 40, 64, 64, 96]), 1, 1],
         false if features.barriers != 0 => random.pick(&[[20, 1, 1], [64, 1, 1], [96, 1, 1], [16, 8, 1], [8, 3, 3]]),
@@ -161,7 +179,7 @@ pub fn generate(seed: u64) -> Program {
     let mut generator = Generator {
         random,
         features,
-        program: Program { local_size, groups, ..Program::default() },
+        program: Program { local_size, groups: if is_fragment { 1 } else { groups }, ..Program::default() },
         memory: Memory::default(),
         signatures: Vec::new(),
         place: Place::default(),
@@ -171,10 +189,16 @@ pub fn generate(seed: u64) -> Program {
         arrays: Vec::new(),
         result: Type::Void,
         checksum: None,
+        colour: None,
+        quads_are_over: false,
         next_value: 0,
         statements_left: 0,
         work: 0,
     };
+    generator.declare_inputs();
+    if is_fragment {
+        generator.declare_triangle();
+    }
     generator.declare_memory();
     generator.declare_variables(Class::Private, &mut Vec::new());
     if generator.features.calls != 0 {
@@ -283,6 +307,9 @@ impl Generator {
         self.declare_variables(Class::Function, &mut registers);
         while self.statements_left != 0 {
             self.statement();
+            if is_main {
+                self.maybe_end_quads();
+            }
         }
         if is_main {
             self.store_results();

@@ -52,7 +52,7 @@ impl Editor {
     fn block(&mut self, block: &mut Vec<Statement>) -> bool {
         // From the end, so that uses go before their definitions.
         for index in (0..block.len()).rev() {
-            let (expressions, mut blocks) = parts(&mut block[index]);
+            let (expressions, mut blocks) = block[index].parts();
             if self.expressions {
                 if expressions.into_iter().any(|expr| self.expr(expr))
                     || blocks.iter_mut().any(|inner| self.block(inner))
@@ -97,15 +97,5 @@ impl Editor {
             }
         }
         expr.operands_mut().iter_mut().any(|operand| self.expr(operand))
-    }
-}
-
-fn parts(statement: &mut Statement) -> (Vec<&mut Expr>, Vec<&mut Vec<Statement>>) {
-    match statement {
-        Statement::Let(_, expr) | Statement::Set(_, expr) | Statement::Do(expr) => (vec![expr], Vec::new()),
-        Statement::Jump(_, expr) | Statement::Return(expr) => (expr.iter_mut().collect(), Vec::new()),
-        Statement::If { condition, arms, .. } => (vec![condition], arms.iter_mut().collect()),
-        Statement::Loop(repeat) => (vec![&mut repeat.start, &mut repeat.test], vec![&mut repeat.body]),
-        Statement::Switch(selector, cases) => (vec![selector], cases.iter_mut().map(|case| &mut case.body).collect()),
     }
 }

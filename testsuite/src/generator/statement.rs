@@ -16,7 +16,7 @@ impl Generator {
         self.work += self.place.trips;
         let (features, place) = (&self.features, self.place);
         let nests = u32::from(place.depth < MOST_DEPTH && self.statements_left != 0);
-        let kinds: [(u32, Form); 12] = [
+        let kinds: [(u32, Form); 13] = [
             (10, Self::assignment),
             (5, Self::definition),
             (features.branches * nests, Self::selection),
@@ -29,6 +29,7 @@ impl Generator {
             (features.arrays, Self::access_array),
             (features.barriers * u32::from(place.converged && !place.reading_others), Self::exchange),
             (features.pressure * nests * u32::from(place.depth < 2), Self::pressure),
+            (10 * u32::from(self.is_fragment()), Self::fragment_statement),
         ];
         self.random.weighted(&kinds)(self);
     }

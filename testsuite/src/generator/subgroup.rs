@@ -17,6 +17,10 @@ impl Generator {
     }
 
     pub(super) fn subgroup(&mut self, shape: Shape, depth: u32) -> Expr {
+        if self.is_fragment() {
+            let value = self.expr(shape, false, depth);
+            return self.across_quad(value);
+        }
         if shape == BOOL && self.random.chance(70) {
             return self.vote(depth);
         }

@@ -1,6 +1,6 @@
 //! A generated program: structured statements over trees of SPIR-V instructions.
 
-use crate::workload::{Data, Descriptor};
+use crate::workload::{Data, Descriptor, Triangle};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scalar {
@@ -73,6 +73,7 @@ pub enum Class {
     Private,
     Workgroup,
     Input,
+    Output,
     Uniform,
     StorageBuffer,
     PushConstant,
@@ -238,6 +239,24 @@ pub enum Statement {
     /// With a condition, it is a branch that has no merge block of its own.
     Jump(Jump, Option<Expr>),
     Return(Option<Expr>),
+    /// An instruction that ends the invocation.
+    Kill(&'static str),
+}
+
+impl Statement {
+    /// Its expressions, and the blocks within it.
+    pub fn parts(&mut self) -> (Vec<&mut Expr>, Vec<&mut Vec<Statement>>) {
+        match self {
+            Statement::Let(_, expr) | Statement::Set(_, expr) | Statement::Do(expr) => (vec![expr], Vec::new()),
+            Statement::Jump(_, expr) | Statement::Return(expr) => (expr.iter_mut().collect(), Vec::new()),
+            Statement::Kill(_) => Default::default(),
+            Statement::If { condition, arms, .. } => (vec![condition], arms.iter_mut().collect()),
+            Statement::Loop(repeat) => (vec![&mut repeat.start, &mut repeat.test], vec![&mut repeat.body]),
+            Statement::Switch(selector, cases) => {
+                (vec![selector], cases.iter_mut().map(|case| &mut case.body).collect())
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -260,7 +279,7 @@ pub struct Object {
     pub descriptor: Option<Descriptor>,
 }
 
-/// A compute shader with its inputs.
+/// A shader with its inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     /// The entry point comes last.
@@ -270,4 +289,5 @@ pub struct Program {
     pub(super) push_constants: Vec<u32>,
     pub(super) local_size: [u32; 3],
     pub(super) groups: u32,
+    pub(super) triangle: Option<Triangle>,
 }

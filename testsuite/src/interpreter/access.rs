@@ -3,6 +3,7 @@
 use spirv::{BuiltIn, Decoration, GlslStd450Op as Glsl, Op, StorageClass};
 
 use super::alu::{self, Widths};
+use super::fragment::{self, Life};
 use super::memory::{Access, Region, Visit};
 use super::module::{Parts, Type, Variable};
 use super::{Error, Group, OUT_OF_RANGE};
@@ -64,6 +65,10 @@ impl Group<'_> {
 
     fn built_in(&self, built_in: Option<BuiltIn>, index: u32, group: u32, groups: u32) -> Result<[u32; 4], Error> {
         let ([width, height, _], size) = (self.module.local_size, self.subgroup_size as u32);
+        if built_in == Some(BuiltIn::FragCoord) {
+            let [x, y] = fragment::pixel(index).map(|coordinate| coordinate as f32 + 0.5);
+            return Ok([x, y, 0.0, 1.0].map(f32::to_bits));
+        }
         let [x, y, z] = [index % width, index / width % height, index / width / height];
         let (own, all) = (1u128 << (index % size), (1u128 << size) - 1);
         let mask = |bits: u128| [0, 32, 64, 96].map(|shift| ((bits & all) >> shift) as u32);
@@ -111,7 +116,7 @@ impl Group<'_> {
         Ok(())
     }
 
-    fn locate(&mut self, pointer: u32, lane: usize, commutative: u16) -> (&mut Region, u32, Option<Visit>) {
+    pub(super) fn locate(&mut self, pointer: u32, lane: usize, commutative: u16) -> (&mut Region, u32, Option<Visit>) {
         let pointer = self.get(pointer, 0, lane);
         let Home { region, shared, ordered_by_barriers } = self.homes[(pointer >> 32) as usize];
         let access = Access { invocation: lane as u16 + 1, commutative, epoch: self.epoch };
@@ -133,9 +138,11 @@ impl Group<'_> {
     pub(super) fn store(&mut self, pointer: u32, value: u32, lanes: &[usize]) -> Result<(), Error> {
         for (component, &(offset, bytes)) in self.module.type_of(value).scalars.iter().enumerate() {
             for &lane in lanes {
-                let value = self.get(value, component, lane);
+                let (value, is_live) = (self.get(value, component, lane), self.lives[lane] == Life::Live);
                 let (region, start, visit) = self.locate(pointer, lane, 0);
-                region.write(start.saturating_add(offset), bytes, value, visit)?;
+                if is_live || visit.is_none() {
+                    region.write(start.saturating_add(offset), bytes, value, visit)?;
+                }
             }
         }
         Ok(())

@@ -1,10 +1,11 @@
-//! A plain interpreter for valid SPIR-V compute shaders over buffers. It shares no code with the compiler.
+//! A plain interpreter for valid SPIR-V compute and fragment shaders over buffers. It shares no code with the compiler.
 //!
 //! A workgroup runs in lock step, always at the earliest block in structured order at which a lane waits, which is
 //! maximal reconvergence. Wherever SPIR-V or Vulkan would allow more than one result, it stops with an error.
 
 mod access;
 mod alu;
+mod fragment;
 mod memory;
 mod module;
 mod subgroup;
@@ -12,8 +13,9 @@ mod values;
 
 use spirv::Op;
 
-use crate::workload::{Buffers, Workload};
+use crate::workload::{Buffers, Triangle, Workload};
 use access::Home;
+use fragment::Life;
 use memory::Region;
 use module::{Block, Instruction, Module};
 
@@ -45,6 +47,7 @@ struct Group<'a> {
     scalars: Vec<u64>,
     regions: Vec<Region>,
     homes: Vec<Home>,
+    lives: Vec<Life>,
     epoch: u32,
     start_epoch: u32,
     steps: u32,
@@ -53,7 +56,8 @@ struct Group<'a> {
 /// Runs a workload with subgroups of at most 64 lanes, and gives what its buffers then hold.
 pub fn run(workload: &Workload, subgroup_size: u32) -> Result<Buffers, Error> {
     let module = Module::parse(&workload.spirv)?;
-    let (size, mut end) = (module.local_size.iter().product::<u32>() as usize, 0);
+    let size = if workload.triangle.is_some() { Triangle::SIZE.pow(2) } else { module.local_size.iter().product() };
+    let (size, mut end) = (size as usize, 0);
     let slots = (0..module.type_ids.len() as u32).map(|id| {
         let width = module.type_of(id).scalars.len();
         end += width * size;
@@ -70,6 +74,7 @@ pub fn run(workload: &Workload, subgroup_size: u32) -> Result<Buffers, Error> {
         scalars,
         regions,
         homes,
+        lives: vec![Life::Live; size],
         epoch: 0,
         start_epoch: 0,
         steps: 0,
@@ -83,7 +88,10 @@ pub fn run(workload: &Workload, subgroup_size: u32) -> Result<Buffers, Error> {
         group.epoch += 1;
         group.start_epoch = group.epoch;
         group.allocate(workload, index)?;
-        group.call(module.entry, 0, &Vec::from_iter(0..size))?;
+        match workload.triangle {
+            Some(triangle) => group.shade(triangle)?,
+            None => group.call(module.entry, 0, &Vec::from_iter(0..size))?,
+        }
     }
     Ok(group.regions[..workload.buffers.len()].iter().map(Region::words).collect())
 }
@@ -126,7 +134,12 @@ impl Group<'_> {
             if self.steps > MOST_STEPS {
                 return Err(Error::Undefined("the shader does not end"));
             }
-            body.iter().try_for_each(|&instruction| self.execute(instruction, &lanes))?;
+            for &instruction in body {
+                self.execute(instruction, &lanes)?;
+                if instruction.op == Op::FunctionCall {
+                    lanes.retain(|&lane| self.lives[lane] != Life::Killed);
+                }
+            }
             for &lane in &lanes {
                 came_from[lane] = block.label;
                 if let Some(label) = self.successor(*last, result, lane)? {
@@ -169,6 +182,10 @@ impl Group<'_> {
                 Some(case.map_or(default, |case| case[1]))
             }
             (Op::Return, _) => None,
+            (Op::Kill | Op::TerminateInvocation, _) => {
+                self.lives[lane] = Life::Killed;
+                None
+            }
             (Op::ReturnValue, &[value]) => {
                 self.copy(result, value, &[lane]);
                 None
@@ -193,6 +210,15 @@ impl Group<'_> {
             | (Op::Store, &[pointer, value, ..])
             | (Op::AtomicStore, &[pointer, _, _, value]) => self.store(pointer, value, lanes),
             (Op::Load | Op::AtomicLoad, &[_, result, pointer, ..]) => self.load(result, pointer, lanes),
+            (Op::DemoteToHelperInvocation, _) => {
+                lanes.iter().for_each(|&lane| self.lives[lane] = Life::Helper);
+                Ok(())
+            }
+            (Op::IsHelperInvocationEXT, &[_, result]) => {
+                lanes.iter().for_each(|&lane| self.set(result, 0, lane, (self.lives[lane] == Life::Helper).into()));
+                Ok(())
+            }
+            (Op::DPdxFine | Op::DPdyFine, &[_, result, value]) => self.derivative(op, result, value, lanes),
             (Op::AccessChain, &[_, result, base, ref indices @ ..]) => self.chain(result, base, indices, lanes),
             (Op::FunctionCall, &[_, result, function, ref arguments @ ..]) => {
                 let parameters = &self.module.functions.get(&function).ok_or(Error::Malformed)?.parameters;
@@ -203,7 +229,7 @@ impl Group<'_> {
                 self.call(function, result, lanes)
             }
             (_, &[_, result, pointer, _, _, ref rest @ ..]) if between(Op::AtomicExchange, Op::AtomicXor) => {
-                self.atomic(op, result, pointer, rest, lanes)
+                self.atomic(op, result, pointer, rest, &self.with_effect(lanes))
             }
             (_, &[_, result, _, ref operands @ ..])
                 if between(Op::GroupNonUniformElect, Op::GroupNonUniformQuadSwap) =>

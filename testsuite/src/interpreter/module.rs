@@ -90,7 +90,13 @@ impl<'a> Module<'a> {
             let whole = words.split_off(..(first as usize >> 16).max(1)).ok_or(Error::Malformed)?;
             let instruction = Instruction { op, words: &whole[1..] };
             if !atomics.is_empty() {
-                module.used_atomics.extend(instruction.words.iter().filter(|word| atomics.contains(*word)));
+                // Other literals are too small to be taken for the ID of an atomic.
+                let operands = match op {
+                    Op::ExtInst => &instruction.words[4..],
+                    Op::Switch => &instruction.words[..1],
+                    _ => instruction.words,
+                };
+                module.used_atomics.extend(operands.iter().filter(|word| atomics.contains(*word)));
             }
             if let [ty, id, ..] = *instruction.words
                 && has_typed_result(op, open.is_some())
@@ -142,6 +148,7 @@ impl<'a> Module<'a> {
             (Op::MemberDecorate, &[id, member, decoration, ref rest @ ..]) => {
                 self.decorations.insert((id, Some(member), decoration), rest.first().copied().unwrap_or(0));
             }
+            (Op::ExecutionMode, &[_, mode]) if mode == spirv::ExecutionMode::OriginUpperLeft as u32 => {}
             (Op::Variable, &[_, id, class, ref rest @ ..]) => {
                 let class = StorageClass::from_u32(class).ok_or(Error::Malformed)?;
                 self.variables.push(Variable { id, class, initializer: rest.first().copied() });

@@ -18,8 +18,7 @@ fn is_plain(job: &Draw) -> bool {
 }
 
 impl Lavapipe {
-    /// Runs a draw on `buffers`, which its buffer IDs index.
-    pub fn draw(&self, job: &Draw, buffers: &mut [Vec<u8>]) -> Result<()> {
+    pub(super) fn draw(&self, job: &Draw, buffers: &mut [Vec<u8>]) -> Result<()> {
         if !is_plain(job) {
             return Err(Error::Unsupported("this fixed-function state".into()));
         }

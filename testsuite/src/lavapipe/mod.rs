@@ -15,6 +15,7 @@ use std::ffi::CString;
 use ash::vk;
 use gcnc_runner::driver::{Dispatch, Shader};
 
+use crate::job::Work;
 pub use worker::{Worker, serve};
 
 /// Why lavapipe gave no result.
@@ -90,8 +91,15 @@ impl Lavapipe {
         Ok(Lavapipe { _library: library, device, queue, subgroup_size })
     }
 
-    /// Runs a dispatch on `buffers`, which its buffer IDs index.
-    pub fn dispatch(&self, job: &Dispatch, buffers: &mut [Vec<u8>]) -> Result<()> {
+    /// Runs work on `buffers`, which its buffer IDs index.
+    pub fn run(&self, work: &Work, buffers: &mut [Vec<u8>]) -> Result<()> {
+        match work {
+            Work::Dispatch(job) => self.dispatch(job, buffers),
+            Work::Draw(job) => self.draw(job, buffers),
+        }
+    }
+
+    fn dispatch(&self, job: &Dispatch, buffers: &mut [Vec<u8>]) -> Result<()> {
         self.submit(buffers, |batch| {
             let (device, point) = (batch.device, vk::PipelineBindPoint::COMPUTE);
             let layout = batch.bind(point, std::slice::from_ref(&job.shader), &job.bindings, &job.push_constants)?;
