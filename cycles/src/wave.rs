@@ -9,6 +9,7 @@ use crate::timing::{Delay, LDS_LATENCY, MEMORY_LATENCY, SCALAR_LOAD_LATENCY, Tim
 /// A scalar load at a computed offset in a buffer is less likely to hit its cache.
 const SCALAR_MISS_LATENCY: u32 = 200;
 const EXPORT_LATENCY: u32 = 16;
+const PARAMETER_LATENCY: u32 = 13;
 /// The cycles for which a transcendental keeps its unit, for 32 lanes.
 const TRANSCENDENTAL_CYCLES: u32 = 4;
 /// The least cycles between the answers to two vector memory accesses, for 32 lanes.
@@ -171,7 +172,7 @@ impl<'a> Wave<'a> {
                 let counter = if split { Counter::Scalar } else { Counter::Lds };
                 (counter, if is_computed { SCALAR_MISS_LATENCY } else { SCALAR_LOAD_LATENCY })
             }
-            Class::Lds if inst.opcode.format() == Format::Ldsdir => (Counter::Export, LDS_LATENCY),
+            Class::Lds if inst.opcode.format() == Format::Ldsdir => (Counter::Export, PARAMETER_LATENCY),
             Class::Lds => (Counter::Lds, LDS_LATENCY),
             Class::Export => (Counter::Export, EXPORT_LATENCY),
             Class::Vmem if !returns && !inst.opcode.is(Traits::STORES | Traits::ATOMIC) => return,
