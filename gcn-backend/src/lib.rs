@@ -85,6 +85,9 @@ pub enum Error {
     /// A pass over MIR failed.
     #[error(transparent)]
     Pass(#[from] PassError),
+    /// A register holds the wrong value after allocation: a bug in gcnc.
+    #[error("register allocation lost a value")]
+    Allocation,
     /// We made an instruction that does not exist: a bug in gcnc.
     #[error("cannot encode {0}")]
     Encode(#[from] EncodeError),

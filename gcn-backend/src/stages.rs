@@ -142,9 +142,12 @@ fn generate(
         scratch_offset_sgpr: inputs.scratch_offset_sgpr,
         global_table_sgpr: inputs.user_sgpr,
         all_lanes: inputs.merged,
+        falls_through: false,
+        follows_part: false,
+        robust: context.state.robustness.buffers,
+        single_wave: matches!(&launch, Launch::Compute(it) if it.workgroup_size.iter().product::<u32>() <= options.wave.lanes()),
     };
-    let generated = codegen::generate(module.entry(), &config)?;
-    observer.after("generate", None);
+    let generated = codegen::generate(module.entry(), &config, observer)?;
     Ok(HardwareShader {
         instructions: generated.code.instructions as u32,
         code: generated.code.words,

@@ -234,8 +234,10 @@ packed!("Of `Mimg` and `MimgWrite`." Mimg {
     opcode: u32 16 "The index of the machine opcode.",
     dmask: u32 4 "The channels.",
     dim: u32 3 "The hardware's DIM field.",
-    glc: bool 1 "Coherent, or an atomic that returns.",
+    glc: bool 1 "Coherent.",
     derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
+    texels: bool 1 "Its result is a texel's channels, or one channel of four texels, and nothing else.",
+    d16: bool 1 "They are halves, in the result's first two dwords.",
 });
 
 packed!("Of the accesses to a buffer's elements by index." FormatAccess {
@@ -244,6 +246,20 @@ packed!("Of the accesses to a buffer's elements by index." FormatAccess {
     coherent: bool 1 "As in [`Access`].",
     raw: bool 1 "Dwords as they are, with no format.",
     combine: Combine 4 "What an atomic does.",
+});
+
+choice!("What `Packed` does to each half." PackedOp {
+    Add "Sum.", Mul "Product.", Fma "Fused `a * b + c`.", Min "Minimum.", Max "Maximum.", Sat "As `FSat`.",
+    Convert "Narrows its first operand to the low half, and its second to the high one.",
+});
+
+packed!("Of `Packed`. Each mask has a bit per operand, which is a half or a dword of two." Packed {
+    op: PackedOp 3 "The operation.",
+    exact: bool 1 "As [`EXACT`].",
+    low_from: u32 3 "The low result reads the operand's high half.",
+    high_from: u32 3 "The high result does.",
+    negate_low: u32 3 "The operand is negated for the low result.",
+    negate_high: u32 3 "Likewise for the high one.",
 });
 
 packed!("Of `Export`." Export {

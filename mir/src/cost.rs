@@ -52,7 +52,7 @@ impl Function {
     }
 
     /// Whether an address is that of a table that the driver wrote, whose high half is the code's.
-    pub(crate) fn is_table(&self, address: Option<Value>) -> bool {
+    pub fn is_table(&self, address: Option<Value>) -> bool {
         let Some(&[low, high]) = address.and_then(|address| self.defined_by(address, Op::Concat)) else { return false };
         self[low].op == Op::ScalarArg
             && self.defined_by(high, Op::Extract).is_some_and(|args| self[args[0]].op == Op::ProgramCounter)

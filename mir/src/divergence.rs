@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use cranelift_entity::EntityRef;
 
-use crate::attr::{Access, Space};
+use crate::attr::{Access, Reduce, Scan, Space};
 use crate::{Block, Function, Op, Value};
 
 /// After this many sweeps every loop's phis count as divergent, which bounds the time on long chains of them.
@@ -52,6 +52,7 @@ impl Divergence {
     }
 
     /// Whether lanes may reach `user` with the value from different iterations of a loop.
+    #[inline]
     pub fn escapes_to(&self, value: Value, user: Block) -> bool {
         self.divergent_latch[self.block_of[value.index()].index()].is_some_and(|latch| latch < user)
     }
@@ -59,6 +60,11 @@ impl Divergence {
     /// Whether the value may differ between the lanes that run `user`.
     pub fn is_divergent_in(&self, value: Value, user: Block) -> bool {
         self.is_divergent(value) || self.escapes_to(value, user)
+    }
+
+    /// Whether lanes may leave any loop in different iterations.
+    pub fn has_divergent_loops(&self) -> bool {
+        self.exits.iter().any(|exits| !exits.is_empty())
     }
 
     /// Whether lanes may wait at the block while the wave runs earlier ones.
@@ -124,7 +130,14 @@ impl Divergence {
         let inst = &function[value];
         match inst.op {
             Op::Ballot | Op::ReadFirst | Op::ReadLane => false,
-            Op::LaneId | Op::LanesBelow | Op::VectorArg | Op::IsHelper | Op::Interp | Op::InterpFlat => true,
+            Op::Reduce if matches!(Reduce::from(inst.imm), Reduce { scan: Scan::Whole, cluster: 0, .. }) => false,
+            Op::LaneId
+            | Op::FirstLanes
+            | Op::LanesBelow
+            | Op::VectorArg
+            | Op::IsHelper
+            | Op::Interp
+            | Op::InterpFlat => true,
             Op::Atomic | Op::MimgWrite | Op::ImageWrite | Op::Reduce | Op::Builtin | Op::LoadInput => true,
             Op::Mimg | Op::Image | Op::FormatLoad | Op::VertexLoad | Op::QuadPermute => true,
             Op::FormatAtomic | Op::LoadArrayed | Op::LoadOutput => true,

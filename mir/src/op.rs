@@ -155,6 +155,7 @@ operations! {
         SToF "stof" "f=i" Pure None "Signed to float. Selection takes 32 bits, to 32- or 64-bit floats.";
         PackHalfRtz "packhalfrtz" "w=ww" Pure None "Two 32-bit floats as halves in a dword, rounded towards zero.";
         PackChannels "packchannels" "w=ww" Pure Pack "Two colour channels in a dword.";
+        Packed "packed" "w=*+" Pure Packed "An operation on two halves at once. See [`crate::attr::Packed`].";
         CubeId "cubeid" "w=www" Pure None "The face that a direction hits, as a float.";
         CubeS "cubes" "w=www" Pure None "A direction's horizontal coordinate on its face, unscaled.";
         CubeT "cubet" "w=www" Pure None "A direction's vertical coordinate on its face, unscaled.";
@@ -171,12 +172,17 @@ operations! {
         ReadFirst "readfirst" "t=t" Reads None "The first active lane's value, of any type but boolean.";
         ReadLane "readlane" "w=wi" Reads None "A dword, from the lane that a uniform index names.";
         LanesBelow "lanesbelow" "w=d" Pure None "How many bits of a uniform 64-bit mask stand for lower lanes.";
+        FirstLanes "firstlanes" "b=w" Pure Number
+            "Whether the lane's index is below a count of at most 64, which is the byte at bit `imm` of a uniform dword.";
+        Shuffle "shuffle" "w=wi" Reads None "A dword, from the lane that any index names.";
+        Reduce "reduce" "l=l" Reads Reduce "A reduction or scan of the active lanes. See [`crate::attr::Reduce`].";
         QuadPermute "quadpermute" "w=w" Reads Number "A dword from within the quad; `imm` has two bits per lane.";
 
         ScalarArg "scalararg" "*=" Pure Number "What the hardware loads into SGPR `imm` and, if wider, the next ones.";
         VectorArg "vectorarg" "w=" Pure Number "What the hardware loads into VGPR `imm`.";
         ProgramCounter "programcounter" "d=" Pure None "A 64-bit address in the shader's code.";
-        Demote "demote" "v=" Writes None "Turns the active lanes into helpers. A kill is this and a jump to the end.";
+        Demote "demote" "v=b+" Writes None
+            "Turns the active lanes into helpers, or those for which its operand holds. A kill also jumps to the end.";
         IsHelper "ishelper" "b=" Reads None "Whether the lane is a helper by now.";
         Interp "interp" "w=www" Pure Number "Of i, j and the primitive mask: channel `imm % 4` of attribute `imm / 4`.";
         InterpFlat "interpflat" "w=w" Pure Attribute "Of the primitive mask: a channel at one vertex.";
@@ -203,8 +209,6 @@ operations! {
         URem "urem" "i=ii" Pure None "Unsigned remainder.";
         SRem "srem" "i=ii" Pure None "Signed remainder, with the dividend's sign.";
         FDiv "fdiv" "f=ff" Pure None "Quotient, as precise as Vulkan asks.";
-        Shuffle "shuffle" "w=wi" Reads None "A dword, from the lane that any index names.";
-        Reduce "reduce" "l=l" Reads Reduce "A reduction or scan of the active lanes. See [`crate::attr::Reduce`].";
         Builtin "builtin" "*=" Pure Number "Component `imm >> 32` of SPIR-V's built-in input `imm as u32`.";
         Descriptor "descriptor" "*=w" Pure Descriptor "Of an array index, a descriptor. See [`crate::attr::Descriptor`].";
         BufferSize "buffersize" "w=q" Pure None "Of a buffer descriptor, its size in bytes.";

@@ -12,13 +12,15 @@ pub type Results = SmallVec<[Value; 4]>;
 ///
 /// `replace` sees each instruction but phis and terminators, with its operands already copied. It returns `None` to
 /// keep the instruction, or the value that stands for it (any value, if it has no result). It may build control flow,
-/// as long as it leaves a block open.
+/// as long as it leaves a block open. Branches go straight past empty blocks.
 pub fn rewrite<E>(
     old: &Function,
     builder: &mut Builder,
     mut replace: impl FnMut(&mut Builder, Value, &[Value]) -> Result<Option<Value>, E>,
 ) -> Result<Results, E> {
-    Copier::new(old, builder).copy_all(|copier, value, args| replace(copier.builder, value, args))
+    let mut copier = Copier::new(old, builder);
+    copier.threads = copier.builder.simplifies;
+    copier.copy_all(|copier, value, args| replace(copier.builder, value, args))
 }
 
 /// The steps of a copy, for passes that change control flow.
@@ -27,6 +29,8 @@ pub(crate) struct Copier<'a> {
     pub builder: &'a mut Builder,
     /// By old value: what stands for it now.
     pub copies: Vec<Value>,
+    /// Whether branches go straight past empty blocks.
+    pub threads: bool,
     /// By old block: its label, and its phis' operands for each edge that was built, one edge after the other.
     targets: Vec<(Label, SmallVec<[Value; 4]>)>,
     /// The loops around the current block, and for those that are reachable their phis.
@@ -37,7 +41,14 @@ impl<'a> Copier<'a> {
     pub fn new(old: &'a Function, builder: &'a mut Builder) -> Self {
         builder.function.strict_floats |= old.strict_floats;
         let targets = old.blocks().map(|_| (builder.label(), SmallVec::new())).collect();
-        Copier { old, builder, copies: vec![Value::new(0); old.value_count()], targets, loops: Vec::new() }
+        Copier {
+            old,
+            builder,
+            copies: vec![Value::new(0); old.value_count()],
+            threads: false,
+            targets,
+            loops: Vec::new(),
+        }
     }
 
     pub fn copy_of(&self, value: Value) -> Value {
@@ -132,16 +143,40 @@ impl<'a> Copier<'a> {
             [target] => self.jump(block, target),
             [then, otherwise] => {
                 let condition = self.copy_of(self.old.args(self.old[block].terminator())[0]);
-                let labels = [then, otherwise].map(|succ| self.targets[succ.index()].0);
+                let mut edges = [then, otherwise].map(|succ| self.past_empty(block, succ));
+                if edges[0].1 == edges[1].1 && self.old.phis(edges[0].1).next().is_some() {
+                    // The phis tell the two ways apart by their blocks, so one stays.
+                    edges[usize::from(otherwise < then)] = (block, then.min(otherwise));
+                    if edges[0].1 == edges[1].1 {
+                        edges = [(block, then), (block, otherwise)];
+                    }
+                }
+                let labels = edges.map(|(_, to)| self.targets[to.index()].0);
+                if labels[0] == labels[1] {
+                    return self.builder.jump(labels[0]);
+                }
                 let before = labels.map(|label| self.builder.edge_count(label));
                 self.builder.branch(condition, labels[0], labels[1]);
-                for (index, succ) in [then, otherwise].into_iter().enumerate() {
+                for (index, (from, to)) in edges.into_iter().enumerate() {
                     if self.builder.edge_count(labels[index]) > before[index] {
-                        self.pass_operands(block, succ);
+                        self.pass_operands(from, to);
                     }
                 }
             }
             _ => {}
+        }
+    }
+
+    /// An edge, or the one that follows it if it goes to a block that does nothing but jump on.
+    fn past_empty(&self, from: Block, to: Block) -> (Block, Block) {
+        let data = &self.old[to];
+        match data.succs[..] {
+            [next]
+                if data.first() == data.terminator() && self.threads && next > to && self.old.latch(to).is_none() =>
+            {
+                (to, next)
+            }
+            _ => (from, to),
         }
     }
 

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use gcnc_isa::{Format, Modifiers, Opcode};
+use gcnc_isa::{Modifiers, Opcode};
 use smallvec::SmallVec;
 
 /// A register file.
@@ -30,6 +30,7 @@ pub struct Regs {
 
 impl Regs {
     /// Their numbers.
+    #[inline]
     pub fn indices(self) -> Range<usize> {
         self.first as usize..self.first as usize + usize::from(self.count)
     }
@@ -56,8 +57,10 @@ pub enum Arg {
     Exec,
     /// M0.
     M0,
-    /// The register that reads as zero.
-    Null,
+    /// A scalar register that is not allocated, by its number.
+    Fixed(u8),
+    /// A literal that the linker fills in, by its index in [`Program::symbols`].
+    Symbol(u32),
     /// No operand, or an undefined one.
     Off,
 }
@@ -70,11 +73,19 @@ impl From<Regs> for Arg {
 
 impl Arg {
     /// The virtual registers, if it names any.
+    #[inline]
     pub fn regs(self) -> Option<Regs> {
         if let Arg::Regs(regs) = self { Some(regs) } else { None }
     }
 
+    /// Whether it is in SGPRs.
+    #[inline]
+    pub fn is_scalar(self) -> bool {
+        self.regs().is_some_and(|regs| regs.bank == Bank::Scalar)
+    }
+
     /// Whether it is in VGPRs.
+    #[inline]
     pub fn is_vector(self) -> bool {
         self.regs().is_some_and(|regs| regs.bank == Bank::Vector)
     }
@@ -104,6 +115,30 @@ pub enum Kind {
     Dead,
 }
 
+/// Which other accesses to its kind of memory an access must stay in order with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Alias {
+    /// None: nothing writes what it reads.
+    Constant,
+    /// Those that may reach its variable: its number or zero, and whether other numbers surely lie elsewhere.
+    Object(u32, bool),
+    /// All, and it stays where it is.
+    Coherent,
+}
+
+impl Alias {
+    /// Whether a load may not pass a store.
+    pub fn conflicts(self, store: Alias) -> bool {
+        match (self, store) {
+            (Alias::Constant, _) => false,
+            (Alias::Object(ours @ 1.., apart), Alias::Object(theirs @ 1.., other_apart)) => {
+                ours == theirs || !(apart || other_apart)
+            }
+            _ => true,
+        }
+    }
+}
+
 /// A machine instruction.
 #[derive(Clone, Copy, Debug)]
 pub struct MachineInst {
@@ -113,6 +148,10 @@ pub struct MachineInst {
     pub mods: Modifiers,
     /// It stays even if nothing reads its results.
     pub pinned: bool,
+    /// It keeps part of its result's register, which is therefore listed as a last operand that has no field.
+    pub keeps: bool,
+    /// For a memory instruction, what it is ordered with.
+    pub alias: Alias,
     first: u32,
     defs: u8,
     sources: u8,
@@ -120,8 +159,20 @@ pub struct MachineInst {
 
 impl MachineInst {
     /// The hardware instruction, if it is one.
+    #[inline]
     pub fn opcode(&self) -> Option<Opcode> {
         if let Kind::Real(opcode) | Kind::Branch(opcode, _) = self.kind { Some(opcode) } else { None }
+    }
+
+    /// Whether it is a hardware instruction with any of the traits.
+    #[inline]
+    pub fn is(&self, traits: gcnc_isa::Traits) -> bool {
+        self.opcode().is_some_and(|opcode| opcode.is(traits))
+    }
+
+    /// Makes it do nothing.
+    pub fn remove(&mut self) {
+        *self = MachineInst { kind: Kind::Dead, defs: 0, sources: 0, pinned: false, ..*self };
     }
 }
 
@@ -130,10 +181,21 @@ impl MachineInst {
 pub struct Group {
     /// The registers.
     pub regs: Regs,
-    /// Whether it holds the wave's inputs, and so starts at register zero.
-    pub is_input: bool,
-    /// Whether it is a lane mask, which is cheapest in VCC.
-    pub is_mask: bool,
+    /// Where it may go.
+    pub role: Role,
+}
+
+/// What is special about a group's place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Nothing.
+    Plain,
+    /// It holds the wave's inputs, and so starts at register zero.
+    Input,
+    /// It is a short-lived lane mask, which is cheapest in VCC.
+    Mask,
+    /// It is written in lanes that are off, whose values the other VGPRs keep. So it lies above them.
+    WholeWave,
 }
 
 /// For each machine block, its predecessors.
@@ -155,6 +217,14 @@ pub struct Program {
     pub groups: Vec<Group>,
     /// Each virtual register's group.
     pub group_of: Vec<u32>,
+    /// Pairs of VGPRs whose instruction is shorter if the second comes just after the first.
+    pub neighbours: Vec<(u32, u32)>,
+    /// The MIR immediates of the symbols.
+    pub symbols: Vec<u64>,
+    /// By block: how many loops are around it.
+    pub depths: Vec<u8>,
+    /// Whether a scalar load reads memory that a later store may write.
+    pub scalar_loads_see_stores: bool,
 }
 
 impl Program {
@@ -162,8 +232,22 @@ impl Program {
     pub fn fresh(&mut self, bank: Bank, count: usize) -> Regs {
         let regs = Regs { first: self.group_of.len() as u32, count: count as u8, bank };
         self.group_of.resize(regs.indices().end, self.groups.len() as u32);
-        self.groups.push(Group { regs, is_input: false, is_mask: false });
+        self.groups.push(Group { regs, role: Role::Plain });
         regs
+    }
+
+    /// Makes room for so many instructions.
+    pub fn reserve(&mut self, insts: usize) {
+        self.insts.reserve(insts);
+        self.args.reserve(3 * insts);
+        self.groups.reserve(insts);
+        self.group_of.reserve(insts + insts / 2);
+    }
+
+    /// The group of a virtual register.
+    #[inline]
+    pub fn group(&self, register: usize) -> Group {
+        self.groups[self.group_of[register] as usize]
     }
 
     /// The group that holds the registers.
@@ -172,49 +256,54 @@ impl Program {
     }
 
     /// Appends an instruction.
+    #[inline]
     pub fn push(&mut self, kind: Kind, defs: &[Arg], sources: &[Arg]) -> &mut MachineInst {
         let first = self.args.len() as u32;
-        self.args.extend_from_slice(defs);
-        self.args.extend_from_slice(sources);
+        defs.iter().for_each(|&def| self.args.push(def));
+        sources.iter().for_each(|&source| self.args.push(source));
         let pinned = defs.first().is_none_or(|def| def.regs().is_none());
         let (defs, sources) = (defs.len() as u8, sources.len() as u8);
-        self.insts.push_mut(MachineInst { kind, mods: Modifiers::default(), pinned, first, defs, sources })
+        let (mods, alias) = (Modifiers::default(), Alias::Coherent);
+        self.insts.push_mut(MachineInst { kind, mods, pinned, keeps: false, alias, first, defs, sources })
+    }
+
+    /// Appends a copy of an instruction, with operands of its own and another first result.
+    pub fn repeat(&mut self, inst: MachineInst, result: Arg) -> &mut MachineInst {
+        let first = self.args.len();
+        self.args.extend_from_within(inst.first as usize..inst.first as usize + usize::from(inst.defs + inst.sources));
+        self.args[first] = result;
+        self.insts.push_mut(MachineInst { first: first as u32, pinned: result.regs().is_none(), ..inst })
+    }
+
+    /// What an instruction reads, to change it.
+    pub fn sources_mut(&mut self, inst: &MachineInst) -> &mut [Arg] {
+        &mut self.args[inst.first as usize + usize::from(inst.defs)..][..inst.sources.into()]
     }
 
     /// What an instruction writes.
+    #[inline]
     pub fn defs(&self, inst: &MachineInst) -> &[Arg] {
         &self.args[inst.first as usize..][..inst.defs.into()]
     }
 
     /// What an instruction reads.
+    #[inline]
     pub fn sources(&self, inst: &MachineInst) -> &[Arg] {
         &self.args[inst.first as usize + usize::from(inst.defs)..][..inst.sources.into()]
     }
 
-    /// Removes the instructions that selection made needless by folding them into their users.
-    pub fn remove_dead(&mut self) {
-        let mut uses = vec![0u32; self.group_of.len()];
-        for inst in &self.insts {
-            registers(self.sources(inst)).for_each(|register| uses[register] += 1);
-        }
-        let mut scc_wanted = false;
-        for index in (0..self.insts.len()).rev() {
-            let inst = self.insts[index];
-            let opcode = inst.opcode();
-            let compares = opcode.is_some_and(|opcode| opcode.format() == Format::Sopc);
-            // Between what sets SCC and what reads it, selection puts only copies and other readers.
-            let feeds_scc = scc_wanted && opcode.is_some_and(|opcode| !opcode.reads_scc());
-            if feeds_scc || inst.pinned && !compares || registers(self.defs(&inst)).any(|register| uses[register] > 0) {
-                scc_wanted = opcode.map_or(scc_wanted, Opcode::reads_scc);
-            } else {
-                registers(self.sources(&inst)).for_each(|register| uses[register] -= 1);
-                self.insts[index] = MachineInst { kind: Kind::Dead, defs: 0, sources: 0, ..inst };
-            }
-        }
+    /// Whether an instruction changes EXEC.
+    pub fn writes_exec(&self, inst: &MachineInst) -> bool {
+        inst.opcode().is_some_and(Opcode::writes_exec) || self.defs(inst).first() == Some(&Arg::Exec)
     }
 }
 
-/// The virtual registers among some operands.
-pub fn registers(args: &[Arg]) -> impl Iterator<Item = usize> {
-    args.iter().filter_map(|arg| arg.regs()).flat_map(Regs::indices)
+/// Visits the virtual registers among some operands.
+#[inline]
+pub fn each_register(args: &[Arg], mut visit: impl FnMut(usize)) {
+    for arg in args {
+        if let Arg::Regs(regs) = arg {
+            regs.indices().for_each(&mut visit);
+        }
+    }
 }

@@ -24,6 +24,9 @@ pub enum Mask {
     Saved,
     /// Its one edge leaves its origin.
     OneEdge,
+    /// It is the other side of a branch whose first side ends just before it, with all its lanes and no others. So it
+    /// gets the rest of what is saved for this block, where the sides meet.
+    Rest(Block),
     /// It is cleared at the origin, and each edge adds its lanes.
     Gathered,
 }
@@ -37,8 +40,8 @@ pub struct BlockPlan {
     pub skip: Option<Block>,
     /// The awaited blocks whose masks start at the end of this one.
     pub origin_of: SmallVec<[Block; 2]>,
-    /// The block before the outermost loop around this one.
-    pub before_loops: Option<Block>,
+    /// How many loops are around it.
+    pub depth: u8,
 }
 
 /// The wave's control flow.
@@ -85,15 +88,21 @@ impl Plan {
                 let none_join = divergence.next_awaited(origin).is_none_or(|waiting| waiting > block);
                 match preds[..] {
                     _ if none_leave && none_join => Mask::Saved,
-                    [only] if only == origin => Mask::OneEdge,
+                    [only] if only == origin => {
+                        rest(function, divergence, &plan, origin, block).map_or(Mask::OneEdge, Mask::Rest)
+                    }
                     _ => Mask::Gathered,
                 }
             });
             let may_be_empty = mask.map_or_else(|| preds.iter().any(|&pred| parts(pred)), |mask| mask != Mask::Saved);
-            let skip = divergence.next_awaited(block).filter(|_| may_be_empty);
+            let idles = |skip: &Block| {
+                let data = &function[block];
+                data.first() == data.terminator() && data.succs[..] == [*skip] && function.phis(*skip).next().is_none()
+            };
+            let skip = divergence.next_awaited(block).filter(|skip| may_be_empty && !idles(skip));
             let entry = &mut plan.blocks[block.index()];
             (entry.mask, entry.skip) = (mask, skip);
-            entry.before_loops = loops.first().map(|header| Block::new(header.index() - 1));
+            entry.depth = loops.len().min(u8::MAX.into()) as u8;
 
             plan.preds[body(block)].push(gate(block) as u32);
             if let Some(skip) = skip {
@@ -108,8 +117,27 @@ impl Plan {
                 loops.pop();
             }
         }
+        for index in 0..count {
+            if let Some(Mask::Rest(merge)) = plan.blocks[index].mask {
+                let origin = &plan.blocks[function[Block::new(index)].preds[0].index()];
+                if plan.blocks[merge.index()].mask != Some(Mask::Saved) || !origin.origin_of.contains(&merge) {
+                    plan.blocks[index].mask = Some(Mask::OneEdge);
+                }
+            }
+        }
         plan
     }
+}
+
+/// Where the two sides of a branch meet, if the wave comes to the second with EXEC holding the lanes of the first.
+fn rest(function: &Function, divergence: &Divergence, plan: &Plan, origin: Block, second: Block) -> Option<Block> {
+    let (first, last) = (Block::new(origin.index() + 1), Block::new(second.index() - 1));
+    let &[merge] = &function[last].succs[..] else { return None };
+    let splits = divergence.is_divergent(function[origin].terminator()) && function[origin].succs.contains(&first);
+    // The last block has them all if it is the first, or if they were all saved for it.
+    let whole = last == first
+        || plan.blocks[last.index()].mask == Some(Mask::Saved) && plan.blocks[first.index()].origin_of.contains(&last);
+    (splits && whole && merge > second && !divergence.is_awaited(first) && first != second).then_some(merge)
 }
 
 fn common(dominators: &[usize], mut a: usize, mut b: usize) -> usize {

@@ -1,21 +1,30 @@
 //! Generates machine code for one function of machine-level MIR.
 
 mod allocate;
+mod budget;
+mod check;
+mod dead;
 mod emit;
 mod ir;
 mod linear;
 mod liveness;
-mod occupied;
+mod remat;
+mod schedule;
+mod scratch;
 mod select;
+mod shorten;
 mod transfer;
 
 use gcnc_isa::WaveSize;
-use gcnc_mir::Function;
+use gcnc_mir::{Function, Observer, Technique};
 
-use crate::finish::{Code, Listing, SPARE_SGPRS, Settings, finish};
+use crate::finish::{Code, Settings, finish};
 use crate::{Error, Options};
-use allocate::Allocator;
-use ir::Bank;
+use allocate::{Allocator, BankUse};
+use budget::Budget;
+use ir::{Bank, Program};
+use liveness::Ranges;
+pub use select::{has_float_atomic, has_shuffle};
 
 /// How the hardware starts a shader's waves.
 pub struct Config {
@@ -23,8 +32,16 @@ pub struct Config {
     pub options: Options,
     /// Whether lanes can be helpers.
     pub fragment: bool,
-    /// Whether EXEC starts undefined, and must be set to every lane.
+    /// Whether the code starts by switching on all lanes, as a merged stage must.
     pub all_lanes: bool,
+    /// Whether other code follows, in place of the program's end.
+    pub falls_through: bool,
+    /// Whether other code may come first.
+    pub follows_part: bool,
+    /// Whether accesses outside a buffer must be caught by its descriptor.
+    pub robust: bool,
+    /// Whether a workgroup is a single wave, which needs no barrier.
+    pub single_wave: bool,
     /// The SGPRs that hold inputs.
     pub input_sgprs: u32,
     /// The VGPRs that hold inputs.
@@ -49,41 +66,75 @@ pub struct Generated {
     pub vgprs: u32,
     /// Its scratch memory per lane, in bytes.
     pub scratch_bytes: u32,
+    /// The byte offset of each literal that the linker fills in, and its symbol.
+    #[allow(dead_code)]
+    pub relocations: Vec<(u32, u64)>,
 }
 
-/// Runs selection, allocation and the finishing steps.
-pub fn generate(function: &Function, config: &Config) -> Result<Generated, Error> {
-    let options = &config.options;
-    if options.target.generation != gcnc_isa::Generation::Gfx10_3 {
-        return Err(Error::Unsupported { feature: format!("code generation for {}", options.target.name), place: 0 });
+/// Runs every step from selection to encoding.
+pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observer) -> Result<Generated, Error> {
+    let (options, tuning) = (&config.options, &config.options.tuning);
+    let mut program = select::select(function, config)?;
+    dead::remove(&mut program, config.falls_through);
+    observer.after("select", None);
+    let (ranges, budget) = order(&mut program, config);
+    observer.after("schedule", None);
+    let mut allocator = Allocator::new(&program, ranges);
+    let (banks, vgprs) = allocate(&mut allocator, budget, options)?;
+    let place = |regs| allocator.place(regs);
+    if tuning.verifies() && check::find_fault(&program, &place).is_some() {
+        return Err(Error::Allocation);
     }
-    let program = select::select(function, config)?;
-    let ranges = liveness::live_ranges(&program);
-    let mut allocator = Allocator::new(&program, &ranges);
-    let scalar = allocator.allocate(Bank::Scalar, options.sgpr_limit.min(SPARE_SGPRS.into()))?;
-    let lane_vgprs = scalar.slots.div_ceil(options.wave.lanes() as usize);
-    let vector =
-        allocator.allocate(Bank::Vector, options.vgpr_limit.min(options.target.vgprs).saturating_sub(lane_vgprs))?;
-    let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * vector.slots as u32;
-    let mut listing = Listing { insts: Vec::new(), starts: Vec::new() };
-    for block in emit::emit(&program, &allocator.places, [scalar, vector], config, scratch_bytes > 0) {
-        listing.starts.push(listing.insts.len() as u32);
-        listing.insts.extend(block);
+    observer.after("allocate", None);
+
+    let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * banks[Bank::Vector as usize].slots as u32;
+    let mut prologue = Vec::new();
+    if scratch_bytes > 0 {
+        scratch::set_up(config, &mut prologue);
     }
-    let (target, wave) = (options.target, options.wave);
-    let code = finish(
-        listing,
-        &Settings {
-            target,
-            wave,
-            clauses: true,
-            falls_through: false,
-            follows_part: false,
-            scalar_loads_see_stores: false,
-        },
-    )?;
-    let sgprs = if code.has_long_branches || scratch_bytes > 0 { options.target.sgprs } else { scalar.registers };
-    Ok(Generated { code, sgprs: sgprs as u32, vgprs: (vector.registers + lane_vgprs) as u32, scratch_bytes })
+    let settings = Settings {
+        target: options.target,
+        wave: options.wave,
+        clauses: tuning.has(Technique::Clauses),
+        falls_through: config.falls_through,
+        follows_part: config.follows_part,
+        scalar_loads_see_stores: program.scalar_loads_see_stores,
+    };
+    let code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
+    observer.after("finish", None);
+    let uses_spares = code.has_long_branches || scratch_bytes > 0;
+    let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
+    let relocations = code.literals.iter().map(|&(offset, index)| (offset, program.symbols[index as usize])).collect();
+    Ok(Generated { code, sgprs: sgprs as u32, vgprs: vgprs as u32, scratch_bytes, relocations })
+}
+
+/// Brings the instructions into their final order, and gives their live ranges.
+fn order(program: &mut Program, config: &Config) -> (Vec<Ranges>, Budget) {
+    let tuning = &config.options.tuning;
+    let live_ranges = |program: &Program| liveness::live_ranges(program, tuning.has(Technique::LaneLiveness));
+    let mut ranges = live_ranges(program);
+    let mut pressure = liveness::pressure(program, &ranges);
+    let budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
+    let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
+    if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
+        dead::remove(program, config.falls_through);
+        ranges = live_ranges(program);
+        pressure = liveness::pressure(program, &ranges);
+    }
+    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, Budget::live(budget.targets)) {
+        ranges = live_ranges(program);
+    }
+    (ranges, budget)
+}
+
+/// Gives what each bank holds, and all VGPRs: the allocated ones, those with spilled SGPRs, and the whole-wave ones.
+fn allocate(allocator: &mut Allocator, budget: Budget, options: &Options) -> Result<([BankUse; 2], usize), Error> {
+    let scalar = allocator.allocate(Bank::Scalar, budget.targets[0], budget.limits[0])?;
+    let (holders, whole_wave) = (scalar.slots.div_ceil(options.wave.lanes() as usize), allocator.allocate_whole_wave());
+    let [target, limit] = [budget.targets[1], budget.limits[1]].map(|vgprs| vgprs.saturating_sub(holders + whole_wave));
+    let vector = allocator.allocate(Bank::Vector, target, limit)?;
+    allocator.raise_whole_wave(vector.registers + holders);
+    Ok(([scalar, vector], vector.registers + holders + whole_wave))
 }
 
 /// The SGPRs of a lane mask.

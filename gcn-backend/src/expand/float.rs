@@ -65,6 +65,7 @@ pub fn convert(builder: &mut Builder, op: Op, to: Type, a: Value) -> Option<Valu
             let single = cast(builder, op, Type::B32, odd);
             cast(builder, op, to, single)
         }
+        (Op::UToF | Op::SToF, 16, 16) => return None,
         // An integer that a single does not hold exactly is too large for a half anyway.
         (Op::UToF | Op::SToF, _, 16) => {
             let single = convert_any(builder, op, Type::B32, a);

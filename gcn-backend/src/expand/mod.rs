@@ -4,16 +4,17 @@ mod float;
 mod integer;
 mod subgroup;
 
-use gcnc_isa::WaveSize;
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 pub use integer::divide_by;
 pub use subgroup::derivative;
 
+use crate::Options;
+
 /// Builds the replacement of an instruction with these operands, or returns `None` if selection takes it as it is.
-pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], wave: WaveSize) -> Option<Value> {
+pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], options: &Options) -> Option<Value> {
     match (inst.op, args) {
-        (Op::Shuffle, &[value, lane]) => Some(subgroup::shuffle(builder, value, lane)),
-        (Op::Reduce, &[value]) => subgroup::reduce(builder, inst.imm.into(), value, wave),
+        (Op::Shuffle, &[value, lane]) => Some(subgroup::shuffle(builder, value, lane, options)),
+        (Op::Reduce, &[value]) => subgroup::reduce(builder, inst.imm.into(), value, options.wave),
         (Op::Derivative, &[value]) => Some(subgroup::derivative(builder, value, inst.imm)),
         (Op::FDiv, &[a, b]) => Some(float::divide(builder, a, b)),
         (Op::FSqrt | Op::FRsq | Op::FRcp, &[a]) if inst.ty == Type::B64 => Some(float::refine(builder, inst.op, a)),

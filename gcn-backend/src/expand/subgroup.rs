@@ -1,7 +1,7 @@
 //! Shuffles, reductions and derivatives.
 //!
-//! Shuffles and reductions visit the active lanes one at a time in a uniform loop. That never touches an inactive lane's
-//! registers, and serves every width and cluster size.
+//! Selection takes dwords, so other widths are split or widened. What it cannot take at all visits the active lanes one
+//! at a time in a uniform loop.
 
 use gcnc_isa::WaveSize;
 use gcnc_mir::attr::{Combine, EXACT, Reduce, Scan};
@@ -10,6 +10,8 @@ use smallvec::SmallVec;
 
 use super::integer::{expand, widen};
 use super::{halves, repeat_until, with};
+use crate::Options;
+use crate::codegen::has_shuffle;
 
 /// Applies an operation on dwords to a value of any width.
 fn by_dword(builder: &mut Builder, value: Value, mut apply: impl FnMut(&mut Builder, Value) -> Value) -> Value {
@@ -53,29 +55,27 @@ fn fold_lanes(
     builder.read(result)
 }
 
-pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value) -> Value {
+pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value, options: &Options) -> Value {
+    if has_shuffle(options) {
+        return by_dword(builder, value, |builder, dword| builder.binary(Op::Shuffle, dword, wanted));
+    }
     fold_lanes(builder, value, value, |builder, so_far, lane, theirs| {
         let hit = builder.binary(Op::Eq, lane, wanted);
         builder.select(hit, theirs, so_far)
     })
 }
 
-/// A reduction's operation, and the value that changes nothing under it.
-fn operation(combine: Combine, ty: Type) -> Option<(Op, u64)> {
-    let (one, infinity) = match ty {
-        Type::B16 => (0x3c00, 0x7c00),
-        Type::B32 => (1f32.to_bits().into(), f32::INFINITY.to_bits().into()),
-        _ => (1f64.to_bits(), f64::INFINITY.to_bits()),
-    };
-    let sign = ty.mask() ^ ty.mask() >> 1;
+/// A reduction's operation, and the 64-bit value that changes nothing under it.
+fn operation(combine: Combine) -> Option<(Op, u64)> {
+    let (one, infinity, sign) = (1f64.to_bits(), f64::INFINITY.to_bits(), 1 << 63);
     Some(match combine {
         Combine::Add => (Op::Add, 0),
         Combine::Mul => (Op::Mul, 1),
-        Combine::UMin => (Op::UMin, ty.mask()),
+        Combine::UMin => (Op::UMin, u64::MAX),
         Combine::UMax => (Op::UMax, 0),
         Combine::SMin => (Op::SMin, sign - 1),
         Combine::SMax => (Op::SMax, sign),
-        Combine::And => (Op::And, ty.mask()),
+        Combine::And => (Op::And, u64::MAX),
         Combine::Or => (Op::Or, 0),
         Combine::Xor => (Op::Xor, 0),
         Combine::FAdd => (Op::FAdd, 0),
@@ -86,9 +86,31 @@ fn operation(combine: Combine, ty: Type) -> Option<(Op, u64)> {
     })
 }
 
+/// Reduces a narrow value as a dword.
+fn reduce_narrow(builder: &mut Builder, reduce: Reduce, value: Value) -> Value {
+    let ty = builder.ty(value);
+    let whole = |builder: &mut Builder, dword| builder.emit(Op::Reduce, Type::B32, &[dword], reduce.into());
+    if matches!(reduce.combine, Combine::FAdd | Combine::FMul | Combine::FMin | Combine::FMax) {
+        let single = builder.emit(Op::FConvert, Type::B32, &[value], 0);
+        let total = whole(builder, single);
+        return builder.emit(Op::FConvert, ty, &[total], 0);
+    }
+    // In the high bits, a narrow integer has the order and the extremes of the dword.
+    let is_ordered = matches!(reduce.combine, Combine::UMin | Combine::UMax | Combine::SMin | Combine::SMax);
+    let shift = if is_ordered { u64::from(32 - ty.bits()) } else { 0 };
+    by_dword(builder, value, |builder, dword| {
+        let raised = with(builder, Op::Shl, dword, shift);
+        let total = whole(builder, raised);
+        with(builder, Op::LShr, total, shift)
+    })
+}
+
 pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSize) -> Option<Value> {
     let ty = builder.ty(value);
-    let (op, identity) = operation(reduce.combine, ty)?;
+    if ty != Type::B64 {
+        return (ty != Type::B32).then(|| reduce_narrow(builder, reduce, value));
+    }
+    let (op, identity) = operation(reduce.combine)?;
     let (identity, own) = (builder.constant(ty, identity), builder.emit(Op::LaneId, Type::B32, &[], 0));
     let imm = if matches!(op, Op::FAdd | Op::FMul) { EXACT } else { 0 };
     Some(fold_lanes(builder, value, identity, |builder, so_far, lane, theirs| {

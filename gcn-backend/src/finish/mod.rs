@@ -20,12 +20,6 @@ mod waits;
 
 use gcnc_isa::{EncodeError, Features, Inst, Opcode, Target, WaveSize};
 
-/// The same as [`spare_sgprs`] on gfx10.
-pub const SPARE_SGPRS: u8 = 104;
-
-/// A block of a listing.
-pub type Block = Vec<Inst>;
-
 /// The first of the top aligned pair of SGPRs, which the allocator leaves free.
 pub fn spare_sgprs(target: &Target) -> u8 {
     (target.sgprs as u8 - 2) & !1
@@ -68,7 +62,6 @@ pub struct Code {
     /// Whether a branch needed [`spare_sgprs`].
     pub has_long_branches: bool,
     /// The byte offset and value of the literal of each `s_mov_b32` of an [`gcnc_isa::Operand::Literal`].
-    #[allow(dead_code)]
     pub literals: Vec<(u32, u32)>,
 }
 

@@ -1,4 +1,4 @@
-//! Float atomics, as loops around a compare-and-swap.
+//! The float atomics that the hardware lacks, as loops around a compare-and-swap.
 
 use gcnc_mir::attr::{Access, Combine, EXACT};
 use gcnc_mir::{Builder, Op, Type, Value};
@@ -6,12 +6,15 @@ use gcnc_pipeline::Stage;
 use smallvec::SmallVec;
 
 use super::Lowering;
+use crate::codegen::has_float_atomic;
 
 /// An atomic on memory, of its address and data.
 pub fn memory(cx: &mut Lowering, access: Access, args: &[Value]) -> Value {
     let (&value, address) = args.split_last().expect("an atomic has data");
     let ty = cx.b.ty(value);
-    if float_operation(access.combine).is_none() {
+    if float_operation(access.combine).is_none()
+        || has_float_atomic(access.combine, access.space, ty, cx.context.options.target)
+    {
         return cx.b.emit(Op::Atomic, ty, args, access.into());
     }
     let load = Access { combine: Combine::default(), coherent: true, ..access };

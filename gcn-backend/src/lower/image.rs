@@ -76,8 +76,9 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
         (Dim::Cube, _) => 3,
         (_, arrayed) => 1 + 4 * u32::from(arrayed),
     };
+    let texels = matches!(image.action, Sample | Gather | Load);
     let mut mimg =
-        Mimg { dim, dmask: 15, glc: image.coherent, derivatives: takes_derivatives(image), ..Mimg::default() };
+        Mimg { dim, dmask: 15, texels, glc: image.coherent, derivatives: takes_derivatives(image), ..Mimg::default() };
     let none = cx.b.undef(Type::B32);
     let emit = |b: &mut Builder, op, ty, opcode: Opcode, mimg: Mimg, second: Value, address: &[Value]| {
         let args: Address = [descriptor, second].into_iter().chain(address.iter().copied()).collect();
@@ -108,7 +109,7 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
             let access = |b: &mut Builder, opcode, data: &[Value]| {
                 let dwords = data.iter().flat_map(|&value| (0..inst.ty.dwords()).map(move |dword| (value, dword)));
                 let dwords: Values = dwords.map(|(value, dword)| b.extract(value, dword)).collect();
-                let (mimg, data) = (Mimg { dmask: (1 << dwords.len()) - 1, glc: true, ..mimg }, b.concat(&dwords));
+                let (mimg, data) = (Mimg { dmask: (1 << dwords.len()) - 1, ..mimg }, b.concat(&dwords));
                 emit(b, Op::MimgWrite, inst.ty, opcode, mimg, data, &address)
             };
             match atomic_opcode(image.combine) {

@@ -37,9 +37,8 @@ pub fn primitive_id_vgpr(generation: Generation) -> u32 {
 
 /// Opens a block for the lanes that run one of the shaders, and returns the label after it.
 pub fn begin(b: &mut Builder, half: Half) -> Label {
-    let (counts, lane) = (sgpr(b, WAVE_SGPR), lane(b));
-    let count = field(b, counts, half as u32, 8);
-    let runs = b.binary(Op::ULt, lane, count);
+    let counts = sgpr(b, WAVE_SGPR);
+    let runs = b.emit(Op::FirstLanes, Type::BOOL, &[counts], half as u64);
     begin_if(b, runs)
 }
 

@@ -167,7 +167,7 @@ impl<'a> Unit<'a> {
         rewrite(old, &mut self.b, |b, value, args| {
             let inst = &old[value];
             if inst.op.is_pure() && inst.op.level() == Level::Machine {
-                return Ok(expand(b, inst, args, context.options.wave));
+                return Ok(expand(b, inst, args, context.options));
             }
             let cx = &mut Lowering { b, context, resources, stage, shift };
             let replaced = match inst.op {
@@ -193,7 +193,7 @@ impl<'a> Unit<'a> {
                 Op::Load | Op::Store | Op::Atomic | Op::BufferSize | Op::Image | Op::ImageWrite => {
                     waterfalls.access(cx, value, args)?
                 }
-                _ => expand(cx.b, inst, args, context.options.wave),
+                _ => expand(cx.b, inst, args, context.options),
             };
             if replaced.is_none() && inst.op.level() == Level::Shader {
                 Err(unsupported(inst, stage))

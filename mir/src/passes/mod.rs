@@ -2,12 +2,14 @@
 
 mod attribute;
 mod dead_stores;
+mod demote;
 mod forward;
 mod hoist;
 mod if_convert;
 mod inline;
 mod layout;
 mod merge;
+mod pack;
 mod promote;
 mod sink;
 mod unroll;
@@ -46,6 +48,8 @@ pub const PASSES: &[Pass] = &[
     pass("attributor", Level::Shader, &[Technique::Attributor], attribute::run),
     pass("layout", Level::Shader, &[], layout::run),
     pass("if-convert", Level::Shader, &[Technique::IfConvert], if_convert::run),
+    pass("demote", Level::Shader, &[Technique::IfConvert], demote::run),
+    pass("pack", Level::Machine, &[Technique::Packed], pack::run),
     pass("hoist", Level::Machine, &[Technique::Hoist], hoist::run),
     pass("sink", Level::Machine, &[Technique::Sink], sink::run),
     pass("merge", Level::Machine, &[Technique::Merge], merge::run),

@@ -79,7 +79,11 @@ fn sink(function: &mut Function) {
             (function.args(value).iter().filter(longer).count() <= freed || function.weight(value) == 0)
                 .then_some(target)
         });
-        let (at, shared) = (target.unwrap_or(value), reads_other_lanes(function, value));
+        let (mut at, shared) = (target.unwrap_or(value), reads_other_lanes(function, value));
+        // Work between two exports would wait for the first to release its registers.
+        while function[at].op == Op::Export && function[Value::new(at.index() - 1)].op == Op::Export {
+            at = Value::new(at.index() - 1);
+        }
         for &arg in function.args(value).iter().filter(|&&arg| function[arg].op != Op::Const) {
             note(&mut uses, function, arg, at);
             if shared && cfg.block_of(arg) != cfg.block_of(at) {

@@ -7,8 +7,10 @@ use gcnc_mir::attr::relation;
 use gcnc_mir::{Op, Type, Value};
 use smallvec::SmallVec;
 
+use super::operands::Form;
+use super::valu::Source;
 use super::{Home, Selector};
-use crate::codegen::ir::{Arg, Bank, Regs};
+use crate::codegen::ir::{Arg, Bank, Regs, Role};
 
 /// The constant with every lane's bit set.
 pub const ALL_LANES: Arg = Arg::Const(u64::MAX);
@@ -24,23 +26,28 @@ const FLOAT_COMPARES: [[Opcode; 16]; 3] = [
      VCmpUF64, VCmpNgeF64, VCmpNlgF64, VCmpNgtF64, VCmpNleF64, VCmpNeqF64, VCmpNltF64, VCmpTruF64],
 ];
 
-/// An integer comparison on the scalar unit, and on the vector unit at 32 and 64 bits.
-fn integer_compare(op: Op) -> Option<[Opcode; 3]> {
+/// An integer comparison on the scalar unit, and on the vector unit at 16, 32 and 64 bits.
+fn integer_compare(op: Op) -> Option<[Opcode; 4]> {
     Some(match op {
-        Op::Eq => [SCmpEqU32, VCmpEqU32, VCmpEqU64],
-        Op::Ne => [SCmpLgU32, VCmpNeU32, VCmpNeU64],
-        Op::ULt => [SCmpLtU32, VCmpLtU32, VCmpLtU64],
-        Op::ULe => [SCmpLeU32, VCmpLeU32, VCmpLeU64],
-        Op::SLt => [SCmpLtI32, VCmpLtI32, VCmpLtI64],
-        Op::SLe => [SCmpLeI32, VCmpLeI32, VCmpLeI64],
+        Op::Eq => [SCmpEqU32, VCmpEqU16, VCmpEqU32, VCmpEqU64],
+        Op::Ne => [SCmpLgU32, VCmpNeU16, VCmpNeU32, VCmpNeU64],
+        Op::ULt => [SCmpLtU32, VCmpLtU16, VCmpLtU32, VCmpLtU64],
+        Op::ULe => [SCmpLeU32, VCmpLeU16, VCmpLeU32, VCmpLeU64],
+        Op::SLt => [SCmpLtI32, VCmpLtI16, VCmpLtI32, VCmpLtI64],
+        Op::SLe => [SCmpLeI32, VCmpLeI16, VCmpLeI32, VCmpLeI64],
         _ => return None,
     })
+}
+
+/// Whether a scalar instruction sets SCC if its result is not zero.
+fn tests_result(opcode: Opcode) -> bool {
+    matches!(opcode, SAndB32 | SOrB32 | SXorB32 | SAndn2B32 | SLshlB32 | SLshrB32 | SAshrI32 | SBfeU32 | SBfeI32)
 }
 
 impl Selector<'_> {
     pub(super) fn fresh_mask(&mut self) -> Regs {
         let mask = self.program.fresh(Bank::Scalar, self.mask_dwords());
-        self.program.group_mut(mask).is_mask = true;
+        self.program.group_mut(mask).role = Role::Mask;
         mask
     }
 
@@ -52,79 +59,124 @@ impl Selector<'_> {
 
     pub(super) fn boolean(&mut self, value: Value) -> Option<Home> {
         let (inst, args) = (self.function[value], self.function.args(value));
-        if self.is_scalar_compare(value) {
-            self.compare_to_scc(value);
-            return Some(Home::Bits(self.salu(SCselectB32, &[Arg::Const(1), Arg::Const(0)])));
-        }
-        let scalar = args.iter().all(|&arg| matches!(self.home(arg), Home::Bits(_)));
-        let [narrow, wide] = match inst.op {
-            Op::And => [SAndB32, SAndB64],
-            Op::Or => [SOrB32, SOrB64],
-            Op::Xor => [SXorB32, SXorB64],
-            Op::Not if scalar => return Some(Home::Bits(self.salu(SXorB32, &[self.bits(args[0]), Arg::Const(1)]))),
-            Op::Not => [SNotB32, SNotB64],
-            Op::IsHelper => {
-                let Some(live) = self.live else { return Some(Home::Bits(Arg::Const(0))) };
-                return Some(Home::Mask(self.mask_op(SNotB32, SNotB64, &[live.into()])));
+        Some(match inst.op {
+            _ if self.is_scalar_compare(value) => {
+                let bits = self.compare_to_scc(value).order([Arg::Const(1), Arg::Const(0)]);
+                Home::Bits(self.salu(SCselectB32, &bits))
             }
-            _ => return self.vector_compare(value).map(Home::Mask),
-        };
-        if scalar {
-            return Some(Home::Bits(self.salu(narrow, &[self.bits(args[0]), self.bits(args[1])])));
+            Op::And | Op::Or | Op::Xor | Op::Not => self.logic(inst.op, args),
+            Op::IsHelper => self.is_helper(),
+            Op::FirstLanes => Home::Mask(self.first_lanes(args[0], inst.imm)),
+            _ => Home::Mask(self.vector_compare(value)?),
+        })
+    }
+
+    fn logic(&mut self, op: Op, args: &[Value]) -> Home {
+        let is_bit = args.iter().all(|&arg| matches!(self.home(arg), Home::Bits(_)));
+        let (mut a, mut b) = (args[0], args[args.len() - 1]);
+        if self.peel(a, Op::Not).1 {
+            (a, b) = (b, a);
         }
-        let masks: SmallVec<[Arg; 2]> = args.iter().map(|&arg| self.mask(arg)).collect();
-        Some(Home::Mask(self.mask_op(narrow, wide, &masks)))
+        let (inverse, negates) = self.peel(b, Op::Not);
+        let ([narrow, wide], b) = match op {
+            Op::Not if is_bit => return Home::Bits(self.salu(SXorB32, &[self.bits(a), Arg::Const(1)])),
+            Op::Not => {
+                let mask = self.mask(a);
+                return Home::Mask(self.mask_op(SNotB32, SNotB64, &[mask]));
+            }
+            Op::And if negates => ([SAndn2B32, SAndn2B64], inverse),
+            Op::Or if negates && !is_bit => ([SOrn2B32, SOrn2B64], inverse),
+            Op::And => ([SAndB32, SAndB64], b),
+            Op::Or => ([SOrB32, SOrB64], b),
+            _ => ([SXorB32, SXorB64], b),
+        };
+        if is_bit {
+            return Home::Bits(self.salu(narrow, &[self.bits(a), self.bits(b)]));
+        }
+        let masks = [a, b].map(|arg| self.mask(arg));
+        Home::Mask(self.mask_op(narrow, wide, &masks))
     }
 
     fn vector_compare(&mut self, value: Value) -> Option<Arg> {
         let (inst, &[a, b]) = (self.function[value], self.function.args(value)) else { return None };
-        let (ty, result) = (self.function[a].ty, self.fresh_mask().into());
+        let ty = self.function[a].ty;
         if inst.op == Op::FCmp {
-            let opcode = super::float::by_width(ty, FLOAT_COMPARES)?[(inst.imm & relation::ANY) as usize];
-            self.float_to(opcode, result, &[a, b]);
-            return Some(result);
+            let sources = [a, b].map(|arg| self.float_source(arg));
+            return Some(
+                self.alu(super::float::by_width(ty, FLOAT_COMPARES)?[(inst.imm & relation::ANY) as usize], &sources),
+            );
         }
-        let opcodes = integer_compare(inst.op).filter(|_| ty != Type::BOOL)?;
-        let sources = [a, b].map(|arg| self.extended(arg, matches!(inst.op, Op::SLt | Op::SLe)));
-        self.valu_to(*opcodes.get(ty.dwords())?, &[result], &sources);
-        Some(result)
+        let (opcodes, signed) =
+            (integer_compare(inst.op).filter(|_| ty != Type::BOOL)?, matches!(inst.op, Op::SLt | Op::SLe));
+        let sources =
+            [a, b].map(|arg| if ty == Type::B16 { self.source(arg) } else { self.extended_source(arg, signed) });
+        Some(self.alu(opcodes[if ty == Type::B16 { 1 } else { 1 + ty.dwords() }], &sources))
     }
 
     fn is_scalar_compare(&self, value: Value) -> bool {
-        let args = self.function.args(value);
-        integer_compare(self.function[value].op).is_some()
-            && (8..=32).contains(&self.function[args[0]].ty.bits())
+        let (op, args) = (self.function[value].op, self.function.args(value));
+        integer_compare(op).is_some()
+            && (self.function[args[0]].ty.bits() <= 32 || matches!(op, Op::Eq | Op::Ne))
             && !self.in_vgprs(args)
     }
 
-    fn compare_to_scc(&mut self, compare: Value) {
-        let (op, args) = (self.function[compare].op, self.function.args(compare));
-        let sources = [0, 1].map(|index| self.extended(args[index], matches!(op, Op::SLt | Op::SLe)));
-        let sources = self.fit_literals(&sources);
-        if let Some([opcode, ..]) = integer_compare(op) {
-            self.emit(opcode, &[], &sources);
-        }
+    /// Emits the instruction that computes a value once more, if that sets SCC when the value is not zero.
+    fn retest(&mut self, value: Value) -> Option<()> {
+        let inst = self.producer(value).filter(|inst| inst.opcode().is_some_and(tests_result))?;
+        let unused = self.program.fresh(Bank::Scalar, 1).into();
+        self.program.repeat(inst, unused);
+        Some(())
     }
 
-    /// Sets SCC to a uniform boolean.
-    pub(super) fn set_scc(&mut self, condition: Value) {
+    fn compare_to_scc(&mut self, compare: Value) -> Scc {
+        let (op, args) = (self.function[compare].op, self.function.args(compare));
+        let ty = self.function[args[0]].ty;
+        let tests_zero = matches!(op, Op::Eq | Op::Ne) && ty == Type::B32 && self.function.constant(args[1]) == Some(0);
+        if tests_zero && self.is_used_once(compare) && self.retest(args[0]).is_some() {
+            return Scc { inverted: op == Op::Eq };
+        }
+        let opcode = match op {
+            Op::Eq if ty == Type::B64 => SCmpEqU64,
+            Op::Ne if ty == Type::B64 => SCmpLgU64,
+            _ => integer_compare(op).map_or(SCmpEqU32, |opcodes| opcodes[0]),
+        };
+        let sources = [0, 1].map(|index| self.extended(args[index], matches!(op, Op::SLt | Op::SLe)));
+        let sources = self.fit_literals(opcode, &sources);
+        self.emit(opcode, &[], &sources);
+        Scc { inverted: false }
+    }
+
+    /// Sets SCC to a uniform boolean, or to its opposite.
+    pub(super) fn set_scc(&mut self, condition: Value) -> Scc {
         match self.home(condition) {
-            Home::Bits(_) if self.is_scalar_compare(condition) => self.compare_to_scc(condition),
+            Home::Bits(_)
+                if self.defined_by(condition, self.function[condition].op).is_some()
+                    && self.is_scalar_compare(condition) =>
+            {
+                return self.compare_to_scc(condition);
+            }
+            Home::Bits(_) if self.retest(condition).is_some() => {}
             Home::Bits(bit) => _ = self.emit(SCmpLgU32, &[], &[bit, Arg::Const(0)]),
             Home::Mask(mask) => _ = self.mask_op(SAndB32, SAndB64, &[mask, Arg::Exec]),
         }
+        Scc { inverted: false }
     }
 
     /// A boolean as a lane mask.
     pub(super) fn mask(&mut self, condition: Value) -> Arg {
         match self.home(condition) {
             Home::Mask(mask) => mask,
-            Home::Bits(Arg::Const(0)) => Arg::Const(0),
-            Home::Bits(Arg::Const(_)) => ALL_LANES,
-            Home::Bits(_) => {
-                self.set_scc(condition);
-                self.mask_op(SCselectB32, SCselectB64, &[ALL_LANES, Arg::Const(0)])
+            Home::Bits(Arg::Regs(bit)) => {
+                let key = (Form::MaskOfBit, bit.first.into());
+                self.copies.get(&key).map(|&mask| mask.into()).unwrap_or_else(|| {
+                    let masks = self.set_scc(condition).order([ALL_LANES, Arg::Const(0)]);
+                    let mask = self.mask_op(SCselectB32, SCselectB64, &masks);
+                    self.copies.extend(mask.regs().map(|mask| (key, mask)));
+                    mask
+                })
             }
+            Home::Bits(Arg::Const(1..)) => ALL_LANES,
+            Home::Bits(_) => Arg::Const(0),
         }
     }
 
@@ -133,28 +185,53 @@ impl Selector<'_> {
         if let Home::Bits(bit) = self.home(condition) {
             return bit;
         }
-        self.set_scc(condition);
-        self.salu(SCselectB32, &[Arg::Const(1), Arg::Const(0)])
+        let bits = self.set_scc(condition).order([Arg::Const(1), Arg::Const(0)]);
+        self.salu(SCselectB32, &bits)
     }
 
     pub(super) fn choose(&mut self, select: Value) -> Arg {
-        let args = self.function.args(select);
-        self.choose_between(args[0], self.bits(args[1]), self.bits(args[2]), self.function[select].ty.dwords())
+        let (ty, args) = (self.function[select].ty, self.function.args(select));
+        // The instruction's modifiers change bit 31, and treat the rest as it is.
+        let arms = [args[1], args[2]].map(|arm| match ty {
+            Type::B32 if self.in_vgprs(&[arm]) => self.float_source(arm),
+            _ => self.bits(arm).into(),
+        });
+        self.choose_between(args[0], arms, ty.dwords())
     }
 
-    pub(super) fn choose_between(&mut self, condition: Value, a: Arg, b: Arg, dwords: usize) -> Arg {
-        if a == Arg::Off || b == Arg::Off {
-            return if a == Arg::Off { b } else { a };
-        }
-        let uniform = !self.divergence.is_divergent_in(condition, self.block);
-        let parts: SmallVec<[Arg; 4]> = if uniform && !a.is_vector() && !b.is_vector() {
-            self.set_scc(condition);
-            (0..dwords).map(|index| self.salu(SCselectB32, &[a.dword(index), b.dword(index)])).collect()
+    pub(super) fn choose_between(&mut self, condition: Value, [a, b]: [Source; 2], dwords: usize) -> Arg {
+        let part = |arm: Source, index: usize| match arm.arg.dword(index) {
+            Arg::Off => Arg::Const(0).into(),
+            arg => Source { arg, ..arm },
+        };
+        let is_scalar = match self.home(condition) {
+            Home::Bits(_) => true,
+            Home::Mask(_) => dwords > 2 && !self.divergence.is_divergent_in(condition, self.block),
+        };
+        let parts: SmallVec<[Arg; 4]> = if is_scalar && !a.arg.is_vector() && !b.arg.is_vector() {
+            let scc = self.set_scc(condition);
+            (0..dwords)
+                .map(|index| self.salu(SCselectB32, &scc.order([a, b].map(|arm| part(arm, index).arg))))
+                .collect()
         } else {
             let mask = self.mask(condition);
             let mask = if mask.regs().is_some() { mask } else { self.mask_op(SMovB32, SMovB64, &[mask]) };
-            (0..dwords).map(|index| self.valu(VCndmaskB32, &[b.dword(index), a.dword(index), mask])).collect()
+            (0..dwords).map(|index| self.alu(VCndmaskB32, &[part(b, index), part(a, index), mask.into()])).collect()
         };
         self.join(&parts)
+    }
+}
+
+/// How SCC stands to the boolean that it was set from.
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct Scc {
+    inverted: bool,
+}
+
+impl Scc {
+    /// Of the choices for when the boolean holds and when it does not, that for when SCC is set and that for when not.
+    pub fn order<T>(self, [holds, fails]: [T; 2]) -> [T; 2] {
+        if self.inverted { [fails, holds] } else { [holds, fails] }
     }
 }

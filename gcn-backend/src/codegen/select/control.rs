@@ -1,24 +1,31 @@
-//! Branches, EXEC and phis, as the plan in [`crate::codegen::linear`] lays them out.
-//!
-//! A phi has a second register that every predecessor writes before it branches, so no edge needs a block of its own.
+//! Branches and EXEC, as the plan in [`crate::codegen::linear`] lays them out.
 
 use cranelift_entity::EntityRef;
 use gcnc_isa::Opcode::{self, *};
-use gcnc_mir::{Block, Op, Type, Value};
+use gcnc_mir::{Block, Value};
 use smallvec::smallvec;
 
-use super::{Home, Selector};
+use super::Selector;
+use super::boolean::ALL_LANES;
 use crate::codegen::ir::{Arg, Bank, Kind, Regs};
 use crate::codegen::linear::{Mask, body, gate, next_for_wave};
 
-impl<'a> Selector<'a> {
+impl Selector<'_> {
     pub(super) fn enter(&mut self, block: Block) {
         self.block = block;
-        self.vector_copies.clear();
-        self.m0 = None;
+        self.copies.clear();
+        self.forget_m0();
         let plan = &self.plan.blocks[block.index()];
-        if plan.mask.is_some() {
-            self.move_mask(Arg::Exec, self.waiting[block.index()]);
+        match plan.mask {
+            Some(Mask::Rest(merge)) => {
+                _ = self.emit(
+                    self.for_wave(SAndn2B32, SAndn2B64),
+                    &[Arg::Exec],
+                    &[self.waiting[merge.index()], Arg::Exec],
+                )
+            }
+            Some(_) => self.move_mask(Arg::Exec, self.waiting[block.index()]),
+            None => {}
         }
         if let Some(skip) = plan.skip {
             self.go(SCbranchExecz, skip);
@@ -26,15 +33,16 @@ impl<'a> Selector<'a> {
         self.end_block();
         let preds = self.function[block].preds.iter().map(|&pred| body(pred) as u32);
         self.program.lane_preds.extend([preds.collect(), smallvec![gate(block) as u32]]);
+        self.release_helpers(None);
     }
 
     pub(super) fn leave(&mut self) {
         let block = self.block;
         let succs = &self.function[block].succs;
         self.clear_escaping_masks();
-        let origin_of = &self.plan.blocks[block.index()].origin_of;
-        for &awaited in origin_of {
-            self.start_masks(awaited);
+        for &awaited in &self.plan.blocks[block.index()].origin_of {
+            self.start_mask(awaited);
+            self.start_phis(awaited);
         }
         succs.iter().for_each(|&succ| self.write_phis(succ));
         match succs[..] {
@@ -51,6 +59,7 @@ impl<'a> Selector<'a> {
                 self.send(target, |_| Arg::Exec);
                 self.go(SBranch, next_for_wave(self.divergence, block, target));
             }
+            _ if self.config.falls_through => self.hand_over(),
             _ => _ = self.emit(SEndpgm, &[], &[]),
         }
         self.end_block();
@@ -59,6 +68,7 @@ impl<'a> Selector<'a> {
     fn end_block(&mut self) {
         let start = self.program.blocks.last().map_or(0, |block| block.end);
         self.program.blocks.push(start..self.program.insts.len());
+        self.program.depths.push(self.plan.blocks[self.block.index()].depth);
     }
 
     fn go(&mut self, opcode: Opcode, target: Block) {
@@ -74,35 +84,34 @@ impl<'a> Selector<'a> {
         self.program.fresh(Bank::Scalar, self.mask_dwords())
     }
 
-    fn cleared_mask(&mut self) -> Arg {
+    pub(super) fn cleared_mask(&mut self) -> Arg {
         let mask = self.lasting_mask().into();
         self.move_mask(mask, Arg::Const(0));
         mask
     }
 
-    fn mask_of(&self, block: Block) -> Option<Mask> {
+    pub(super) fn mask_of(&self, block: Block) -> Option<Mask> {
         self.plan.blocks[block.index()].mask
     }
 
-    fn phis(&self, block: Block) -> impl Iterator<Item = Value> + use<'a> {
-        let function = self.function;
-        function[block].values().take_while(|&value| function[value].op == Op::Phi)
+    /// Whether EXEC is known to have every bit set.
+    pub(super) fn has_all_lanes(&self) -> bool {
+        self.config.all_lanes && self.is_converged()
     }
 
-    fn start_masks(&mut self, awaited: Block) {
-        let gathered = self.mask_of(awaited) == Some(Mask::Gathered);
-        self.waiting[awaited.index()] = if gathered { self.cleared_mask() } else { self.lasting_mask().into() };
-        for phi in self.phis(awaited).filter(|&phi| self.function[phi].ty == Type::BOOL) {
-            let mask = self.cleared_mask();
-            self.incoming.insert(phi, Home::Mask(mask));
-        }
+    fn start_mask(&mut self, awaited: Block) {
+        self.waiting[awaited.index()] = match self.mask_of(awaited) {
+            Some(Mask::Gathered) => self.cleared_mask(),
+            Some(Mask::Saved) if self.has_all_lanes() => ALL_LANES,
+            _ => self.lasting_mask().into(),
+        };
     }
 
-    /// The mask of the block that will get back exactly this block's lanes.
+    /// The register for the block that will get back exactly this block's lanes.
     fn saved_exec(&self) -> Option<Arg> {
         let origin_of = &self.plan.blocks[self.block.index()].origin_of;
         let saved = origin_of.iter().find(|&&awaited| self.mask_of(awaited) == Some(Mask::Saved));
-        saved.map(|awaited| self.waiting[awaited.index()])
+        saved.map(|awaited| self.waiting[awaited.index()]).filter(|mask| mask.is_scalar())
     }
 
     fn save_exec(&mut self) {
@@ -129,124 +138,37 @@ impl<'a> Selector<'a> {
         self.save_exec();
         for (target, choices) in [(then, [Arg::Exec, Arg::Const(0)]), (otherwise, [Arg::Const(0), Arg::Exec])] {
             self.send(target, |selector| {
-                selector.set_scc(condition);
+                let choices = selector.set_scc(condition).order(choices);
                 selector.mask_op(SCselectB32, SCselectB64, &choices)
             });
         }
-        let [then, otherwise] = [then, otherwise].map(|succ| next_for_wave(self.divergence, self.block, succ));
-        if then != otherwise {
-            self.set_scc(condition);
-            self.go(SCbranchScc0, otherwise);
+        let mut targets = [then, otherwise].map(|succ| next_for_wave(self.divergence, self.block, succ));
+        if targets[0] != targets[1] {
+            targets = self.set_scc(condition).order(targets);
+            self.go(SCbranchScc0, targets[1]);
         }
-        self.go(SBranch, then);
+        self.go(SBranch, targets[0]);
     }
 
     fn part_lanes(&mut self, condition: Value, then: Block, otherwise: Block) {
         let mask = self.mask(condition);
         let (holds, fails) = (self.for_wave(SAndB32, SAndB64), self.for_wave(SAndn2B32, SAndn2B64));
         for (target, opcode) in [(then, holds), (otherwise, fails)] {
-            self.send(target, |selector| selector.salu_wide(opcode, selector.mask_dwords(), &[Arg::Exec, mask]));
+            self.send(target, |selector| selector.salu(opcode, &[Arg::Exec, mask]));
         }
         let first = then.min(otherwise);
         match (self.mask_of(first), self.saved_exec()) {
             (Some(_), _) => self.save_exec(),
+            (None, None) if first == then && self.has_all_lanes() => self.put_in(Arg::Exec, condition, mask),
             (None, None) => _ = self.emit(if first == then { holds } else { fails }, &[Arg::Exec], &[Arg::Exec, mask]),
             (None, Some(saved)) => {
                 let opcode = match first == then {
                     true => self.for_wave(SAndSaveexecB32, SAndSaveexecB64),
                     false => self.for_wave(SAndn1SaveexecB32, SAndn1SaveexecB64),
                 };
-                self.emit(opcode, &[saved], &[mask]).pinned = true;
+                self.emit(opcode, &[saved], &[mask]);
             }
         }
         self.go(SBranch, next_for_wave(self.divergence, self.block, first));
-    }
-
-    fn write_phis(&mut self, succ: Block) {
-        let edge = self.passed[succ.index()];
-        self.passed[succ.index()] += 1;
-        for phi in self.phis(succ) {
-            let arg = self.function.args(phi)[edge];
-            match self.incoming_home(phi) {
-                Home::Mask(_) if self.function[arg].op == Op::Undef && self.mask_of(succ).is_some() => {}
-                Home::Mask(to) if self.mask_of(succ).is_some() => self.merge_mask(to, arg),
-                Home::Mask(to) => {
-                    let mask = self.mask(arg);
-                    self.move_mask(to, mask);
-                }
-                Home::Bits(to) => {
-                    let from = if self.function[phi].ty == Type::BOOL { self.bit(arg) } else { self.bits(arg) };
-                    to.regs().into_iter().for_each(|to| self.copy(to, from));
-                }
-            }
-        }
-    }
-
-    fn incoming_home(&mut self, phi: Value) -> Home {
-        if let Some(&home) = self.incoming.get(&phi) {
-            return home;
-        }
-        let (ty, divergent) = (self.function[phi].ty, self.divergence.is_divergent(phi));
-        // A uniform float is computed by the vector unit, so it is cheapest left there.
-        let is_float = |&arg: &Value| matches!(self.function[arg].op, Op::FAdd | Op::FMul | Op::Fma);
-        let args = self.function.args(phi);
-        let vector = divergent || self.in_vgprs(args) || args.iter().any(is_float);
-        let home = match ty == Type::BOOL && divergent {
-            true => Home::Mask(self.lasting_mask().into()),
-            false => {
-                Home::Bits(self.program.fresh(if vector { Bank::Vector } else { Bank::Scalar }, ty.dwords()).into())
-            }
-        };
-        self.incoming.insert(phi, home);
-        home
-    }
-
-    pub(super) fn phi(&mut self, phi: Value) -> Home {
-        match self.incoming_home(phi) {
-            Home::Bits(Arg::Regs(regs)) => Home::Bits(self.copy_to(regs.bank, regs.count.into(), regs.into()).into()),
-            Home::Bits(from) | Home::Mask(from) => {
-                let mask = self.lasting_mask().into();
-                self.move_mask(mask, from);
-                Home::Mask(mask)
-            }
-        }
-    }
-
-    /// Sets the active lanes' bits of a mask, and keeps the others.
-    fn merge_mask(&mut self, to: Arg, condition: Value) {
-        let mask = self.mask(condition);
-        if mask != super::boolean::ALL_LANES {
-            self.emit(self.for_wave(SAndn2B32, SAndn2B64), &[to], &[to, Arg::Exec]);
-        }
-        let active = match mask {
-            Arg::Const(0) => return,
-            Arg::Const(_) => Arg::Exec,
-            _ => self.mask_op(SAndB32, SAndB64, &[mask, Arg::Exec]),
-        };
-        self.emit(self.for_wave(SOrB32, SOrB64), &[to], &[to, active]);
-    }
-
-    /// Before an outermost loop, starts the masks of the booleans that escape from loops within it.
-    fn clear_escaping_masks(&mut self) {
-        let header = Block::new(self.block.index() + 1);
-        let outermost = self.plan.blocks.get(header.index()).is_some_and(|plan| plan.before_loops == Some(self.block));
-        let Some(latch) = outermost.then(|| self.function.latch(header)).flatten() else { return };
-        for value in (header.index()..=latch.index()).flat_map(|block| self.function[Block::new(block)].values()) {
-            if self.escapes[value.index()] && self.function[value].ty == Type::BOOL {
-                let mask = self.cleared_mask();
-                self.escaped.insert(value, Home::Mask(mask));
-            }
-        }
-    }
-
-    /// Keeps each lane's own copy of a scalar that later iterations overwrite.
-    pub(super) fn keep_for_exit(&mut self, value: Value) {
-        if let Some(&Home::Mask(mask)) = self.escaped.get(&value) {
-            return self.merge_mask(mask, value);
-        }
-        if let Arg::Regs(_) = self.bits(value) {
-            let copy = self.vector(value);
-            self.escaped.insert(value, Home::Bits(copy));
-        }
     }
 }

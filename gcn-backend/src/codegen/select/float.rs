@@ -1,20 +1,20 @@
-//! Float arithmetic and conversions, with negation and absolute values folded into source modifiers.
+//! Float arithmetic and conversions, one MIR operation at a time.
 
-use cranelift_entity::EntityRef;
 use gcnc_isa::Opcode::{self, *};
-use gcnc_mir::attr::EXACT;
+use gcnc_isa::{Features, Flags, Modifiers, Part};
 use gcnc_mir::{Op, Type, Value};
 use smallvec::SmallVec;
 
 use super::Selector;
-use crate::codegen::ir::{Arg, Bank};
+use super::valu::{Shortcut, Source};
+use crate::codegen::ir::Arg;
 
 /// The choice for 16, 32 or 64 bits.
 pub fn by_width<T: Copy>(ty: Type, choices: [T; 3]) -> Option<T> {
     [Type::B16, Type::B32, Type::B64].iter().position(|&width| width == ty).map(|index| choices[index])
 }
 
-fn opcode(op: Op, from: Type, to: Type) -> Option<Opcode> {
+pub fn opcode(op: Op, from: Type, to: Type) -> Option<Opcode> {
     match (op, from.bits(), to.bits()) {
         (Op::FAdd, ..) => by_width(to, [VAddF16, VAddF32, VAddF64]),
         (Op::FMul, ..) => by_width(to, [VMulF16, VMulF32, VMulF64]),
@@ -50,6 +50,8 @@ fn opcode(op: Op, from: Type, to: Type) -> Option<Opcode> {
         (Op::UToF, 32, 64) => Some(VCvtF64U32),
         (Op::SToF, 32, 32) => Some(VCvtF32I32),
         (Op::SToF, 32, 64) => Some(VCvtF64I32),
+        (Op::UToF, 16, 16) => Some(VCvtF16U16),
+        (Op::SToF, 16, 16) => Some(VCvtF16I16),
         (Op::PackHalfRtz, 32, 32) => Some(VCvtPkrtzF16F32),
         (Op::CubeId, 32, 32) => Some(VCubeidF32),
         (Op::CubeS, 32, 32) => Some(VCubescF32),
@@ -59,37 +61,86 @@ fn opcode(op: Op, from: Type, to: Type) -> Option<Opcode> {
     }
 }
 
-impl Selector<'_> {
-    pub(super) fn is_used_once(&self, value: Value) -> bool {
-        self.uses[value.index()] == 1
-    }
+/// The same on the scalar unit, for 32 bits.
+fn scalar_opcode(op: Op) -> Option<Opcode> {
+    Some(match op {
+        Op::FAdd => SAddF32,
+        Op::FMul => SMulF32,
+        Op::FMin => SMinF32,
+        Op::FMax => SMaxF32,
+        Op::FFloor => SFloorF32,
+        Op::FCeil => SCeilF32,
+        Op::FTrunc => STruncF32,
+        Op::FRound => SRndneF32,
+        Op::FToU => SCvtU32F32,
+        Op::FToS => SCvtI32F32,
+        Op::UToF => SCvtF32U32,
+        Op::SToF => SCvtF32I32,
+        _ => return None,
+    })
+}
 
+impl Selector<'_> {
     pub(super) fn float(&mut self, value: Value) -> Option<Arg> {
         let (inst, args) = (self.function[value], self.function.args(value));
-        if matches!(inst.op, Op::FNeg | Op::FAbs) {
-            return Some(self.change_sign(inst.op, args[0]));
-        }
-        if inst.op == Op::FSat {
-            let result = self.program.fresh(Bank::Vector, inst.ty.dwords()).into();
-            self.float_to(opcode(Op::FMax, inst.ty, inst.ty)?, result, &[args[0], args[0]]);
-            self.last().mods.flags |= gcnc_isa::Flags::CLAMP;
-            return Some(result);
-        }
-        let opcode = opcode(inst.op, self.function[*args.first()?].ty, inst.ty)?;
-        let result = self.program.fresh(Bank::Vector, inst.ty.dwords()).into();
         match inst.op {
-            Op::UToF | Op::SToF | Op::FLdexp => {
-                let sources: SmallVec<[Arg; 2]> = args.iter().map(|&arg| self.operand(arg)).collect();
-                self.valu_to(opcode, &[result], &sources);
-            }
-            Op::FAdd if inst.imm != EXACT && self.multiply_add(value, result).is_some() => {}
-            Op::FMin if self.clamp(value, result).is_some() => {}
-            _ => self.float_to(opcode, result, args),
+            Op::FNeg | Op::FAbs => return Some(self.change_sign(inst.op, args[0])),
+            Op::FSat => return self.saturate(args[0]),
+            _ => {}
         }
-        Some(result)
+        let from = self.function[*args.first()?].ty;
+        let opcode = opcode(inst.op, from, inst.ty)?;
+        if self.target.supports(Features::SCALAR_FLOAT)
+            && (from, inst.ty) == (Type::B32, Type::B32)
+            && !self.in_vgprs(args)
+            && let Some(scalar) = scalar_opcode(inst.op)
+        {
+            let sources: SmallVec<[Arg; 2]> = args.iter().map(|&arg| self.operand(arg)).collect();
+            return Some(self.salu(scalar, &sources));
+        }
+        if let Some(fused) = self.fuse(value) {
+            return Some(fused);
+        }
+        let mut sources: SmallVec<[Source; 3]> = SmallVec::new();
+        for (&arg, kind) in args.iter().zip(opcode.sources()) {
+            sources.push(if kind.is_float() { self.float_source(arg) } else { self.source(arg) });
+        }
+        Some(match (opcode, &sources[..]) {
+            (VAddF16 | VAddF32, &[a, b] | &[b, a]) if b.negated && !a.negated => {
+                self.alu(if opcode == VAddF16 { VSubF16 } else { VSubF32 }, &[a, b.negate(true)])
+            }
+            (VCvtF32U32 | VCvtF32I32, &[Source { shortcut: Shortcut::Part(whole, part, false), .. }])
+                if part.bits().1 == 8 =>
+            {
+                self.valu(
+                    [VCvtF32Ubyte0, VCvtF32Ubyte1, VCvtF32Ubyte2, VCvtF32Ubyte3][part as usize - Part::Byte0 as usize],
+                    &[whole],
+                )
+            }
+            _ => self.alu(opcode, &sources),
+        })
+    }
+
+    fn saturate(&mut self, value: Value) -> Option<Arg> {
+        let clamped = self.with_modifiers(value, |opcode, mods| {
+            (opcode != VCvtF16U16 && opcode != VCvtF16I16).then(|| mods.flags |= Flags::CLAMP)
+        });
+        if clamped.is_some() {
+            return clamped;
+        }
+        let (ty, source, mut mods) = (self.function[value].ty, self.float_source(value), Modifiers::default());
+        mods.flags = Flags::CLAMP;
+        Some(self.alu_with(opcode(Op::FMax, ty, ty)?, &[source, source], mods))
     }
 
     fn change_sign(&mut self, op: Op, value: Value) -> Arg {
+        let negate_factor = |opcode: Opcode, mods: &mut Modifiers| {
+            (op == Op::FNeg && matches!(opcode, VMulF16 | VMulF32 | VMulF64) && !mods.has(Flags::CLAMP))
+                .then(|| mods.neg ^= 1)
+        };
+        if let Some(product) = self.with_modifiers(value, negate_factor) {
+            return product;
+        }
         let (ty, arg) = (self.function[value].ty, self.operand(value));
         let (top, sign) = (arg.dword(ty.dwords() - 1), 1 << ((ty.bits() - 1) % 32));
         let changed = match op {
@@ -97,47 +148,5 @@ impl Selector<'_> {
             _ => self.either(SAndB32, VAndB32, &[Arg::Const(sign - 1), top]),
         };
         if ty == Type::B64 { self.join(&[arg.dword(0), changed]) } else { changed }
-    }
-
-    /// The operand of `op` and true if the value is that, else the value and false.
-    fn peel(&self, value: Value, op: Op) -> (Value, bool) {
-        self.defined_by(value, op).map_or((value, false), |args| (args[0], true))
-    }
-
-    pub(super) fn float_to(&mut self, opcode: Opcode, result: Arg, args: &[Value]) {
-        let (mut neg, mut abs) = (0, 0);
-        let mut sources: SmallVec<[Arg; 3]> = SmallVec::new();
-        for (index, &arg) in args.iter().enumerate() {
-            let (arg, negated) = self.peel(arg, Op::FNeg);
-            let (arg, absolute) = self.peel(arg, Op::FAbs);
-            neg |= u8::from(negated) << index;
-            abs |= u8::from(absolute) << index;
-            sources.push(self.operand(arg));
-        }
-        self.valu_to(opcode, &[result], &sources);
-        let mods = &mut self.last().mods;
-        (mods.neg, mods.abs) = (neg, abs);
-    }
-
-    fn multiply_add(&mut self, sum: Value, result: Arg) -> Option<()> {
-        let (ty, &[a, b]) = (self.function[sum].ty, self.function.args(sum)) else { return None };
-        let candidates = [(a, b), (b, a)].into_iter().filter_map(|(term, addend)| {
-            let (product, negated) = self.peel(term, Op::FNeg);
-            let factors = self.defined_by(product, Op::FMul).filter(|_| self.function[product].imm != EXACT)?;
-            Some((self.uses[product.index()], [factors[0], factors[1], addend], negated))
-        });
-        let (_, args, negated) = candidates.min_by_key(|candidate| candidate.0)?;
-        self.float_to(opcode(Op::Fma, ty, ty)?, result, &args);
-        self.last().mods.neg ^= u8::from(negated);
-        Some(())
-    }
-
-    /// `min(max(x, low), high)` with constants in order is their median with `x`, also when `x` is NaN.
-    fn clamp(&mut self, minimum: Value, result: Arg) -> Option<()> {
-        let &[inner, high] = self.function.args(minimum) else { return None };
-        let &[x, low] = self.defined_by(inner, Op::FMax)? else { return None };
-        let bound = |value| self.function.constant(value).map(|bits| f32::from_bits(bits as u32));
-        let ordered = self.function[minimum].ty == Type::B32 && bound(low)? < bound(high)?;
-        ordered.then(|| self.float_to(VMed3F32, result, &[x, low, high]))
     }
 }

@@ -1,60 +1,25 @@
-//! Helper lanes, interpolation, images, formatted buffers and exports.
-//!
-//! A fragment shader that takes derivatives runs whole quads from its start. Helper lanes, demoted ones too, follow
-//! control flow like any other; they are switched off around each store, and for good before the exports.
+//! Interpolation, formatted buffers, rings, messages and exports.
 
-use cranelift_entity::EntityRef;
-use gcnc_isa::Opcode::{self, *};
-use gcnc_mir::attr::{Export, FormatAccess, Mimg};
+use gcnc_isa::Opcode::*;
+use gcnc_isa::{Features, Flags, Scope};
+use gcnc_mir::attr::{Attribute, Export, FormatAccess, Pack, Packing, Ring, Space};
 use gcnc_mir::{Op, Value};
-use smallvec::SmallVec;
 
 use super::Selector;
-use crate::codegen::ir::{Arg, Bank, Kind};
-use crate::codegen::transfer;
+use crate::codegen::ir::{Alias, Arg};
+use crate::codegen::transfer::{Address, Transfer};
 
 impl Selector<'_> {
-    pub(super) fn start_helper_lanes(&mut self) {
-        if self.config.all_lanes {
-            self.move_mask(Arg::Exec, Arg::Const(u64::MAX));
-        }
-        if !self.config.fragment {
-            return;
-        }
-        let insts = || self.function.values().map(|value| self.function[value]);
-        let quads =
-            insts().any(|inst| inst.op == Op::QuadPermute || inst.op == Op::Mimg && Mimg::from(inst.imm).derivatives);
-        self.demotes = insts().any(|inst| inst.op == Op::Demote);
-        if quads || self.demotes {
-            let live = self.lasting_mask();
-            self.move_mask(live.into(), Arg::Exec);
-            self.live = Some(live);
-        }
-        if quads {
-            self.emit(self.for_wave(SWqmB32, SWqmB64), &[Arg::Exec], &[Arg::Exec]);
-        }
-    }
-
-    /// Emits instructions whose effects only real lanes may have.
-    pub(super) fn without_helpers(&mut self, emit: impl FnOnce(&mut Self)) {
-        let Some(live) = self.live else { return emit(self) };
-        let saved = self.lasting_mask().into();
-        self.emit(self.for_wave(SAndSaveexecB32, SAndSaveexecB64), &[saved], &[live.into()]).pinned = true;
-        emit(self);
-        self.move_mask(Arg::Exec, saved);
-    }
-
     pub(super) fn graphics(&mut self, value: Value) -> Option<Arg> {
         let (inst, args) = (self.function[value], self.function.args(value));
         match inst.op {
-            Op::Interp | Op::InterpFlat => return Some(self.interpolate(inst.imm as u32, args)),
-            Op::Mimg | Op::MimgWrite => return self.image(value),
+            Op::Interp => return Some(self.interpolate(inst.imm as u32, args)),
+            Op::InterpFlat => return Some(self.vertex_value(inst.imm.into(), args[0])),
             Op::FormatLoad | Op::VertexLoad | Op::FormatStore => return self.formatted(value),
-            Op::Demote => {
-                let live = self.live?.into();
-                self.emit(self.for_wave(SAndn2B32, SAndn2B64), &[live], &[live, Arg::Exec]);
-            }
+            Op::PackChannels => return Some(self.pack_channels(Pack::from(inst.imm).packing, args)),
+            Op::Demote => self.demote(args.first().copied())?,
             Op::Export => self.export(Export::from(inst.imm), args),
+            Op::RingStore => self.ring_store(Ring::from(inst.imm), args)?,
             Op::SendMessage => {
                 self.set_m0(args[0]);
                 self.emit(SSendmsg, &[], &[]).mods.imm = inst.imm as i32;
@@ -65,72 +30,122 @@ impl Selector<'_> {
     }
 
     fn set_m0(&mut self, value: Value) {
-        if self.m0 != Some(value) {
+        if self.m0.replace(value) != Some(value) {
             let source = if self.in_vgprs(&[value]) { self.scalar(value) } else { self.operand(value) };
-            self.program.push(Kind::Copy, &[Arg::M0], &[source]);
-            self.m0 = Some(value);
+            self.put_in(Arg::M0, value, source);
         }
+    }
+
+    /// As a block starts. A fragment shader has just one use for M0, so there it is set once, before all else.
+    pub(super) fn forget_m0(&mut self) {
+        let function = self.function;
+        if !self.config.fragment || function.has(Op::SendMessage) {
+            self.m0 = None;
+        } else if self.block.as_u32() == 0 {
+            let first = function.values().find(|&value| matches!(function[value].op, Op::Interp | Op::InterpFlat));
+            self.m0 = first
+                .and_then(|first| function.args(first).last().copied())
+                .filter(|&mask| function[mask].op == Op::ScalarArg);
+            if let Some(mask) = self.m0 {
+                self.move_mask(Arg::M0, self.inputs[0].slice(function[mask].imm as usize, 1).into());
+            }
+        }
+    }
+
+    /// The three vertices' values of a channel, in the first three lanes of each quad that has an active one.
+    fn load_parameter(&mut self, channel: u32) -> Arg {
+        let parameter = self.fresh_whole_wave();
+        let inst = self.emit(LdsParamLoad, &[parameter], &[]);
+        (inst.mods.imm, inst.alias) = (channel as i32, Alias::Constant);
+        parameter
     }
 
     fn interpolate(&mut self, channel: u32, args: &[Value]) -> Arg {
-        self.set_m0(args[args.len() - 1]);
-        let weights = (args.len() == 3).then(|| [self.vector(args[0]), self.vector(args[1])]);
-        transfer::interpolate(&mut self.program, channel, weights).into()
+        self.set_m0(args[2]);
+        let (i, j, result) = (self.vector(args[0]), self.vector(args[1]), self.fresh_vector(1));
+        if self.target.has(LdsParamLoad) {
+            let (parameter, partial) = (self.load_parameter(channel), self.fresh_vector(1));
+            self.emit(VInterpP10F32, &[partial], &[parameter, i, parameter]);
+            self.emit(VInterpP2F32Inreg, &[result], &[parameter, j, partial]);
+        } else {
+            self.emit(VInterpP1F32, &[result], &[i]).mods.imm = channel as i32;
+            self.emit_onto(VInterpP2F32, result, &[j]).mods.imm = channel as i32;
+        }
+        result
+    }
+
+    fn vertex_value(&mut self, Attribute { channel, vertex }: Attribute, primitives: Value) -> Arg {
+        self.set_m0(primitives);
+        if self.target.has(LdsParamLoad) {
+            let parameter = self.load_parameter(channel);
+            let result = self.permute(parameter, 0x55 * vertex as u8);
+            self.last().mods.flags |= Flags::FETCH_INACTIVE;
+            return result;
+        }
+        // The instruction numbers the vertices 1, 2, 0.
+        let result = self.fresh_vector(1);
+        self.emit(VInterpMovF32, &[result], &[Arg::Const(u64::from(vertex + 2) % 3)]).mods.imm = channel as i32;
+        result
+    }
+
+    fn pack_channels(&mut self, packing: Packing, args: &[Value]) -> Arg {
+        let opcode = [VCvtPknormU16F32, VCvtPknormI16F32, VCvtPkU16U32, VCvtPkI16I32][packing as usize];
+        let sources = [args[0], args[1]].map(|arg| self.operand(arg));
+        self.valu(opcode, &sources)
     }
 
     fn export(&mut self, export: Export, args: &[Value]) {
-        let sources = [0, 1, 2, 3].map(|index| {
-            let on = if export.compressed {
-                index < 2 && export.enable >> (2 * index) & 3 != 0
-            } else {
-                export.enable >> index & 1 != 0
-            };
-            if on { self.vector(args[index]) } else { Arg::Off }
-        });
-        if let Some(live) = self.live.filter(|_| self.demotes && !std::mem::replace(&mut self.exporting, true)) {
-            self.emit(self.for_wave(SAndB32, SAndB64), &[Arg::Exec], &[Arg::Exec, live.into()]);
-        }
-        transfer::export(&mut self.program, export, sources);
+        let is_on = |index: usize| match export.compressed {
+            true => index < 2 && export.enable >> (2 * index) & 3 != 0,
+            false => export.enable >> index & 1 != 0,
+        };
+        let sources = [0, 1, 2, 3].map(|index| if is_on(index) { self.vector(args[index]) } else { Arg::Off });
+        let has_bits = self.target.supports(Features::COMPRESSED_EXPORTS);
+        let mods = &mut self.emit(Exp, &[], &sources).mods;
+        // Without the bit, a register of two halves is exported like any other.
+        let enable = if has_bits { export.enable } else { (0..4).map(|index| u32::from(is_on(index)) << index).sum() };
+        (mods.imm, mods.mask) = (export.target as i32, enable as u8);
+        mods.flags.set(Flags::COMPRESSED, export.compressed && has_bits);
+        mods.flags.set(Flags::VALID_MASK, export.valid_mask && has_bits);
+        mods.flags.set(Flags::DONE, export.done);
     }
 
-    fn image(&mut self, value: Value) -> Option<Arg> {
-        let (inst, args) = (self.function[value], self.function.args(value));
-        let mimg = Mimg::from(inst.imm);
-        let opcode = *Opcode::ALL.get(mimg.opcode as usize)?;
-        let descriptor = self.scalar(args[0]);
-        let addresses: SmallVec<[Arg; 16]> = args[2..].iter().map(|&arg| self.vector(arg)).collect();
-        if inst.op == Op::Mimg {
-            let sampler = if self.function[args[1]].op == Op::Undef { Arg::Off } else { self.scalar(args[1]) };
-            let result = self.program.fresh(Bank::Vector, inst.ty.dwords()).into();
-            transfer::image(&mut self.program, opcode, mimg, [result, Arg::Off, descriptor, sampler], &addresses);
-            return Some(result);
+    fn ring_store(&mut self, ring: Ring, args: &[Value]) -> Option<()> {
+        let (base, lane, data) = (self.scalar(args[0]), self.vector(args[1]), self.data(args[3]));
+        let scalar = if self.function.constant(args[2]) == Some(0) { Arg::Const(0) } else { self.scalar(args[2]) };
+        let address = Address { indexed: ring.indexed, scalar, ..Address::new(Space::Buffer, base, lane, ring.offset) };
+        let opcodes = [BufferStoreDword, BufferStoreDwordx2, BufferStoreDwordx3, BufferStoreDwordx4];
+        let (opcode, target) = (*opcodes.get(usize::from(data.regs()?.count) - 1)?, self.target);
+        let mods =
+            &mut Transfer { opcode, address, alias: Alias::Coherent, target }.store(&mut self.program, data).mods;
+        match target.supports(Features::CACHE_SCOPES) {
+            true if ring.fixed_function => mods.scope = Scope::System,
+            true => {}
+            false => mods.flags |= Flags::GLC,
         }
-        let (data, result) = match inst.ty.dwords() {
-            0 => (self.vector(args[1]), Arg::Off),
-            dwords => {
-                let data = self.copy_to(Bank::Vector, self.function[args[1]].ty.dwords(), self.bits(args[1]));
-                (data.into(), data.slice(0, dwords).into())
-            }
-        };
-        let written = if mimg.glc && result != Arg::Off && self.uses[value.index()] > 0 { data } else { Arg::Off };
-        let mimg = Mimg { glc: mimg.glc && (result == Arg::Off || written != Arg::Off), ..mimg };
-        self.without_helpers(|selector| {
-            transfer::image(&mut selector.program, opcode, mimg, [written, data, descriptor, Arg::Off], &addresses);
-            selector.last().pinned = true;
-        });
-        Some(result)
+        Some(())
     }
 
     fn formatted(&mut self, value: Value) -> Option<Arg> {
-        let (inst, args) = (self.function[value], self.function.args(value));
-        let access = FormatAccess::from(inst.imm);
-        let address = [self.scalar(args[0]), self.vector(args[1])];
+        let (inst, args, target) = (self.function[value], self.function.args(value), self.target);
+        let (access, base, index) = (FormatAccess::from(inst.imm), self.scalar(args[0]), self.vector(args[1]));
+        let address = Address { indexed: true, ..Address::new(Space::Buffer, base, index, access.offset) };
+        let alias = match inst.op {
+            Op::VertexLoad => Alias::Constant,
+            _ if access.coherent => Alias::Coherent,
+            _ => Alias::Object(0, false),
+        };
         if inst.op == Op::FormatStore {
             let opcodes = [BufferStoreFormatX, BufferStoreFormatXy, BufferStoreFormatXyz, BufferStoreFormatXyzw];
+            let opcodes = if access.raw {
+                [BufferStoreDword, BufferStoreDwordx2, BufferStoreDwordx3, BufferStoreDwordx4]
+            } else {
+                opcodes
+            };
             let opcode = *opcodes.get(self.function[args[2]].ty.dwords() - 1).filter(|_| access.format == 0)?;
-            let data = self.vector(args[2]);
+            let data = self.data(args[2]);
             self.without_helpers(|selector| {
-                transfer::indexed(&mut selector.program, opcode, access, address, Arg::Off, data)
+                _ = Transfer { opcode, address, alias, target }.store(&mut selector.program, data)
             });
             return Some(Arg::Off);
         }
@@ -139,15 +154,9 @@ impl Selector<'_> {
             0 => [BufferLoadFormatX, BufferLoadFormatXy, BufferLoadFormatXyz, BufferLoadFormatXyzw],
             _ => [TbufferLoadFormatX, TbufferLoadFormatXy, TbufferLoadFormatXyz, TbufferLoadFormatXyzw],
         };
-        let (result, dwords) = (self.program.fresh(Bank::Vector, inst.ty.dwords()), self.leading_dwords(value));
-        transfer::indexed(
-            &mut self.program,
-            *opcodes.get(dwords - 1)?,
-            access,
-            address,
-            result.slice(0, dwords).into(),
-            Arg::Off,
-        );
-        Some(result.into())
+        let dwords = self.used_dwords(value).ilog2() as usize + 1;
+        let (opcode, result) = (*opcodes.get(dwords - 1)?, self.fresh_vector(dwords));
+        Transfer { opcode, address, alias, target }.load(&mut self.program, result).mods.format = access.format as u8;
+        Some(result)
     }
 }

@@ -1,53 +1,130 @@
-//! The wave's inputs, and operations across its lanes.
+//! The wave's inputs and what it hands on, and operations across its lanes.
 
 use gcnc_isa::Opcode::*;
-use gcnc_isa::{Dpp, Extension, Flags};
-use gcnc_mir::{Op, Value};
+use gcnc_isa::{Dpp, Extension, Features, Flags, Operand, WaveSize};
+use gcnc_mir::{Function, Op, Value};
+use smallvec::SmallVec;
 
 use super::Selector;
-use crate::codegen::ir::{Arg, Bank};
+use super::boolean::ALL_LANES;
+use crate::Options;
+use crate::codegen::Config;
+use crate::codegen::ir::{Alias, Arg, Bank, Kind};
+
+/// What a hand-over's immediate adds for a VGPR.
+const FIRST_VGPR: u64 = 256;
+
+/// Whether selection takes `Shuffle`, for which lanes must reach across the whole wave.
+pub fn has_shuffle(options: &Options) -> bool {
+    options.wave == WaveSize::Wave32 || options.target.supports(Features::WAVE_WIDE_PERMUTE)
+}
+
+/// How many registers of a bank hold inputs, or values for the next part.
+pub fn fixed_registers(function: &Function, config: &Config, bank: Bank) -> usize {
+    let inputs = if bank == Bank::Scalar { config.input_sgprs } else { config.input_vgprs };
+    let handed = function
+        .values()
+        .take_while(|_| function.has(Op::HandOver))
+        .filter(|&value| function[value].op == Op::HandOver);
+    let registers =
+        handed.map(|value| function[value].imm).filter(|&number| (number >= FIRST_VGPR) == (bank == Bank::Vector));
+    registers.map(|number| (number % FIRST_VGPR) as usize + 1).fold(inputs as usize, usize::max)
+}
 
 impl Selector<'_> {
     pub(super) fn lanes(&mut self, value: Value) -> Option<Arg> {
         let (inst, args) = (self.function[value], self.function.args(value));
         let dwords = inst.ty.dwords();
         Some(match inst.op {
+            Op::ScalarArg if inst.imm >= Operand::TTMP.into() => {
+                self.copy_to(Bank::Scalar, 1, Arg::Fixed(inst.imm as u8)).into()
+            }
             Op::ScalarArg | Op::VectorArg => {
                 let (all, first) = (self.inputs[usize::from(inst.op == Op::VectorArg)], inst.imm as usize);
-                let regs = (first + dwords <= all.count.into()).then(|| all.slice(first, dwords))?;
-                let aligned = first.is_multiple_of(regs.alignment());
-                if aligned { regs.into() } else { self.copy_to(regs.bank, dwords, regs.into()).into() }
+                (first + dwords <= all.count.into()).then(|| all.slice(first, dwords))?.into()
             }
-            Op::ProgramCounter => self.salu_wide(SGetpcB64, 2, &[]),
-            Op::LaneId => self.lanes_below(Arg::Const(u64::MAX)),
+            Op::HandOver => {
+                self.handed.push((args[0], inst.imm));
+                Arg::Off
+            }
+            Op::Symbol => {
+                let (result, symbol) =
+                    (self.program.fresh(Bank::Scalar, 1).into(), Arg::Symbol(self.program.symbols.len() as u32));
+                self.program.symbols.push(inst.imm);
+                self.emit(SMovB32, &[result], &[symbol]);
+                result
+            }
+            Op::ProgramCounter => {
+                let counter = self.salu(SGetpcB64, &[]);
+                self.tables = self.join(&[Arg::Const(0), counter.dword(1)]);
+                counter
+            }
+            Op::LaneId => self.lanes_below(ALL_LANES),
             Op::LanesBelow => self.lanes_below(self.bits(args[0])),
             Op::Ballot => {
                 let mask = self.mask(args[0]);
-                let active = self.salu_wide(self.for_wave(SAndB32, SAndB64), self.mask_dwords(), &[mask, Arg::Exec]);
+                let active = self.salu(self.for_wave(SAndB32, SAndB64), &[mask, Arg::Exec]);
                 if self.mask_dwords() == 2 { active } else { self.join(&[active, Arg::Const(0)]) }
             }
-            Op::ReadFirst | Op::ReadLane if !self.in_vgprs(&args[..1]) => self.bits(args[0]),
+            Op::ReadFirst | Op::ReadLane | Op::Shuffle if !self.in_vgprs(&args[..1]) => self.bits(args[0]),
             Op::ReadFirst => self.scalar(args[0]),
-            Op::ReadLane if dwords == 1 => {
-                let lane = match self.bits(args[1]) {
+            Op::ReadLane => {
+                let lane = match self.bits(args[1]).dword(0) {
                     Arg::Const(lane) => Arg::Const(lane % 64),
-                    _ => self.scalar(args[1]),
+                    other => self.in_bank(Bank::Scalar, other, 1),
                 };
                 self.salu(VReadlaneB32, &[self.bits(args[0]), lane])
             }
-            Op::QuadPermute if dwords == 1 => {
-                let (source, result) = (self.vector(args[0]), self.program.fresh(Bank::Vector, 1).into());
-                let mods = &mut self.emit(VMovB32, &[result], &[source]).mods;
-                mods.extension = Extension::dpp(Dpp::QuadPermute(inst.imm as u8));
-                mods.flags = Flags::ZERO_FILL;
-                result
+            Op::Shuffle => self.shuffle(self.bits(args[0]), args[1])?,
+            Op::QuadPermute => {
+                let source = self.vector(args[0]);
+                self.permute(source, inst.imm as u8)
             }
             _ => return None,
         })
     }
 
+    pub(super) fn permute(&mut self, source: Arg, lanes: u8) -> Arg {
+        let result = self.fresh_vector(1);
+        let mods = &mut self.emit(VMovB32, &[result], &[source]).mods;
+        (mods.extension, mods.flags) = (Extension::dpp(Dpp::QuadPermute(lanes)), Flags::ZERO_FILL);
+        result
+    }
+
+    fn shuffle(&mut self, source: Arg, lane: Value) -> Option<Arg> {
+        has_shuffle(&self.config.options).then_some(())?;
+        let lane = self.operand(lane).dword(0);
+        let (address, result) = (self.valu(VLshlrevB32, &[Arg::Const(2), lane]), self.fresh_vector(1));
+        self.emit(DsBpermuteB32, &[result], &[address, source]).alias = Alias::Constant;
+        Some(result)
+    }
+
     fn lanes_below(&mut self, mask: Arg) -> Arg {
         let low = self.valu(VMbcntLoU32B32, &[mask.dword(0), Arg::Const(0)]);
         if self.mask_dwords() == 1 { low } else { self.valu(VMbcntHiU32B32, &[mask.dword(1), low]) }
+    }
+
+    /// A field of all ones is the mask. Its width has seven bits, and its offset the low ones, which must be zero.
+    pub(super) fn first_lanes(&mut self, counts: Value, bit: u64) -> Arg {
+        let counts = self.scalar(counts);
+        let field = match bit {
+            0..=10 => self.salu(SLshlB32, &[counts, Arg::Const(16 - bit)]),
+            _ => {
+                let count = self.salu(SLshrB32, &[counts, Arg::Const(bit)]);
+                self.salu(SLshlB32, &[count, Arg::Const(16)])
+            }
+        };
+        self.mask_op(SBfeU32, SBfeU64, &[if self.mask_dwords() == 1 { ALL_LANES.dword(0) } else { ALL_LANES }, field])
+    }
+
+    /// Puts values in the registers where the next part wants them, which may be those of inputs.
+    pub(super) fn hand_over(&mut self) {
+        let mut moves: SmallVec<[_; 16]> = SmallVec::new();
+        for (value, number) in std::mem::take(&mut self.handed) {
+            let to = self.inputs[usize::from(number >= FIRST_VGPR)].slice((number % FIRST_VGPR) as usize, 1);
+            moves.push((to, self.copy_to(to.bank, 1, self.bits(value))));
+        }
+        moves.iter().for_each(|&(to, from)| self.copy(to, from.into()));
+        moves.iter().for_each(|&(to, _)| self.program.push(Kind::Define, &[], &[to.into()]).pinned = true);
     }
 }

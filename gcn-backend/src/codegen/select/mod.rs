@@ -3,24 +3,36 @@
 //! Every MIR instruction is selected in order; one that folds its operand's definition leaves that to die. Values of 8
 //! and 16 bits sit in the low bits of a register whose other bits are undefined.
 
+mod atomic;
 mod boolean;
 mod control;
 mod float;
+mod fuse;
 mod graphics;
+mod helpers;
+mod image;
 mod integer;
 mod lanes;
 mod memory;
 mod operands;
+mod packed;
+mod phi;
+mod reduce;
+mod scalar_load;
+mod uses;
+mod valu;
 
 use cranelift_entity::EntityRef;
-use gcnc_isa::{Opcode, WaveSize};
-use gcnc_mir::{Block, Divergence, Function, Op, Type, Value};
+use gcnc_isa::{Opcode, Target, WaveSize};
+use gcnc_mir::{Block, Divergence, Function, Op, Technique, Type, Value};
 use rustc_hash::FxHashMap;
 
 use super::Config;
-use super::ir::{Arg, Bank, Kind, Program, Regs};
+use super::ir::{Arg, Bank, Kind, Program, Regs, Role};
 use super::linear::Plan;
 use crate::Error;
+pub use atomic::has_float_atomic;
+pub use lanes::has_shuffle;
 
 /// Where a MIR value is.
 #[derive(Clone, Copy, Debug)]
@@ -31,37 +43,43 @@ enum Home {
     Mask(Arg),
 }
 
+/// What selection has made of a value.
+#[derive(Clone, Copy)]
+struct Selected {
+    home: Home,
+    /// The last instruction that was emitted for it, if that defines it.
+    producer: u32,
+    /// A bit for each dword of a tuple that its registers hold, in order.
+    kept: u16,
+}
+
 struct Selector<'a> {
     function: &'a Function,
     config: &'a Config,
+    target: &'static Target,
     divergence: &'a Divergence,
     plan: &'a Plan,
     program: Program,
     block: Block,
-    homes: Vec<Home>,
-    uses: Vec<u32>,
-    /// A bit for each dword of a tuple that something reads.
-    used_dwords: Vec<u32>,
-    /// Whether lanes read the value after leaving its loop in different iterations.
-    escapes: Vec<bool>,
+    /// Whether instructions are fused and modifiers folded.
+    combines: bool,
+    values: Vec<Selected>,
+    uses: Vec<uses::Uses>,
     /// Each lane's last copy of an escaping value.
     escaped: FxHashMap<Value, Home>,
-    /// What each phi's predecessors write.
-    incoming: FxHashMap<Value, Home>,
-    /// By MIR block: the lanes that wait for it, and how many of its predecessors are done.
+    incoming: FxHashMap<Value, phi::Incoming>,
+    /// By MIR block: the lanes that wait for it.
     waiting: Vec<Arg>,
-    passed: Vec<usize>,
-    /// This block's VGPR copies of SGPRs.
-    vector_copies: FxHashMap<u32, Regs>,
+    /// This block's copies of constants and registers in another form.
+    copies: FxHashMap<(operands::Form, u64), Regs>,
     inputs: [Regs; 2],
-    /// The lanes that are not helpers, if there can be any.
-    live: Option<Regs>,
-    /// Whether a lane may be demoted and still be active.
-    demotes: bool,
-    /// Whether the exports have begun.
-    exporting: bool,
-    /// What this block has put in M0.
+    /// The address whose low half is zero and whose high half is the code's.
+    tables: Arg,
+    helpers: helpers::Helpers,
+    /// What M0 holds.
     m0: Option<Value>,
+    /// The values that the next part takes, with their registers.
+    handed: Vec<(Value, u64)>,
 }
 
 /// Selects a function that has only machine-level operations.
@@ -69,97 +87,86 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
     let divergence = Divergence::new(function);
     let plan = Plan::new(function, &divergence);
     let mut program = Program::default();
-    program.insts.reserve(2 * function.value_count());
-    let inputs = [(Bank::Scalar, config.input_sgprs), (Bank::Vector, config.input_vgprs)].map(|(bank, count)| {
-        let regs = program.fresh(bank, (count as usize).max(1));
-        program.group_mut(regs).is_input = true;
+    program.reserve(function.value_count() + 4 * function.block_count());
+    let inputs = [Bank::Scalar, Bank::Vector].map(|bank| {
+        let regs = program.fresh(bank, lanes::fixed_registers(function, config, bank).max(1));
+        program.group_mut(regs).role = Role::Input;
         regs
     });
     program.push(Kind::Define, &inputs.map(Arg::from), &[]).pinned = true;
+    let unselected = Selected { home: Home::Bits(Arg::Off), producer: u32::MAX, kept: u16::MAX };
     let mut selector = Selector {
         function,
         config,
+        target: config.options.target,
         divergence: &divergence,
         plan: &plan,
         program,
         block: Block::new(0),
-        homes: vec![Home::Bits(Arg::Off); function.value_count()],
-        uses: vec![0; function.value_count()],
-        used_dwords: vec![0; function.value_count()],
-        escapes: vec![false; function.value_count()],
+        combines: config.options.tuning.has(Technique::Combine),
+        values: vec![unselected; function.value_count()],
+        uses: uses::count(function, &divergence),
         escaped: FxHashMap::default(),
         incoming: FxHashMap::default(),
         waiting: vec![Arg::Off; function.block_count()],
-        passed: vec![0; function.block_count()],
-        vector_copies: FxHashMap::default(),
+        copies: FxHashMap::default(),
         inputs,
-        live: None,
-        demotes: false,
-        exporting: false,
+        tables: Arg::Off,
+        helpers: helpers::Helpers::default(),
         m0: None,
+        handed: Vec::new(),
     };
-    selector.count_uses();
-    selector.start_helper_lanes();
+    selector.start_lanes();
     for block in function.blocks() {
         selector.enter(block);
-        for value in function[block].values() {
-            selector.homes[value.index()] = selector.instruction(value)?;
-            if selector.escapes[value.index()] {
-                selector.keep_for_exit(value);
-            }
-        }
+        function[block].values().try_for_each(|value| selector.value(value))?;
         selector.leave();
     }
     let mut program = selector.program;
     program.wave_preds = plan.preds;
-    program.remove_dead();
     Ok(program)
 }
 
 impl Selector<'_> {
-    fn count_uses(&mut self) {
-        for value in self.function.values() {
-            let (inst, block) = (&self.function[value], self.divergence.block_of(value));
-            let user = self.function.latch(block).filter(|_| inst.op == Op::Phi).unwrap_or(block);
-            for &arg in self.function.args(value) {
-                self.used_dwords[arg.index()] |=
-                    if inst.op == Op::Extract { ((1 << inst.ty.dwords()) - 1) << inst.imm } else { u32::MAX };
-                self.uses[arg.index()] += 1;
-                self.escapes[arg.index()] |= self.divergence.escapes_to(arg, user);
-            }
+    fn value(&mut self, value: Value) -> Result<(), Error> {
+        let before = self.program.insts.len();
+        let home = self.instruction(value).ok_or_else(|| self.unsupported(value))?;
+        let (Home::Bits(arg) | Home::Mask(arg)) = home;
+        self.values[value.index()].home = home;
+        if self.program.insts[before..].last().is_some_and(|last| self.program.defs(last) == [arg]) {
+            self.values[value.index()].producer = self.program.insts.len() as u32 - 1;
         }
+        if self.uses[value.index()].escapes {
+            self.keep_for_exit(value);
+        }
+        self.release_helpers(Some(value));
+        Ok(())
     }
 
-    fn instruction(&mut self, value: Value) -> Result<Home, Error> {
-        let inst = self.function[value];
-        let args = self.function.args(value);
-        let selected = match inst.op {
-            Op::Const => Some(Arg::Const(inst.imm)),
-            Op::Undef if inst.ty == Type::BOOL => Some(Arg::Const(0)),
-            Op::Undef | Op::Jump | Op::Branch | Op::Return => Some(Arg::Off),
-            Op::Phi => return Ok(self.phi(value)),
-            _ if inst.ty == Type::BOOL => return self.boolean(value).ok_or_else(|| self.unsupported(value)),
-            Op::Extract => Some(match self.bits(args[0]) {
-                Arg::Regs(regs) if inst.ty != Type::B32 => {
-                    let slice = regs.slice(inst.imm as usize, inst.ty.dwords());
-                    let aligned = (inst.imm as usize).is_multiple_of(slice.alignment());
-                    if aligned {
-                        slice.into()
-                    } else {
-                        self.copy_to(slice.bank, slice.count.into(), slice.into()).into()
-                    }
-                }
-                other => other.dword(inst.imm as usize),
-            }),
-            Op::Concat => Some(self.concat(args)),
-            Op::Select => Some(self.choose(value)),
-            Op::Load | Op::Store | Op::Atomic | Op::Fence | Op::Barrier => self.memory(value),
-            _ => (self.float(value))
-                .or_else(|| self.integer(value))
+    fn instruction(&mut self, value: Value) -> Option<Home> {
+        let (inst, args) = (self.function[value], self.function.args(value));
+        Some(Home::Bits(match inst.op {
+            Op::Const => Arg::Const(inst.imm),
+            Op::Undef if inst.ty == Type::BOOL => Arg::Const(0),
+            Op::Undef | Op::Jump | Op::Branch | Op::Return => Arg::Off,
+            Op::Phi => return Some(self.phi(value)),
+            _ if inst.ty == Type::BOOL => return self.boolean(value),
+            Op::Extract => self.extract(args[0], inst.imm as usize, inst.ty.dwords()),
+            Op::Concat => self.concat(args),
+            Op::Select => self.choose(value),
+            Op::FAdd | Op::FMul | Op::Fma => self.float(value)?,
+            Op::Packed => self.packed(value),
+            Op::Load => self.load(value)?,
+            Op::Store => self.store(value)?,
+            Op::Atomic | Op::FormatAtomic => self.atomic(value)?,
+            Op::Fence | Op::Barrier => self.synchronise(inst.op, inst.imm),
+            Op::Mimg | Op::MimgWrite => self.image(value)?,
+            Op::Reduce => self.reduce(value)?,
+            _ => (self.integer(value))
+                .or_else(|| self.float(value))
                 .or_else(|| self.lanes(value))
-                .or_else(|| self.graphics(value)),
-        };
-        selected.map(Home::Bits).ok_or_else(|| self.unsupported(value))
+                .or_else(|| self.graphics(value))?,
+        }))
     }
 
     fn unsupported(&self, value: Value) -> Error {
@@ -169,6 +176,10 @@ impl Selector<'_> {
         Error::Unsupported { feature: format!("`{}` of {bits} bits", inst.op.name()), place: inst.place }
     }
 
+    fn has(&self, technique: Technique) -> bool {
+        self.config.options.tuning.has(technique)
+    }
+
     /// The one of two opcodes that suits lane masks.
     fn for_wave(&self, wave32: Opcode, wave64: Opcode) -> Opcode {
         if self.config.options.wave == WaveSize::Wave32 { wave32 } else { wave64 }
@@ -176,5 +187,10 @@ impl Selector<'_> {
 
     fn mask_dwords(&self) -> usize {
         super::mask_dwords(self.config.options.wave)
+    }
+
+    /// Whether every lane that the wave started with is here.
+    fn is_converged(&self) -> bool {
+        self.divergence.next_awaited(self.block).is_none()
     }
 }

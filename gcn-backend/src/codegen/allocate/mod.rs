@@ -1,0 +1,271 @@
+//! Gives each web of virtual registers one place for its whole life.
+//!
+//! Wide webs go first, then the rest in program order, each to the lowest registers that are free over its ranges. As
+//! soon as a web has a place, those that would save a copy or some bytes beside it try that place.
+
+mod coalesce;
+mod occupied;
+
+use gcnc_isa::{Opcode, Operand};
+
+use super::ir::{Bank, Group, Kind, Program, Regs, Role, each_register};
+use super::liveness::Ranges;
+use crate::Error;
+use coalesce::Webs;
+use occupied::Occupied;
+
+const VCC: usize = Operand::VCC as usize;
+
+/// Where some registers live.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Nowhere yet.
+    Unassigned,
+    /// From this register on.
+    Register(usize),
+    /// From this spill slot on.
+    Spilled(usize),
+}
+
+impl Place {
+    fn plus(self, offset: usize) -> Place {
+        match self {
+            Place::Register(first) => Place::Register(first + offset),
+            Place::Spilled(first) => Place::Spilled(first + offset),
+            Place::Unassigned => self,
+        }
+    }
+}
+
+/// What one register file holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BankUse {
+    /// The registers in use, without VCC.
+    pub registers: usize,
+    /// The spill slots in use.
+    pub slots: usize,
+    /// The first of the registers through which spilled operands pass.
+    pub staging: usize,
+}
+
+/// Allocates one file after the other.
+pub struct Allocator<'a> {
+    program: &'a Program,
+    ranges: Vec<Ranges>,
+    webs: Webs,
+    /// A register, another, and how far after the first the second would like to be. Both ways round, and sorted.
+    wishes: Vec<(u32, u32, i32)>,
+    /// By register: where its wishes start.
+    first_wish: Vec<u32>,
+    /// By leading group.
+    places: Vec<Place>,
+}
+
+impl<'a> Allocator<'a> {
+    /// An allocator that has placed nothing.
+    pub fn new(program: &'a Program, mut ranges: Vec<Ranges>) -> Self {
+        let webs = Webs::new(program, &mut ranges);
+        let accumulators = program
+            .insts
+            .iter()
+            .filter(|inst| matches!(inst.kind, Kind::Real(Opcode::VFmaF32 | Opcode::VMadF32 | Opcode::VFmaF16)));
+        let accumulators = accumulators.filter_map(|inst| {
+            let added = program.sources(inst)[2]
+                .regs()
+                .filter(|regs| regs.bank == Bank::Vector && inst.mods == Default::default())?;
+            Some((program.defs(inst)[0].regs()?.first, added.first, 0))
+        });
+        let copies = webs.unjoined.iter().map(|&(to, from)| (to, from, 0));
+        let neighbours = program.neighbours.iter().map(|&(first, second)| (first, second, 1));
+        let mut wishes = Vec::new();
+        for (a, b, distance) in accumulators.chain(neighbours).chain(copies) {
+            wishes.extend([(webs.leader(a), webs.leader(b), distance), (webs.leader(b), webs.leader(a), -distance)]);
+        }
+        wishes.sort_by_key(|wish| wish.0);
+        let mut first_wish = vec![0; ranges.len() + 1];
+        wishes.iter().for_each(|wish| first_wish[wish.0 as usize + 1] += 1);
+        (1..first_wish.len()).for_each(|index| first_wish[index] += first_wish[index - 1]);
+        Allocator { program, ranges, webs, wishes, first_wish, places: vec![Place::Unassigned; program.groups.len()] }
+    }
+
+    /// The place of some virtual registers.
+    #[inline]
+    pub fn place(&self, regs: Regs) -> Place {
+        let leader = self.webs.leader(regs.first);
+        let group = self.program.group_of[leader as usize] as usize;
+        self.places[group].plus((leader - self.program.groups[group].regs.first) as usize)
+    }
+
+    /// The leading groups that are live somewhere, inputs first and then by where they start.
+    fn live_groups(&self, wanted: impl Fn(Group) -> bool) -> Vec<usize> {
+        let groups = &self.program.groups;
+        let start = |group: Group| {
+            self.ranges[group.regs.indices()].iter().filter_map(|ranges| Some(ranges.first()?.start)).min()
+        };
+        let live = (0..groups.len())
+            .filter(|&group| wanted(groups[group]))
+            .filter_map(|group| Some((start(groups[group])?, group)));
+        let mut order: Vec<(u32, usize)> = live.collect();
+        order.sort_by_key(|&(start, group)| (groups[group].role != Role::Input, start));
+        order.into_iter().map(|(_, group)| group).collect()
+    }
+
+    /// Places a file's webs below `limit`, and if it can below `target`. Those that are used least for their length
+    /// are spilled if they do not all fit.
+    pub fn allocate(&mut self, bank: Bank, target: usize, limit: usize) -> Result<BankUse, Error> {
+        let groups = &self.program.groups;
+        let by_start = self.live_groups(|group| group.regs.bank == bank && group.role != Role::WholeWave);
+        let mut order = by_start.clone();
+        order.sort_by_key(|&group| (groups[group].role != Role::Input, groups[group].regs.count == 1));
+        let mut used = self.place_all(&order, target.min(limit), limit);
+        if used.slots > 0 || used.registers > target {
+            let mut by_length = by_start.clone();
+            by_length.sort_by_cached_key(|&group| {
+                (groups[group].role != Role::Input, std::cmp::Reverse(self.length(groups[group])))
+            });
+            for other in [&by_length, &by_start] {
+                let places = self.places.clone();
+                match self.place_all(other, 0, limit) {
+                    better if better.slots == 0 && (used.slots > 0 || better.registers < used.registers) => {
+                        used = better
+                    }
+                    _ => self.places = places,
+                }
+            }
+        }
+        if used.slots == 0 && used.registers <= limit { Ok(used) } else { self.spill(bank, by_start, limit) }
+    }
+
+    fn spill(&mut self, bank: Bank, mut order: Vec<usize>, limit: usize) -> Result<BankUse, Error> {
+        let (groups, staged) = (&self.program.groups, self.widest_instruction(bank));
+        let inputs = groups.iter().find(|group| group.role == Role::Input && group.regs.bank == bank);
+        let needed = staged + usize::from(inputs.map_or(0, |group| group.regs.count)).next_multiple_of(4);
+        if limit < needed {
+            return Err(Error::RegisterLimit { file: if bank == Bank::Scalar { "SGPRs" } else { "VGPRs" }, needed });
+        }
+        let (staging, weights) = ((limit - staged) / 4 * 4, self.use_weights());
+        order.sort_by_cached_key(|&group| {
+            (groups[group].role != Role::Input, 1024 * self.length(groups[group]) / weights[group].max(1))
+        });
+        let spilled = self.place_all(&order, 0, staging);
+        Ok(BankUse { registers: staging + staged, slots: spilled.slots, staging })
+    }
+
+    /// Places the VGPRs that are written in all lanes from register zero on, and returns how many they take.
+    pub fn allocate_whole_wave(&mut self) -> usize {
+        let order = self.live_groups(|group| group.role == Role::WholeWave);
+        if order.is_empty() { 0 } else { self.place_all(&order, 0, 256).registers }
+    }
+
+    /// Moves those VGPRs above the others.
+    pub fn raise_whole_wave(&mut self, first: usize) {
+        let whole = self.places.iter_mut().zip(&self.program.groups).filter(|(_, group)| group.role == Role::WholeWave);
+        whole.for_each(|(place, _)| *place = place.plus(first));
+    }
+
+    fn length(&self, group: Group) -> usize {
+        self.ranges[group.regs.indices()].iter().flatten().map(|range| range.len()).sum()
+    }
+
+    /// By leading group: how often its registers are named, with those in loops counting more.
+    fn use_weights(&self) -> Vec<usize> {
+        let (program, mut weights) = (self.program, vec![0; self.places.len()]);
+        for (block, &depth) in program.blocks.iter().zip(&program.depths) {
+            for inst in &program.insts[block.clone()] {
+                let mut count = |register: usize| {
+                    weights[program.group_of[self.webs.leader(register as u32) as usize] as usize] +=
+                        1 << (3 * depth.min(4));
+                };
+                each_register(program.sources(inst), &mut count);
+                each_register(program.defs(inst), &mut count);
+            }
+        }
+        weights
+    }
+
+    fn widest_instruction(&self, bank: Bank) -> usize {
+        let widths = self.program.insts.iter().filter(|inst| inst.kind != Kind::Define).map(|inst| {
+            let args = self.program.sources(inst).iter().chain(self.program.defs(inst));
+            let regs = args.filter_map(|arg| arg.regs()).filter(|regs| regs.bank == bank);
+            regs.fold(0usize, |at, regs| at.next_multiple_of(regs.alignment()) + usize::from(regs.count))
+        });
+        widths.max().unwrap_or(0)
+    }
+
+    /// A wish is granted only below `target`, or among the registers that are in use anyway.
+    fn place_all(&mut self, order: &[usize], target: usize, limit: usize) -> BankUse {
+        let program = self.program;
+        let is_scalar = order.first().is_some_and(|&group| program.groups[group].regs.bank == Bank::Scalar);
+        let mut occupied = Occupied::new(2 * program.insts.len(), if is_scalar { VCC + 2 } else { limit.max(64) });
+        let mut used = BankUse::default();
+        let mut work: Vec<(usize, Option<usize>)> = Vec::new();
+        order.iter().for_each(|&group| self.places[group] = Place::Unassigned);
+        for &next in order {
+            work.push((next, None));
+            while let Some((index, wish)) = work.pop() {
+                let group = program.groups[index];
+                if self.places[index] != Place::Unassigned {
+                    continue;
+                }
+                let ranges = &self.ranges[group.regs.indices()];
+                let first = match wish {
+                    Some(first) => Some(first)
+                        .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
+                    None => lowest(&occupied, group, ranges, limit),
+                };
+                let Some(first) = first else {
+                    if wish.is_none() {
+                        self.places[index] = Place::Spilled(used.slots);
+                        used.slots += ranges.len();
+                    }
+                    continue;
+                };
+                self.places[index] = Place::Register(first);
+                used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + ranges.len() });
+                (first..).zip(ranges).for_each(|(register, ranges)| occupied.take(ranges, register));
+                let own = group.regs.indices();
+                for &(ours, theirs, distance) in
+                    &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
+                {
+                    let (other, at) = (
+                        program.group(theirs as usize),
+                        first as i64 + i64::from(ours - group.regs.first) + i64::from(distance),
+                    );
+                    let start = usize::try_from(at - i64::from(theirs - other.regs.first)).ok();
+                    let same_file =
+                        other.role != Role::Input && (other.role == Role::WholeWave) == (group.role == Role::WholeWave);
+                    work.extend(
+                        start
+                            .filter(|_| same_file)
+                            .map(|start| (program.group_of[theirs as usize] as usize, Some(start))),
+                    );
+                }
+            }
+        }
+        used
+    }
+}
+
+fn fits(occupied: &Occupied, group: Group, ranges: &[Ranges], first: usize, limit: usize) -> bool {
+    let allowed = first + ranges.len() <= limit && first.is_multiple_of(group.regs.alignment())
+        || first == VCC && group.role == Role::Mask;
+    allowed && (first..).zip(ranges).all(|(register, ranges)| occupied.is_free(ranges, register))
+}
+
+/// The first register of the best free place for a group.
+fn lowest(occupied: &Occupied, group: Group, ranges: &[Ranges], limit: usize) -> Option<usize> {
+    match group.role {
+        Role::Input => return Some(0),
+        Role::Mask if fits(occupied, group, ranges, VCC, limit) => return Some(VCC),
+        _ => {}
+    }
+    let (offset, lead) = ranges.iter().enumerate().find_map(|(offset, ranges)| Some((offset, ranges.first()?)))?;
+    let mut next = offset;
+    loop {
+        let first = occupied.first_candidate(lead, next..limit)? - offset;
+        if fits(occupied, group, ranges, first, limit) {
+            return Some(first);
+        }
+        next = first + offset + 1;
+    }
+}

@@ -1,0 +1,72 @@
+//! Which registers are taken over which stretches of the program: a bit for each register and position.
+
+use std::ops::Range;
+
+/// Words of 64 positions, with those of all registers side by side, so that a search for a free one reads them in order.
+pub struct Occupied {
+    registers: usize,
+    words: Vec<u64>,
+}
+
+/// The words that a range touches, each with its bits.
+#[inline]
+fn pieces(range: &Range<u32>) -> impl Iterator<Item = (usize, u64)> {
+    let (first, last) = (range.start as usize / 64, (range.end as usize - 1) / 64);
+    let (head, tail) = (u64::MAX << (range.start % 64), u64::MAX >> (63 - (range.end - 1) % 64));
+    (first..last + 1).map(move |word| {
+        (word, if word == first { head } else { u64::MAX } & if word == last { tail } else { u64::MAX })
+    })
+}
+
+impl Occupied {
+    /// Nothing is taken at any of so many positions.
+    pub fn new(positions: usize, registers: usize) -> Self {
+        Occupied { registers, words: vec![0; (positions / 64 + 1) * registers] }
+    }
+
+    /// Takes a register over some ranges.
+    #[inline]
+    pub fn take(&mut self, ranges: &[Range<u32>], register: usize) {
+        for range in ranges {
+            pieces(range).for_each(|(word, bits)| self.words[word * self.registers + register] |= bits);
+        }
+    }
+
+    /// Whether a register is free over some ranges.
+    #[inline]
+    pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
+        ranges
+            .iter()
+            .all(|range| pieces(range).all(|(word, bits)| self.words[word * self.registers + register] & bits == 0))
+    }
+
+    /// The first register of some that is free over the start of a range, which rules out most.
+    #[inline]
+    pub fn first_candidate(&self, range: &Range<u32>, registers: Range<usize>) -> Option<usize> {
+        let (word, bits) = pieces(range).next()?;
+        let row = self.words[word * self.registers..].get(registers.clone())?;
+        Some(registers.start + row.iter().position(|taken| taken & bits == 0)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_exactly_the_overlapping_ranges() {
+        let points = [0, 1, 31, 63, 64, 65, 127, 128, 200];
+        let ranges: Vec<_> =
+            points.iter().flat_map(|&start| points.map(|end| start..end)).filter(|range| !range.is_empty()).collect();
+        let mut occupied = Occupied::new(200, ranges.len());
+        ranges.chunks(1).enumerate().for_each(|(register, range)| occupied.take(range, register));
+        for query in ranges.chunks(1) {
+            for (register, range) in ranges.iter().enumerate() {
+                assert_eq!(
+                    occupied.is_free(query, register),
+                    range.end <= query[0].start || query[0].end <= range.start
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Image instructions.
+
+use cranelift_entity::EntityRef;
+use gcnc_isa::{Features, Flags, Opcode, Traits};
+use gcnc_mir::attr::Mimg;
+use gcnc_mir::{Op, Technique, Value};
+use smallvec::SmallVec;
+
+use super::Selector;
+use crate::codegen::ir::{Alias, Arg, Bank};
+use crate::codegen::transfer::make_coherent;
+
+type Addresses = SmallVec<[Arg; 8]>;
+
+impl Selector<'_> {
+    pub(super) fn image(&mut self, value: Value) -> Option<Arg> {
+        let (inst, args) = (self.function[value], self.function.args(value));
+        let mut mimg = Mimg::from(inst.imm);
+        let opcode = *Opcode::ALL.get(mimg.opcode as usize)?;
+        let (descriptor, addresses) = (self.scalar(args[0]), self.image_addresses(opcode, &args[2..]));
+        if inst.op == Op::Mimg {
+            let sampler = if self.function[args[1]].op == Op::Undef { Arg::Off } else { self.scalar(args[1]) };
+            let dwords = self.trim_channels(value, &mut mimg);
+            let result = self.fresh_vector(dwords);
+            self.emit_image(opcode, mimg, [result, Arg::Off, descriptor, sampler], &addresses);
+            return Some(result);
+        }
+        let (data, result) = match inst.ty.dwords() {
+            0 => (self.data(args[1]), Arg::Off),
+            dwords => {
+                let data = self.copy_to(Bank::Vector, self.function[args[1]].ty.dwords(), self.bits(args[1]));
+                (data.into(), data.slice(0, dwords).into())
+            }
+        };
+        let written = if result != Arg::Off && self.is_used(value) { data } else { Arg::Off };
+        self.without_helpers(|selector| {
+            selector.emit_image(opcode, mimg, [written, data, descriptor, Arg::Off], &addresses)
+        });
+        Some(result)
+    }
+
+    /// Asks only for the channels that are read, and returns how many registers they take.
+    fn trim_channels(&mut self, value: Value, mimg: &mut Mimg) -> usize {
+        let (dwords, used) = (self.function[value].ty.dwords(), self.used_dwords(value));
+        if mimg.dmask != 15 || dwords != 4 {
+            return if mimg.d16 { dwords / 2 } else { dwords };
+        }
+        self.values[value.index()].kept = used;
+        mimg.dmask = if mimg.d16 { [0, 3, 12, 15][usize::from(used)] } else { used.into() };
+        used.count_ones() as usize
+    }
+
+    /// As many addresses as the instruction can name stay where they are; the rest are brought together.
+    fn image_addresses(&mut self, opcode: Opcode, values: &[Value]) -> Addresses {
+        let fields = if self.has(Technique::Nsa) { self.target.address_fields(opcode) } else { 1 };
+        let scattered = match values.len() <= fields {
+            true => values.len(),
+            false if self.target.supports(Features::PARTIAL_NSA) => fields - 1,
+            false => 0,
+        };
+        let mut addresses: Addresses = values[..scattered].iter().map(|&value| self.vector(value)).collect();
+        let rest: Addresses = values[scattered..].iter().map(|&value| self.bits(value)).collect();
+        if !rest.is_empty() {
+            addresses.push(self.gather(Bank::Vector, &rest).into());
+        }
+        let firsts = || addresses.iter().filter_map(|address| Some(address.regs()?.first));
+        self.program.neighbours.extend(firsts().zip(firsts().skip(1)));
+        addresses
+    }
+
+    /// Of a result, data, an image and a sampler.
+    fn emit_image(&mut self, opcode: Opcode, mimg: Mimg, operands: [Arg; 4], addresses: &[Arg]) {
+        let (sources, target): (SmallVec<[Arg; 12]>, _) =
+            (operands[1..].iter().chain(addresses).copied().collect(), self.target);
+        let inst = self.emit(opcode, &operands[..1], &sources);
+        (inst.mods.mask, inst.mods.format) = (mimg.dmask as u8, mimg.dim as u8);
+        inst.pinned = operands[1] != Arg::Off;
+        inst.mods.flags.set(Flags::D16, mimg.d16);
+        inst.mods.flags.set(Flags::GLC, opcode.is(Traits::ATOMIC) && operands[0] != Arg::Off);
+        inst.alias = match opcode {
+            _ if mimg.glc => Alias::Coherent,
+            _ if opcode.is(Traits::SAMPLES) || opcode == Opcode::ImageGetResinfo => Alias::Constant,
+            _ => Alias::Object(0, false),
+        };
+        if mimg.glc {
+            make_coherent(&mut inst.mods, opcode, target);
+        }
+    }
+}

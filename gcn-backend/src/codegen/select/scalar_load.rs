@@ -1,0 +1,69 @@
+//! Loads through the scalar cache, of uniform addresses that the shader has not written.
+
+use gcnc_isa::Opcode::{self, *};
+use gcnc_mir::attr::{Access, Space};
+use gcnc_mir::{Op, Value};
+
+use super::Selector;
+use crate::codegen::ir::{Alias, Arg, Bank};
+
+/// For 1, 2, 4, 8 and 16 dwords: from a bare address, and from a buffer.
+const LOADS: [[Opcode; 5]; 2] = [
+    [SLoadDword, SLoadDwordx2, SLoadDwordx4, SLoadDwordx8, SLoadDwordx16],
+    [SBufferLoadDword, SBufferLoadDwordx2, SBufferLoadDwordx4, SBufferLoadDwordx8, SBufferLoadDwordx16],
+];
+
+/// A load takes at most this share of a limit on SGPRs, since a spilled one must pass through that many.
+const LARGEST_SHARE: usize = 6;
+
+impl Selector<'_> {
+    /// Gives `None` if the load is not for the scalar unit.
+    pub(super) fn scalar_load(&mut self, value: Value) -> Option<Arg> {
+        let (ty, args, access) =
+            (self.function[value].ty, self.function.args(value), Access::from(self.function[value].imm));
+        let is_reachable = matches!(access.space, Space::Buffer | Space::Global) && ty.bits() >= 32;
+        (is_reachable && (access.invariant || access.unclobbered) && !self.divergence.is_divergent(value))
+            .then_some(())?;
+        self.program.scalar_loads_see_stores |= !access.invariant;
+        let is_buffer = access.space == Space::Buffer;
+        let (base, dynamic, offset) = self.scalar_address(is_buffer, args);
+        let mut dwords = self.keep_used_span(value);
+        // A buffer's descriptor guards reading past the value. Elsewhere only the value's own dwords are safe.
+        let rounded = dwords.len().next_power_of_two();
+        let is_padded = is_buffer || dwords.start + rounded <= ty.dwords();
+        let widest = 1 << (self.config.options.sgpr_limit / LARGEST_SHARE).clamp(4, 16).ilog2();
+        let count = if is_padded && rounded <= widest { rounded } else { dwords.len() };
+        let (result, first) = (self.program.fresh(Bank::Scalar, count), dwords.start);
+        dwords.end = first + count;
+        while !dwords.is_empty() {
+            let width = widest.min(1 << dwords.len().ilog2());
+            let opcode = LOADS[usize::from(is_buffer)][width.ilog2() as usize];
+            let inst = self.emit(opcode, &[result.slice(dwords.start - first, width).into()], &[base, dynamic]);
+            inst.mods.imm = (offset as usize + 4 * dwords.start) as i32;
+            inst.alias = if access.invariant { Alias::Constant } else { super::memory::alias(access) };
+            dwords.start += width;
+        }
+        Some(result.slice(0, count.min(ty.dwords() - first)).into())
+    }
+
+    /// A base or descriptor, an SGPR to add or `Off`, and a constant.
+    fn scalar_address(&mut self, is_buffer: bool, args: &[Value]) -> (Arg, Arg, u32) {
+        let (whole, reach) = (args[args.len() - 1], *self.target.offsets(SBufferLoadDword).end() - 64);
+        let (rest, offset, is_exact) = self.split_offset(whole, reach);
+        if is_buffer {
+            // The hardware's sum does not wrap.
+            let (rest, offset) = if is_exact { (rest, offset) } else { (Some(whole), 0) };
+            return (self.scalar(args[0]), rest.map_or(Arg::Off, |rest| self.scalar(rest)), offset);
+        }
+        let (address, offset) = rest.map_or((whole, 0), |rest| (rest, offset));
+        let (base, dynamic) = self.base_and_dword(address).map_or((address, None), |(base, dword)| (base, Some(dword)));
+        let dynamic = dynamic.map(|dword| self.scalar(dword));
+        // All tables share one base, since the low half of an address serves as the offset from it.
+        let table = self.defined_by(base, Op::Concat).filter(|_| self.function.is_table(Some(base)) && self.combines);
+        match (table.map(|halves| self.scalar(halves[0])), dynamic) {
+            (Some(low), Some(dynamic)) => (self.tables, self.salu(SAddU32, &[low, dynamic]), offset),
+            (Some(low), None) => (self.tables, low, offset),
+            (None, _) => (self.scalar(base), dynamic.unwrap_or(Arg::Off), offset),
+        }
+    }
+}
