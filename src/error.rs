@@ -12,6 +12,8 @@ pub enum ErrorKind {
     Unsupported,
     /// The input needs more than the hardware or the options allow.
     Limit,
+    /// A part cannot serve the state or the other part. A whole compile can.
+    Unserved,
     /// A bug in gcnc.
     Bug,
 }
@@ -25,12 +27,16 @@ pub struct Error {
     pub kind: ErrorKind,
     /// The index of the input that it concerns.
     pub input: usize,
-    message: String,
+    pub(crate) message: String,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, input: usize, cause: impl ToString) -> Error {
         Error { kind, input, message: cause.to_string() }
+    }
+
+    pub(crate) fn at(self, input: usize) -> Error {
+        Error { input, ..self }
     }
 
     pub(crate) fn of_frontend(input: usize, error: gcnc_frontend::Error) -> Error {

@@ -1,23 +1,32 @@
 //! Compiles Vulkan SPIR-V to AMD GCN and RDNA machine code.
+//!
+//! [`compile`] makes a pipeline from its shaders and its state. To compile before the state is known, make parts with
+//! [`PartRequest`] and join them with a [`Linker`].
 
 mod disassembly;
 mod error;
+mod linking;
+mod parts;
 #[cfg(all(feature = "cli", feature = "glsl"))]
 pub mod run;
 
 pub use gcnc_backend::{Abi, Options};
 use gcnc_backend::{Compiled, Context};
 pub use gcnc_isa::{Target, WaveSize};
+pub use gcnc_linker::{Glue, GlueCode, Part, cache};
 use gcnc_linker::{HardwareShader, Launch, hsa};
+use gcnc_mir::Module;
 pub use gcnc_mir::{Observer, Technique, Tuning};
-pub use gcnc_pipeline::{self as state, Layout, State};
+pub use gcnc_pipeline::{self as state, Layout, Stage, State};
+use gcnc_pipeline::{Binding, Interface};
 
 pub use disassembly::disassemble;
 pub use error::{Error, ErrorKind};
-use gcnc_pipeline::Stage;
+pub use linking::{Cached, Constants, GlueRequest, Linker};
+pub use parts::PartRequest;
 
 /// One shader of a pipeline.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Hash)]
 #[non_exhaustive]
 pub struct Shader<'a> {
     /// The SPIR-V module.
@@ -33,6 +42,11 @@ impl<'a> Shader<'a> {
     pub fn new(spirv: &'a [u32]) -> Self {
         Shader { spirv, entry: None, specialization: &[] }
     }
+
+    /// The stage of its entry point.
+    pub fn stage(&self) -> Result<Stage, Error> {
+        gcnc_frontend::entry_stage(self.spirv, self.entry).map_err(|error| Error::of_frontend(0, error))
+    }
 }
 
 /// A compiled pipeline.
@@ -45,15 +59,17 @@ pub struct Pipeline {
     pub layout: Layout,
     /// The figures of each hardware shader.
     pub statistics: Vec<Statistics>,
-    /// What is wrong with the shaders, but has a harmless meaning.
+    /// What is wrong with it, but has a harmless meaning.
     pub warnings: Vec<String>,
+    /// How many parts [`Linker::compile`] did not find in its cache.
+    pub compiled_parts: u32,
 }
 
 /// The figures of one hardware shader.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Its stage: `compute`, `vertex`, `hull`, `domain`, `geometry`, `copy` or `pixel`. Of two merged shaders, the second's.
+    /// Its stage: `compute`, `vertex`, `hull`, `domain`, `geometry`, `copy` or `pixel`. Of two merged ones, the second.
     pub stage: &'static str,
     /// Its instructions.
     pub instructions: u32,
@@ -65,6 +81,8 @@ pub struct Statistics {
     pub sgprs: u32,
     /// Its scratch memory per lane.
     pub scratch_bytes: u32,
+    /// Its LDS per workgroup.
+    pub lds_bytes: u32,
 }
 
 /// Compiles a compute shader, or the shaders of a graphics pipeline. Missing stages make it a partial pipeline.
@@ -82,20 +100,57 @@ pub fn compile_observed(
     let (compiled, layout) = build(shaders, state, options, observer)?;
     let elf = write(&compiled, shaders, options, false);
     observer.after("write", None);
-    Ok(Pipeline {
-        layout,
-        statistics: compiled.shaders.iter().map(Statistics::of).collect(),
-        elf,
-        warnings: compiled.warnings,
-    })
+    let statistics = compiled.shaders.iter().map(Statistics::of).collect();
+    Ok(Pipeline { elf, layout, statistics, warnings: compiled.warnings, compiled_parts: 0 })
 }
 
 /// Compiles a compute shader as a relocatable AMDHSA object, for a linker to make into a code object.
-pub fn compile_kernel_object(shader: Shader, options: &Options) -> Result<Vec<u8>, Error> {
+pub fn compile_kernel_object(shaders: &[Shader], options: &Options) -> Result<Vec<u8>, Error> {
     let mut options = options.clone();
     options.abi = Abi::Hsa;
-    let (compiled, _) = build(&[shader], &State::default(), &options, &mut ())?;
-    Ok(write(&compiled, &[shader], &options, true))
+    let (compiled, _) = build(shaders, &State::default(), &options, &mut ())?;
+    Ok(write(&compiled, shaders, &options, true))
+}
+
+/// Some shaders as MIR.
+struct Translated {
+    /// In the order of their stages.
+    shaders: Vec<(Module, Interface)>,
+    /// The stage of each input.
+    stages: Vec<Stage>,
+}
+
+fn translate(
+    shaders: &[Shader],
+    symbolic: bool,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<Translated, Error> {
+    let mut translated = Vec::with_capacity(shaders.len());
+    for (index, shader) in shaders.iter().enumerate() {
+        let mut request = gcnc_frontend::Request::default();
+        (request.entry, request.specialization, request.symbolic) = (shader.entry, shader.specialization, symbolic);
+        let (module, interface) = gcnc_frontend::translate(shader.spirv, request, &options.tuning)
+            .map_err(|error| Error::of_frontend(index, error))?;
+        gcnc_mir::end_step("translate", &module, &options.tuning, observer)
+            .map_err(|error| Error::new(ErrorKind::Bug, index, error))?;
+        translated.push((module, interface));
+    }
+    let stages = translated.iter().map(|(_, interface)| interface.stage).collect();
+    translated.sort_by_key(|(_, interface)| interface.stage);
+    Ok(Translated { shaders: translated, stages })
+}
+
+impl Translated {
+    fn bindings(&self) -> impl Iterator<Item = Binding> {
+        self.shaders.iter().flat_map(|(_, interface)| interface.bindings.iter().copied())
+    }
+
+    fn compile(&mut self, context: Context, observer: &mut dyn Observer) -> Result<Compiled, Error> {
+        let input = |stage| self.stages.iter().rposition(|&given| given == stage).unwrap_or(0);
+        gcnc_backend::compile(&mut self.shaders, context, observer)
+            .map_err(|(stage, error)| Error::of_backend(input(stage), error))
+    }
 }
 
 fn build(
@@ -104,25 +159,10 @@ fn build(
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<(Compiled, Layout), Error> {
-    let mut translated = Vec::with_capacity(shaders.len());
-    for (index, shader) in shaders.iter().enumerate() {
-        let mut request = gcnc_frontend::Request::default();
-        (request.entry, request.specialization) = (shader.entry, shader.specialization);
-        let (module, interface) = gcnc_frontend::translate(shader.spirv, request, &options.tuning)
-            .map_err(|error| Error::of_frontend(index, error))?;
-        gcnc_mir::end_step("translate", &module, &options.tuning, observer)
-            .map_err(|error| Error::new(ErrorKind::Bug, index, error))?;
-        translated.push((module, interface));
-    }
-    let stages: Vec<Stage> = translated.iter().map(|(_, interface)| interface.stage).collect();
-    translated.sort_by_key(|(_, interface)| interface.stage);
-    let declared = || Layout::new(translated.iter().flat_map(|(_, interface)| interface.bindings.iter().copied()));
-    let layout = state.layout.clone().unwrap_or_else(declared);
-    let context = Context { options, state, layout: Some(&layout), relocatable: false };
-    let compiled = gcnc_backend::compile(&mut translated, context, observer).map_err(|(stage, error)| {
-        Error::of_backend(stages.iter().position(|&given| given == stage).unwrap_or(0), error)
-    })?;
-    Ok((compiled, layout))
+    let mut translated = translate(shaders, false, options, observer)?;
+    let layout = state.layout.clone().unwrap_or_else(|| Layout::new(translated.bindings()));
+    let context = Context { options, state, layout: Some(&layout), relocatable: false, other: None };
+    Ok((translated.compile(context, observer)?, layout))
 }
 
 fn write(compiled: &Compiled, shaders: &[Shader], options: &Options, relocatable: bool) -> Vec<u8> {
@@ -145,6 +185,7 @@ impl Statistics {
             vgprs: shader.vgprs,
             sgprs: shader.sgprs,
             scratch_bytes: shader.scratch_bytes,
+            lds_bytes: shader.lds_bytes,
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod asm;
 #[cfg(feature = "glsl")]
 pub mod glsl;
+pub mod pipe;
 mod translate;
 
-pub use translate::{Error, Request, constant_type, translate};
+pub use translate::{Error, Request, constant_type, entry_stage, translate};

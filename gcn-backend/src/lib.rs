@@ -10,7 +10,7 @@ use gcnc_isa::{EncodeError, Target, WaveSize};
 use gcnc_mir::{PassError, Tuning};
 
 pub use lower::Context;
-pub use stages::{Compiled, Failure, compile};
+pub use stages::{Compiled, Failure, compile, compile_glue};
 
 /// The conventions by which code is loaded and started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -53,6 +53,16 @@ impl Default for Options {
             waves_per_eu: None,
             tuning: Tuning::default(),
         }
+    }
+}
+
+/// Hashes what the code depends on.
+impl std::hash::Hash for Options {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, ref tuning } = *self;
+        (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu).hash(hasher);
+        gcnc_mir::Technique::ALL.iter().for_each(|&technique| tuning.has(technique).hash(hasher));
+        (tuning.unroll_threshold, &tuning.loop_thresholds).hash(hasher);
     }
 }
 

@@ -2,15 +2,15 @@
 
 use gcnc_isa::{Features, WaveSize};
 use gcnc_linker::hsa::Arguments;
-use gcnc_linker::{HardwareShader, Launch};
+use gcnc_linker::{Fetch, Glue, GlueCode, HardwareShader, Relocation, Seam};
 use gcnc_mir::attr::Space;
 use gcnc_mir::{Level, Module, Observer, end_step, optimise};
-use gcnc_pipeline::{FloatMode, GlobalEntry, Interface, Stage, location};
+use gcnc_pipeline::{Dwords, FloatMode, GlobalEntry, Interface, Location, Stage, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-use crate::lower::{self, Lowered, Patches, Shader, Usage, Varyings};
-use crate::{Abi, Context, Error, codegen};
+use crate::lower::{self, Inputs, Lowered, Patches, Shader, Usage, Varyings};
+use crate::{Abi, Context, Error, Options, codegen};
 
 /// The code of a pipeline.
 #[derive(Debug, Default)]
@@ -22,6 +22,12 @@ pub struct Compiled {
     pub arguments: Option<Arguments>,
     /// What is wrong with the shaders, but has a harmless meaning.
     pub warnings: Vec<String>,
+    /// For half of a pipeline, what it shows the other.
+    pub seam: Seam,
+    /// What its first shader wants of a prolog.
+    pub fetch: Option<Fetch>,
+    /// What its fragment shader leaves to an epilog: the locations that it declares, and the dwords that it writes.
+    pub export: Option<(Vec<Location>, Dwords)>,
 }
 
 /// An error, with the stage of the shader that it concerns.
@@ -68,7 +74,10 @@ pub fn compile(
     let find = |stage| shaders.iter().find(|shader| shader.interface.stage == stage);
     let mut compiled = Compiled::default();
     let mut add = |stage, lowered: Result<Lowered, Error>| {
-        let shader = lowered.and_then(|lowered| generate(lowered, &shaders, context, observer));
+        let shader = lowered.and_then(|mut lowered| {
+            compiled.fetch = lowered.fetch.take().or(compiled.fetch.take());
+            hardware_shader(lowered, &shaders, context, observer)
+        });
         shader.map(|shader| compiled.shaders.push(shader)).map_err(|error| (stage, error))
     };
     if let Some(shader) = find(Stage::Compute) {
@@ -80,7 +89,8 @@ pub fn compile(
     let [vertex, control, evaluation, geometry, fragment] =
         [Stage::Vertex, Stage::Control, Stage::Evaluation, Stage::Geometry, Stage::Fragment].map(find);
     let producer = evaluation.or(vertex.filter(|_| control.is_none()));
-    let varyings = Varyings::new(geometry.or(producer), fragment).map_err(|error| (stages[stages.len() - 1], error))?;
+    let varyings = Varyings::new(geometry.or(producer), fragment, context.other)
+        .map_err(|error| (stages[stages.len() - 1], error))?;
     let patches = control
         .or(evaluation)
         .map(|shader| Patches::new(context, control, evaluation).map_err(|error| (shader.interface.stage, error)))
@@ -100,7 +110,18 @@ pub fn compile(
     if let Some(fragment) = fragment {
         add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
     }
-    Ok(Compiled { warnings: varyings.warning.into_iter().collect(), ..compiled })
+    let leaves_export = |_: &&Shader| context.relocatable && context.state.colour.is_none();
+    let export = fragment.filter(leaves_export).map(|shader| (shader.interface.outputs.clone(), shader.usage.outputs));
+    Ok(Compiled { warnings: varyings.warning.into_iter().collect(), seam: varyings.seam, export, ..compiled })
+}
+
+/// Compiles a prolog or an epilog.
+pub fn compile_glue(glue: &Glue, options: &Options) -> Result<GlueCode, Error> {
+    let (mut module, inputs, code) = lower::glue(glue, options)?;
+    let stage = if matches!(glue, Glue::Fetch(..)) { Stage::Vertex } else { Stage::Fragment };
+    let generated = generate(&mut module, inputs, stage, false, options, &mut ())?;
+    let (instructions, sgprs, vgprs) = (generated.code.instructions as u32, generated.sgprs, generated.vgprs);
+    Ok(GlueCode { code: generated.code.words, instructions, sgprs, vgprs, ..code })
 }
 
 /// The mode of the shaders of a hardware stage. Only those with float controls care.
@@ -116,40 +137,27 @@ fn float_mode(stages: &[Stage], shaders: &[Shader]) -> Result<FloatMode, Error> 
     }
 }
 
-fn generate(
+fn hardware_shader(
     lowered: Lowered,
     shaders: &[Shader],
     context: Context,
     observer: &mut dyn Observer,
 ) -> Result<HardwareShader, Error> {
-    let Lowered { mut module, stages, inputs, lds_bytes, user_data, spilled, launch } = lowered;
-    let options = context.options;
-    end_step("lower", &module, &options.tuning, observer)?;
-    optimise(&mut module, Level::Machine, &options.tuning, observer)?;
+    let Lowered { mut module, stages, inputs, lds_bytes, user_data, spilled, launch, .. } = lowered;
+    let (options, stage) = (context.options, stages.last().copied().unwrap_or(Stage::Vertex));
+    let robust = context.relocatable || context.state.robustness.buffers;
+    let generated = generate(&mut module, inputs, stage, robust, options, observer)?;
     let lds_bytes = lds_bytes.max(module.bytes(Space::Workgroup));
     if lds_bytes > options.target.lds_bytes {
         return Err(Error::Limit("workgroup memory"));
     }
-    let scratch =
-        if matches!(launch, Launch::Compute(_)) { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
-    let config = codegen::Config {
-        options: options.clone(),
-        fragment: matches!(launch, Launch::Pixel(_)),
-        input_sgprs: inputs.sgprs,
-        input_vgprs: inputs.vgprs,
-        private_bytes: module.bytes(Space::Private),
-        scratch_descriptor: scratch.offset(),
-        scratch_offset_sgpr: inputs.scratch_offset_sgpr,
-        global_table_sgpr: inputs.user_sgpr,
-        all_lanes: inputs.merged,
-        falls_through: false,
-        follows_part: false,
-        robust: context.state.robustness.buffers,
-        single_wave: matches!(&launch, Launch::Compute(it) if it.workgroup_size.iter().product::<u32>() <= options.wave.lanes()),
-    };
-    let generated = codegen::generate(module.entry(), &config, observer)?;
     Ok(HardwareShader {
         instructions: generated.code.instructions as u32,
+        relocations: generated
+            .relocations
+            .iter()
+            .map(|&(byte, symbol)| Relocation { word: byte / 4, symbol })
+            .collect(),
         code: generated.code.words,
         float_mode: float_mode(&stages, shaders)?,
         stages,
@@ -162,4 +170,34 @@ fn generate(
         spilled,
         launch,
     })
+}
+
+/// Optimises a lowered module, and generates its code.
+fn generate(
+    module: &mut Module,
+    inputs: Inputs,
+    stage: Stage,
+    robust: bool,
+    options: &Options,
+    observer: &mut dyn Observer,
+) -> Result<codegen::Generated, Error> {
+    end_step("lower", module, &options.tuning, observer)?;
+    optimise(module, Level::Machine, &options.tuning, observer)?;
+    let scratch = if stage == Stage::Compute { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
+    let config = codegen::Config {
+        options: options.clone(),
+        fragment: stage == Stage::Fragment,
+        input_sgprs: inputs.sgprs,
+        input_vgprs: inputs.vgprs,
+        private_bytes: module.bytes(Space::Private),
+        scratch_descriptor: scratch.offset(),
+        scratch_offset_sgpr: inputs.scratch_offset_sgpr,
+        global_table_sgpr: inputs.user_sgpr,
+        all_lanes: inputs.merged,
+        falls_through: inputs.falls_through,
+        follows_part: inputs.follows_part,
+        robust,
+        single_wave: stage == Stage::Compute && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),
+    };
+    codegen::generate(module.entry(), &config, observer)
 }

@@ -1,15 +1,24 @@
-//! Writes and reads code objects: PAL pipelines and AMDHSA kernels.
+//! Writes and reads code objects: PAL pipelines and AMDHSA kernels. Links relocatable parts, and keeps them in a cache.
+//!
+//! The linker knows no MIR: it names the prologs and epilogs that it needs, and its caller has them compiled.
 
+pub mod cache;
 mod elf;
+mod glue;
 pub mod hsa;
+mod link;
 mod message;
 mod pal;
+mod part;
 mod read;
 mod shader;
 
+pub use glue::{Fetch, Glue, GlueCode};
+pub use link::{LinkError, Linked, Request, link};
 pub use pal::write;
+pub use part::{ConstantOutput, Part, Relocation, Seam, VERSION};
 pub use read::{ReadError, Symbol, read};
 pub use shader::{
-    Amplification, ComputeLaunch, Exports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch, Launch,
-    Parameter, ParameterSource, PixelLaunch, VertexLaunch, VertexSource,
+    Amplification, ComputeLaunch, Exports, FragmentExports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch,
+    Launch, Parameter, ParameterSource, PixelLaunch, VertexLaunch, VertexSource,
 };

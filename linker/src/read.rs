@@ -31,6 +31,9 @@ pub enum ReadError {
     /// It is for another GPU.
     #[error("the ELF file is for the unknown GPU {0:#x}")]
     Target(u32),
+    /// It is a code object, but no part that this release can link.
+    #[error("not a relocatable part of {}", crate::VERSION)]
+    NoPart,
     /// A part of it is missing or makes no sense.
     #[error("the ELF file's {0} is missing or damaged")]
     Damaged(&'static str),

@@ -1,21 +1,27 @@
 //! A compiled shader, and what the hardware must be told to run it, as named fields.
 
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 use gcnc_isa::{Generation, WaveSize};
 use gcnc_pipeline::{Domain, FloatMode, FragmentModes, Primitive, Spacing, Stage, UserData};
-use smallvec::SmallVec;
+
+use crate::Relocation;
 
 /// The code of one hardware stage.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HardwareShader {
     /// The machine code.
+    #[serde(with = "crate::part::words")]
     pub code: Vec<u32>,
+    /// What the linker has yet to add to it.
+    pub relocations: Vec<Relocation>,
     /// How many instructions that is.
     pub instructions: u32,
     /// The shaders that it was made from.
-    pub stages: SmallVec<[Stage; 2]>,
+    pub stages: Vec<Stage>,
     /// The wave size.
+    #[serde(with = "crate::part::Wave")]
     pub wave: WaveSize,
     /// The float mode that its waves start in.
     pub float_mode: FloatMode,
@@ -55,7 +61,7 @@ impl HardwareShader {
 }
 
 /// A hardware stage.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Launch {
     /// Compute.
     Compute(ComputeLaunch),
@@ -81,6 +87,14 @@ impl Launch {
         }
     }
 
+    pub(crate) fn exports_mut(&mut self) -> Option<&mut Exports> {
+        match self {
+            Launch::Geometry(GeometryLaunch { output: GeometryOutput::Primitives { exports, .. }, .. })
+            | Launch::Vertex(VertexLaunch { exports, .. }) => Some(exports),
+            _ => None,
+        }
+    }
+
     /// What the stage hands to the rasteriser.
     pub fn exports(&self) -> Option<&Exports> {
         match self {
@@ -92,7 +106,7 @@ impl Launch {
 }
 
 /// How compute waves start.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ComputeLaunch {
     /// The workgroup's size.
     pub workgroup_size: [u32; 3],
@@ -103,7 +117,7 @@ pub struct ComputeLaunch {
 }
 
 /// How patches are grouped and tessellated.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HullLaunch {
     /// The last of the vertex shader's input VGPRs that is loaded.
     pub last_vertex_input: u32,
@@ -126,7 +140,7 @@ pub struct HullLaunch {
 }
 
 /// Where the lanes of a stage get their vertices.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum VertexSource {
     /// From the draw.
     Draw,
@@ -137,7 +151,7 @@ pub enum VertexSource {
 }
 
 /// How vertices and primitives are grouped.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct GeometryLaunch {
     /// Where the vertices come from.
     pub source: VertexSource,
@@ -158,7 +172,7 @@ pub struct GeometryLaunch {
 }
 
 /// What a geometry shader makes of a primitive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Amplification {
     /// How often it runs.
     pub invocations: u32,
@@ -169,7 +183,7 @@ pub struct Amplification {
 }
 
 /// Where the geometry stage sends its vertices.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum GeometryOutput {
     /// It exports them and their primitives itself.
     Primitives {
@@ -186,7 +200,7 @@ pub enum GeometryOutput {
 }
 
 /// How the hardware vertex stage starts.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct VertexLaunch {
     /// Where the vertices come from.
     pub source: VertexSource,
@@ -197,7 +211,7 @@ pub struct VertexLaunch {
 }
 
 /// What the rasteriser gets with each vertex.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Exports {
     /// The number of parameters.
     pub parameters: u32,
@@ -217,6 +231,8 @@ pub struct Exports {
     pub cull_distances: u8,
     /// The hardware must number the draw's primitives.
     pub primitive_ids: bool,
+    /// The rasteriser drops every primitive.
+    pub discarded: bool,
 }
 
 impl Exports {
@@ -229,7 +245,7 @@ impl Exports {
 }
 
 /// Where a fragment shader's attribute comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ParameterSource {
     /// The parameter export of this number.
     Export(u8),
@@ -240,7 +256,7 @@ pub enum ParameterSource {
 }
 
 /// An attribute of a fragment shader.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameter {
     /// Where it comes from.
     pub source: ParameterSource,
@@ -253,7 +269,7 @@ pub struct Parameter {
 }
 
 /// What a fragment shader reads and exports.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PixelLaunch {
     /// Its execution modes.
     pub modes: FragmentModes,
@@ -261,6 +277,21 @@ pub struct PixelLaunch {
     pub inputs: u32,
     /// Its attributes.
     pub parameters: Vec<Parameter>,
+    /// Whether those that are per vertex have the vertices in their primitive's order.
+    pub ordered_vertices: bool,
+    /// Whether it gets the SGPR that says which vertex of each quad's primitive provokes.
+    pub provoking_vertices: bool,
+    /// What it exports.
+    pub exports: FragmentExports,
+    /// It may discard.
+    pub discards: bool,
+    /// It stores to memory.
+    pub writes_memory: bool,
+}
+
+/// How a fragment is exported.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FragmentExports {
     /// `SPI_SHADER_COL_FORMAT`: four bits for each colour export.
     pub colour_formats: u32,
     /// `CB_SHADER_MASK`: four bits for each colour target.
@@ -275,8 +306,4 @@ pub struct PixelLaunch {
     pub writes_sample_mask: bool,
     /// Its alpha decides coverage.
     pub alpha_to_coverage: bool,
-    /// It may discard.
-    pub discards: bool,
-    /// It stores to memory.
-    pub writes_memory: bool,
 }

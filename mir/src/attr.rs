@@ -173,6 +173,7 @@ packed!("Of `LoadInput` and `StoreOutput`." Varying {
     component: u32 2 "The dword within it.",
     flat: bool 1 "Not interpolated.",
     linear: bool 1 "Interpolated without perspective.",
+    in_order: bool 1 "Vertices are numbered as the primitive has them, not as the hardware does.",
     sampling: Sampling 3 "Where it is interpolated.",
 });
 
@@ -226,6 +227,7 @@ packed!("Of `Image` and `ImageWrite`. Operands, each of 32 bits but for descript
     offset: bool 1 "Takes a texel offset per dimension.",
     min_lod: bool 1 "Takes a lowest level.",
     channel: u32 2 "The channel to gather.",
+    sparse: bool 1 "The result has one more dword, which is zero if every texel is resident.",
     coherent: bool 1 "As in [`Access`].",
     combine: Combine 4 "What an atomic does.",
 });
@@ -238,6 +240,7 @@ packed!("Of `Mimg` and `MimgWrite`." Mimg {
     derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
     texels: bool 1 "Its result is a texel's channels, or one channel of four texels, and nothing else.",
     d16: bool 1 "They are halves, in the result's first two dwords.",
+    sparse: bool 1 "TFE: its result has one more dword, which starts as zero and stays so if every texel is resident.",
 });
 
 packed!("Of the accesses to a buffer's elements by index." FormatAccess {

@@ -166,6 +166,7 @@ operations! {
         Atomic "atomic" "i=***+" Writes Access "Of an address, a value and for `CompareSwap` a comparand: the old value.";
         Fence "fence" "v=" Writes Number "Orders memory. `imm` is a set of [`crate::attr::fence`] bits.";
         Barrier "barrier" "v=" Writes None "Waits for the workgroup. Orders no memory by itself.";
+        Clock "clock" "d=" Writes Number "The time: 0 for the subgroup's cycle counter, 1 for the device's real time.";
 
         LaneId "laneid" "w=" Pure None "The lane's index in its wave.";
         Ballot "ballot" "d=b" Reads None "The active lanes for which a boolean holds, as 64 bits.";

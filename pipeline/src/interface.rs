@@ -1,9 +1,10 @@
 //! What a shader asks of the pipeline around it.
 
 use crate::Binding;
+use serde::{Deserialize, Serialize};
 
 /// A shader stage, in the order of a pipeline.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Stage {
     /// A vertex shader.
@@ -22,6 +23,10 @@ pub enum Stage {
 }
 
 impl Stage {
+    /// Every stage, in order.
+    pub const ALL: [Stage; 6] =
+        [Stage::Vertex, Stage::Control, Stage::Evaluation, Stage::Geometry, Stage::Fragment, Stage::Compute];
+
     /// Its name in messages.
     pub fn name(self) -> &'static str {
         ["vertex", "tessellation control", "tessellation evaluation", "geometry", "fragment", "compute"][self as usize]
@@ -29,7 +34,7 @@ impl Stage {
 }
 
 /// How a location's bits are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Numeric {
     /// As floats.
     Float,
@@ -69,12 +74,14 @@ pub mod location {
     pub const INNER_LEVELS: u32 = 44;
     /// `FragDepth`, `FragStencilRefEXT` and `SampleMask`, in that order.
     pub const DEPTH: u32 = 45;
+    /// `BaryCoordKHR`, which a fragment shader works out from its weights.
+    pub const BARYCENTRIC: u32 = 46;
     /// How many there are in all.
-    pub const COUNT: u32 = 46;
+    pub const COUNT: u32 = 47;
 }
 
 /// A location that a shader declares.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Location {
     /// Its number.
     pub location: u32,
@@ -84,8 +91,28 @@ pub struct Location {
     pub numeric: Numeric,
 }
 
+/// Compares two stages' locations where the second reads them. A difference of type is an error. A location that the
+/// first lacks is described in the result, since only some pipelines are forgiven that.
+pub fn compare_locations(
+    outputs: &[Location],
+    inputs: &[Location],
+    read: u64,
+    stages: [Stage; 2],
+) -> Result<Option<String>, String> {
+    let ([from, to], mut missing) = (stages.map(Stage::name), None);
+    for &Location { location, numeric, .. } in inputs.iter().filter(|input| read >> input.location & 1 != 0) {
+        match outputs.binary_search_by_key(&location, |output| output.location).map(|index| outputs[index].numeric) {
+            Ok(written) if (written == Numeric::Float) == (numeric == Numeric::Float) => {}
+            Ok(_) => return Err(format!("the {from} and {to} shaders have different types at location {location}")),
+            Err(_) => missing = missing.or(Some(location)),
+        }
+    }
+    Ok(missing
+        .map(|location| format!("the {to} shader reads location {location}, which the {from} shader does not have")))
+}
+
 /// How float operations of one width round, and what they do with denormals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct FloatControls {
     /// They round towards zero, not to nearest.
     pub towards_zero: bool,
@@ -94,7 +121,7 @@ pub struct FloatControls {
 }
 
 /// A wave's float mode. The hardware has one setting for 16 and 64 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct FloatMode {
     /// For 32 bits.
     pub single: FloatControls,
@@ -118,7 +145,7 @@ impl FloatMode {
 }
 
 /// How a shader promises to change the depth. The values are the hardware's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum DepthChange {
     /// In any way.
     #[default]
@@ -130,7 +157,7 @@ pub enum DepthChange {
 }
 
 /// A fragment shader's execution modes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct FragmentModes {
     /// Depth and stencil tests come before it, whatever it does.
     pub early_tests: bool,
@@ -143,7 +170,7 @@ pub struct FragmentModes {
 }
 
 /// What is tessellated. The values are the hardware's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Domain {
     /// Lines across a square.
     Isolines = 0,
@@ -154,7 +181,7 @@ pub enum Domain {
 }
 
 /// How an edge is divided. The values are the hardware's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Spacing {
     /// In equal parts.
     Equal = 0,
@@ -178,7 +205,7 @@ pub struct TessellationModes {
 }
 
 /// A kind of primitive. The values are the hardware's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Primitive {
     /// A point.
     #[default]
@@ -208,12 +235,14 @@ pub struct GeometryModes {
 }
 
 /// A specialization constant of a shader that was compiled without knowing them all.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Constant {
     /// Its ID.
     pub id: u32,
     /// Its width; one for a boolean.
     pub bits: u32,
+    /// What kind of number it is.
+    pub numeric: Numeric,
     /// Its value in the module.
     pub default: u64,
     /// The value that the code was made for, if it cannot be changed.

@@ -1,7 +1,9 @@
 //! Where a shader finds its descriptors and push constants.
 
+use serde::{Deserialize, Serialize};
+
 /// What a binding holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum DescriptorType {
     /// A uniform, storage or texel buffer.
@@ -32,7 +34,7 @@ impl DescriptorType {
 }
 
 /// One binding of a descriptor set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Binding {
     /// The set.
     pub set: u32,
@@ -78,6 +80,7 @@ impl Slot {
 pub struct Layout {
     slots: Vec<Slot>,
     push_constants: Option<u32>,
+    push_constant_table: Option<(u32, u32)>,
 }
 
 impl Layout {
@@ -105,13 +108,31 @@ impl Layout {
                 slots[index].offset = slots[index - 1].end().min(u32::MAX - 16).next_multiple_of(16);
             }
         }
-        Layout { slots, push_constants: Some(Layout::SETS) }
+        Layout { slots, push_constants: Some(Layout::SETS), push_constant_table: None }
     }
 
     /// Any layout: its bindings, and the entry of the user data at which push constants start.
     pub fn from_slots(mut slots: Vec<Slot>, push_constants: Option<u32>) -> Layout {
         slots.sort_by_key(|slot| (slot.binding.set, slot.binding.binding));
-        Layout { slots, push_constants }
+        Layout { slots, push_constants, push_constant_table: None }
+    }
+
+    /// The layout of two libraries together.
+    pub fn joined(mut self, other: &Layout) -> Layout {
+        let added: Vec<Slot> = other.slots.iter().copied().filter(|slot| !self.slots.contains(slot)).collect();
+        self.slots.extend(added);
+        let push_constant_table = self.push_constant_table.or(other.push_constant_table);
+        Layout { push_constant_table, ..Layout::from_slots(self.slots, self.push_constants.or(other.push_constants)) }
+    }
+
+    /// The same, with the push constants at an offset in the table whose address is in an entry.
+    pub fn with_push_constant_table(self, entry: u32, offset: u32) -> Layout {
+        Layout { push_constants: None, push_constant_table: Some((entry, offset)), ..self }
+    }
+
+    /// The entry and the offset of push constants that are in a table.
+    pub fn push_constant_table(&self) -> Option<(u32, u32)> {
+        self.push_constant_table
     }
 
     /// Every binding, in order.

@@ -1,5 +1,7 @@
 //! Pipeline state, and the conventions by which a driver hands data to a shader.
 
+mod dwords;
+mod fields;
 mod format;
 mod interface;
 mod layout;
@@ -7,10 +9,12 @@ mod state;
 mod symbol;
 mod user_data;
 
+pub use dwords::{Dwords, bits, rank};
+pub use fields::{Assumption, Class, FIELDS, Field};
 pub use format::{Format, Reading};
 pub use interface::{
     Constant, DepthChange, Domain, FloatControls, FloatMode, FragmentModes, GeometryModes, Interface, Location,
-    Numeric, Primitive, Spacing, Stage, TessellationModes, location,
+    Numeric, Primitive, Spacing, Stage, TessellationModes, compare_locations, location,
 };
 pub use layout::{Binding, DescriptorType, Home, Layout, Slot};
 pub use state::{

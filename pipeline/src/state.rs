@@ -1,6 +1,6 @@
 //! The state of a pipeline that its code or metadata depends on.
 
-use crate::{Format, Layout};
+use crate::{Format, Layout, Location, Numeric, Primitive, Reading};
 
 /// Pipeline state. The default is what bare shaders get.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,12 +18,24 @@ pub struct State {
     pub topology: Topology,
     /// Whether flat inputs come from a primitive's last vertex, not its first.
     pub provoking_vertex_last: bool,
+    /// Whether the tessellation domain has its origin at the lower left, which turns triangles over.
+    pub domain_origin_lower_left: bool,
+    /// Whether primitives are dropped before the rasteriser.
+    pub rasteriser_discard: bool,
     /// Whether a draw is repeated for each view of a mask, into the layer of that number.
     pub multiview: bool,
     /// The device's index in its group.
     pub device_index: u32,
     /// What accesses out of bounds must do.
     pub robustness: Robustness,
+}
+
+impl State {
+    /// The state without what a linker can supply, for compiling parts that serve many pipelines.
+    pub fn bounded(&self) -> State {
+        let State { topology, provoking_vertex_last, domain_origin_lower_left, multiview, .. } = *self;
+        State { topology, provoking_vertex_last, domain_origin_lower_left, multiview, ..State::default() }
+    }
 }
 
 /// Where a vertex shader's inputs come from.
@@ -33,6 +45,20 @@ pub struct VertexInput {
     pub bindings: Vec<VertexBinding>,
     /// The inputs. A location that has none reads (0, 0, 0, 1).
     pub attributes: Vec<VertexAttribute>,
+}
+
+impl VertexInput {
+    /// The default for a shader's inputs.
+    pub fn interleaved(inputs: &[Location]) -> VertexInput {
+        let mut stride = 0;
+        let attributes = inputs.iter().map(|input| {
+            let (offset, format) = (stride, Format::plain(32, input.dwords as usize, Reading::Uint));
+            stride += format.bytes();
+            VertexAttribute { location: input.location, binding: 0, format, offset }
+        });
+        let attributes = attributes.collect();
+        VertexInput { attributes, bindings: vec![VertexBinding { binding: 0, stride, rate: InputRate::Vertex }] }
+    }
 }
 
 /// A vertex buffer. Its descriptor is the entry of its number in the vertex buffer table, and holds the stride.
@@ -78,6 +104,25 @@ pub struct ColourState {
     pub targets: [Option<ColourTarget>; 8],
     /// Whether blending reads the output of index 1 at location 0.
     pub dual_source: bool,
+}
+
+impl ColourState {
+    /// The default for a shader's outputs.
+    pub fn for_outputs(outputs: &[Location]) -> ColourState {
+        let mut state = ColourState::default();
+        for output in outputs {
+            let format = match output.numeric {
+                Numeric::Float => Format::plain(8, 4, Reading::Unorm),
+                Numeric::Signed => Format::plain(32, 4, Reading::Sint),
+                Numeric::Unsigned => Format::plain(32, 4, Reading::Uint),
+            };
+            match state.targets.get_mut(output.location as usize) {
+                Some(target) => *target = Some(ColourTarget::new(format)),
+                None => state.dual_source = true,
+            }
+        }
+        state
+    }
 }
 
 /// A colour attachment.
@@ -133,6 +178,17 @@ pub enum Topology {
     Triangles,
     /// Patches of so many control points.
     Patches(u32),
+}
+
+impl Topology {
+    /// What the rasteriser gets if there is only a vertex shader.
+    pub fn primitive(self) -> Primitive {
+        match self {
+            Topology::Points | Topology::Patches(_) => Primitive::Point,
+            Topology::Lines => Primitive::Line,
+            Topology::Triangles => Primitive::Triangle,
+        }
+    }
 }
 
 /// What accesses out of bounds must do.

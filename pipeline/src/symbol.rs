@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::DescriptorType;
+use crate::{DescriptorType, Stage};
 
 /// One part of a binding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,6 +24,8 @@ pub enum Symbol {
     Stride(DescriptorName),
     /// The low or high half of a specialization constant.
     Constant {
+        /// Its shader's stage.
+        stage: Stage,
         /// Its ID.
         id: u32,
         /// Whether this is the high half.
@@ -54,6 +56,9 @@ const PLAIN: [(Symbol, &str); 6] = [
 ];
 
 impl Symbol {
+    /// A descriptor's offset is below this, which is half of what a scalar load's immediate can hold.
+    pub const OFFSET_LIMIT: u32 = 1 << 19;
+
     /// Its number in MIR and in a part.
     pub fn bits(self) -> u64 {
         let name = |DescriptorName { set, binding, part }| {
@@ -63,7 +68,9 @@ impl Symbol {
         match self {
             Symbol::Offset(descriptor) => 1 << 48 | name(descriptor),
             Symbol::Stride(descriptor) => 2 << 48 | name(descriptor),
-            Symbol::Constant { id, high } => 3 << 48 | u64::from(high) << 32 | u64::from(id),
+            Symbol::Constant { stage, id, high } => {
+                3 << 48 | (stage as u64) << 40 | u64::from(high) << 32 | u64::from(id)
+            }
             _ => PLAIN.iter().position(|plain| plain.0 == self).unwrap_or(0) as u64,
         }
     }
@@ -76,7 +83,11 @@ impl Symbol {
             0 => PLAIN.get(bits as usize).map(|plain| plain.0),
             1 => name.map(Symbol::Offset),
             2 => name.map(Symbol::Stride),
-            3 => Some(Symbol::Constant { id: bits as u32, high: bits >> 32 & 1 != 0 }),
+            3 => Stage::ALL.get(usize::from((bits >> 40) as u8)).map(|&stage| Symbol::Constant {
+                stage,
+                id: bits as u32,
+                high: bits >> 32 & 1 != 0,
+            }),
             _ => None,
         }
     }
@@ -90,7 +101,9 @@ impl fmt::Display for Symbol {
                 let what = if matches!(self, Symbol::Offset(_)) { "offset" } else { "stride" };
                 write!(f, "gcnc.{what}.{}.{}.{:?}", name.set, name.binding, name.part)
             }
-            Symbol::Constant { id, high } => write!(f, "gcnc.constant.{id}{}", if high { ".high" } else { "" }),
+            Symbol::Constant { stage, id, high } => {
+                write!(f, "gcnc.constant.{stage:?}.{id}{}", if high { ".high" } else { "" })
+            }
             _ => write!(f, "gcnc.{}", PLAIN[self.bits() as usize].1),
         }
     }

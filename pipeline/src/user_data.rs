@@ -1,7 +1,9 @@
 //! What a driver puts in user SGPRs and in PAL's global table.
 
+use serde::{Deserialize, Serialize};
+
 /// What a user SGPR holds. A table's address is its low half; the high half is that of the code's address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum UserData {
     /// One of the pipeline's [`UserData::ENTRIES`] dwords of user data. The [`crate::Layout`] says what each holds.

@@ -3,9 +3,9 @@
 mod literal;
 mod names;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use rspirv::grammar::{INSTRUCTION_TABLE, Instruction, OperandKind, OperandQuantifier};
+use rspirv::grammar::{INSTRUCTION_TABLE, Instruction, OperandKind, OperandQuantifier, ext_inst_table};
 use spirv::Op;
 
 use literal::{Number, tokens};
@@ -23,7 +23,8 @@ struct Assembler<'a> {
     ids: HashMap<&'a str, u32>,
     /// The kind of number that each numeric type, and each value of one, holds.
     numbers: HashMap<u32, Number>,
-    glsl_sets: HashSet<u32>,
+    /// The name of each set of extended instructions.
+    sets: HashMap<u32, &'a str>,
     words: Vec<u32>,
 }
 
@@ -96,7 +97,9 @@ impl<'a> Assembler<'a> {
                 _ = self.numbers.insert(id, Number::Integer { bits, signed: signed != 0 })
             }
             (Op::TypeFloat, &[id, bits]) => _ = self.numbers.insert(id, Number::Float { bits }),
-            (Op::ExtInstImport, &[id, ..]) if operands == ["\"GLSL.std.450\""] => _ = self.glsl_sets.insert(id),
+            (Op::ExtInstImport, &[id, ..]) => {
+                self.sets.extend(operands.first().map(|name| (id, name.trim_matches('"'))))
+            }
             (_, &[ty, id, ..]) if typed => self.numbers.extend(self.numbers.get(&ty).map(|&number| (id, number))),
             _ => {}
         }
@@ -113,9 +116,14 @@ impl<'a> Assembler<'a> {
             b'0'..=b'9' | b'-' if kind != OperandKind::Dim => {
                 return Number::Integer { bits: 32, signed: true }.parse(token, &mut self.words);
             }
-            _ if kind == OperandKind::LiteralExtInstInteger && !self.glsl_sets.contains(self.words.last()?) => {
-                return None;
+            _ if kind == OperandKind::LiteralExtInstInteger => {
+                // A set's name may end in a version that its grammar does not have.
+                let set = *self.sets.get(self.words.last()?)?;
+                let table = ext_inst_table(set).or_else(|| ext_inst_table(set.rsplit_once('.')?.0))?;
+                table.iter().find(|inst| inst.opname == token)?.opcode.into()
             }
+            // The enumerants of debug information mean nothing to a compile, and all become zero.
+            _ if op == Op::ExtInst && self.sets.get(self.words.get(start + 3)?)?.contains("DebugInfo") => 0,
             _ => token
                 .split('|')
                 .try_fold(0, |all, name| Some(all | names::with_aliases(name, |name| names::value(kind, name))?))?,

@@ -1,7 +1,7 @@
 //! The names of enumerants and mask bits.
 
 use rspirv::grammar::{INSTRUCTION_TABLE, OperandKind};
-use spirv::{Decoration, GlslStd450Op};
+use spirv::Decoration;
 
 /// Looks a name up as it is, and then without the suffix of the extension that it came from.
 pub fn with_aliases<T>(name: &str, find: impl Fn(&str) -> Option<T>) -> Option<T> {
@@ -28,7 +28,6 @@ pub fn value(kind: OperandKind, name: &str) -> Option<u32> {
                 OperandKind::$mask => spirv::$mask::all().iter_names().find(|flag| is_named(flag.0)).map(|flag| flag.1.bits()),)*
                 OperandKind::Dim => format!("Dim{name}").parse::<spirv::Dim>().ok().map(|dim| dim as u32),
                 OperandKind::LiteralSpecConstantOpInteger => INSTRUCTION_TABLE.iter().find(|inst| inst.opname == name).map(|inst| inst.opcode as u32),
-                OperandKind::LiteralExtInstInteger => (1..).map_while(GlslStd450Op::from_u32).find(|op| format!("{op:?}") == name).map(|op| op as u32),
                 _ => None,
             }
         };

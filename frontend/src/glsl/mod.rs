@@ -36,6 +36,13 @@ impl Stage {
     }
 }
 
+impl From<gcnc_pipeline::Stage> for Stage {
+    fn from(stage: gcnc_pipeline::Stage) -> Self {
+        use ShaderStage::*;
+        Self([Vertex, TesselationControl, TesselationEvaluation, Geometry, Fragment, Compute][stage as usize])
+    }
+}
+
 /// How to preprocess a shader, and what to compile it to.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

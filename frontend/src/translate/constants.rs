@@ -42,23 +42,23 @@ impl<'a> Translator<'a> {
                 return self.set(inst, &scalars);
             }
         };
-        let ty = self.element(inst.word(0))?.0;
+        let (ty, numeric) = self.element(inst.word(0))?;
         let value = match self
             .module
             .decorations(inst.word(1))
             .number
             .filter(|_| !matches!(inst.op, Constant | ConstantTrue | ConstantFalse))
         {
-            Some(id) => self.specialized(id, ty, literal),
+            Some(id) => self.specialized(id, (ty, numeric), literal),
             None => self.b.constant(ty, literal),
         };
         self.set(inst, &[value])
     }
 
-    fn specialized(&mut self, id: u32, ty: Type, default: u64) -> Value {
+    fn specialized(&mut self, id: u32, (ty, numeric): (Type, Numeric), default: u64) -> Value {
         let given = self.request.specialization.iter().find(|given| given.0 == id).map(|given| given.1);
         let fixed = given.or((!self.request.symbolic || self.pinned.contains(&id)).then_some(default));
-        let mut constant = Constant { id, bits: ty.bits(), default, fixed };
+        let mut constant = Constant { id, bits: ty.bits(), numeric, default, fixed };
         constant.fixed = fixed.map(|bits| constant.normalised(bits));
         if self.request.symbolic {
             self.interface.constants.push(constant);
@@ -66,7 +66,14 @@ impl<'a> Translator<'a> {
         if let Some(bits) = constant.fixed {
             return self.b.constant(ty, bits);
         }
-        let half = |index| self.b.emit(Mir::Symbol, Type::B32, &[], Symbol::Constant { id, high: index == 1 }.bits());
+        let half = |index| {
+            self.b.emit(
+                Mir::Symbol,
+                Type::B32,
+                &[],
+                Symbol::Constant { stage: self.interface.stage, id, high: index == 1 }.bits(),
+            )
+        };
         let halves: Scalars = (0..ty.dwords()).map(half).collect();
         let whole = self.b.concat(&halves);
         if ty == Type::BOOL { self.b.with(Mir::Ne, whole, 0) } else { self.b.resize(whole, ty, false) }

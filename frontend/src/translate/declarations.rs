@@ -13,6 +13,29 @@ struct FloatModes {
     denormals: [Option<bool>; 3],
 }
 
+fn find_entry<'a>(mut insts: impl Iterator<Item = Inst<'a>>, name: Option<&str>) -> Result<(Inst<'a>, Stage)> {
+    let named = |inst: &Inst| inst.op == Op::EntryPoint && name.is_none_or(|name| *inst.text(2) == *name.as_bytes());
+    let entry = insts.find(named).ok_or(Error::Invalid { place: 0, cause: "there is no such entry point" })?;
+    let stage = match ExecutionModel::from_u32(entry.word(0)) {
+        Some(ExecutionModel::Vertex) => Stage::Vertex,
+        Some(ExecutionModel::TessellationControl) => Stage::Control,
+        Some(ExecutionModel::TessellationEvaluation) => Stage::Evaluation,
+        Some(ExecutionModel::Geometry) => Stage::Geometry,
+        Some(ExecutionModel::Fragment) => Stage::Fragment,
+        Some(ExecutionModel::GLCompute) => Stage::Compute,
+        Some(model) => {
+            return Err(Error::Unsupported { place: entry.place, feature: format!("the {model:?} stage").into() });
+        }
+        None => return Err(Error::Invalid { place: entry.place, cause: "the execution model is unknown" }),
+    };
+    Ok((entry, stage))
+}
+
+/// The stage of a module's entry point of some name, or of its first.
+pub fn entry_stage(words: &[u32], name: Option<&str>) -> Result<Stage> {
+    find_entry(super::module::stream(words).map_while(Result::ok), name).map(|(_, stage)| stage)
+}
+
 impl<'a> Translator<'a> {
     /// Returns the entry point's function.
     pub(super) fn declarations(&mut self) -> Result<u32> {
@@ -23,21 +46,8 @@ impl<'a> Translator<'a> {
                 .take_while(|inst| matches!(inst.op, Op::EntryPoint | Op::ExecutionMode | Op::ExecutionModeId))
                 .count(),
         );
-        let named = |inst: &&Inst| {
-            inst.op == Op::EntryPoint && self.request.entry.is_none_or(|name| *inst.text(2) == *name.as_bytes())
-        };
-        let entry = *header.iter().find(named).ok_or_else(|| self.invalid("there is no such entry point"))?;
-        self.b.place = entry.place;
-        self.interface.stage = match ExecutionModel::from_u32(entry.word(0)) {
-            Some(ExecutionModel::Vertex) => Stage::Vertex,
-            Some(ExecutionModel::TessellationControl) => Stage::Control,
-            Some(ExecutionModel::TessellationEvaluation) => Stage::Evaluation,
-            Some(ExecutionModel::Geometry) => Stage::Geometry,
-            Some(ExecutionModel::Fragment) => Stage::Fragment,
-            Some(ExecutionModel::GLCompute) => Stage::Compute,
-            Some(model) => return Err(self.unsupported(format!("the {model:?} stage"))),
-            None => return Err(self.invalid("the execution model is unknown")),
-        };
+        let (entry, stage) = find_entry(header.iter().copied(), self.request.entry)?;
+        (self.b.place, self.interface.stage) = (entry.place, stage);
         let modes = || header.iter().copied().filter(|inst| inst.op != Op::EntryPoint && inst.word(0) == entry.word(1));
         let mut floats = FloatModes::default();
         self.interface.geometry.invocations = 1;
@@ -67,13 +77,17 @@ impl<'a> Translator<'a> {
     }
 
     fn declaration(&mut self, inst: Inst<'a>, listed: &[u32]) -> Result<()> {
-        let result = match inst.op {
-            Op::Variable | Op::UntypedVariableKHR => self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()),
-            _ => self.declare_type(inst).and_then(|done| if done { Ok(()) } else { self.declare_constant(inst) }),
+        // A type has no result type before its id.
+        let (result, id) = match inst.op {
+            Op::Variable | Op::UntypedVariableKHR => {
+                (self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()), inst.word(1))
+            }
+            _ => match self.declare_type(inst) {
+                Ok(false) => (self.declare_constant(inst), inst.word(1)),
+                declared => (declared.map(drop), inst.word(0)),
+            },
         };
         let Err(error @ Error::Unsupported { .. }) = result else { return result };
-        // Types have no result type before their id, and the only other declarations are constants and variables.
-        let id = inst.word(format!("{:?}", inst.op).starts_with("Type").then_some(0).unwrap_or(1));
         self.refusals.push(error);
         self.define(id, Meaning::Refused(self.refusals.len() as u32 - 1))
     }

@@ -15,6 +15,18 @@ fn axes(image: &Image) -> usize {
     [1, 2, 3, 3, 1, 2][image.dim as usize]
 }
 
+/// The instruction that does the same without telling whether its texels are resident.
+fn dense(op: Op) -> Option<Op> {
+    Some(match op {
+        Op::ImageSparseSampleImplicitLod | Op::ImageSparseSampleExplicitLod => Op::ImageSampleExplicitLod,
+        Op::ImageSparseSampleDrefImplicitLod | Op::ImageSparseSampleDrefExplicitLod => Op::ImageSampleDrefExplicitLod,
+        Op::ImageSparseFetch | Op::ImageSparseRead => Op::ImageRead,
+        Op::ImageSparseGather => Op::ImageGather,
+        Op::ImageSparseDrefGather => Op::ImageDrefGather,
+        _ => return None,
+    })
+}
+
 /// The operands that follow the coordinates.
 #[derive(Default)]
 struct Optional {
@@ -109,13 +121,24 @@ impl Translator<'_> {
 
     pub(super) fn image(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
         use ImageAction::*;
-        let (action, compare, projects) = match inst.op {
+        let dense = dense(inst.op);
+        let (action, compare, projects) = match dense.unwrap_or(inst.op) {
             Op::ImageSampleImplicitLod | Op::ImageSampleExplicitLod => (Sample, false, false),
             Op::ImageSampleDrefImplicitLod | Op::ImageSampleDrefExplicitLod => (Sample, true, false),
             Op::ImageSampleProjImplicitLod | Op::ImageSampleProjExplicitLod => (Sample, false, true),
             Op::ImageSampleProjDrefImplicitLod | Op::ImageSampleProjDrefExplicitLod => (Sample, true, true),
-            Op::ImageGather | Op::ImageDrefGather => (Gather, inst.op == Op::ImageDrefGather, false),
-            Op::ImageFetch | Op::ImageRead => (Load, false, false),
+            Op::ImageGather | Op::ImageDrefGather => (Gather, dense.unwrap_or(inst.op) == Op::ImageDrefGather, false),
+            Op::ImageSparseTexelsResident => {
+                return self
+                    .map(inst, inst.from(2), "b=I", out, |b, [code, ..], _| b.with(Mir::Eq, code, 0))
+                    .map(|()| true);
+            }
+            // Multisampled images are not compressed, so each sample has the fragment of its own number.
+            Op::FragmentMaskFetchAMD => {
+                out.push(self.b.u32(0x7654_3210));
+                return Ok(true);
+            }
+            Op::ImageFetch | Op::ImageRead | Op::FragmentFetchAMD => (Load, false, false),
             Op::ImageWrite => (Store, false, false),
             Op::ImageQueryLod => (Lod, false, false),
             Op::ImageQuerySize | Op::ImageQuerySizeLod => return self.query(inst, Size, out).map(|()| true),
@@ -145,7 +168,13 @@ impl Translator<'_> {
             place.iter_mut().chain(&mut reference).for_each(|x| *x = self.b.binary(Mir::FDiv, *x, divisor));
         }
         let optional = words.get(if compare || matches!(action, Store | Gather) { 3 } else { 2 }..).unwrap_or(&[]);
-        let optional = self.optional_operands(&mut image, optional, &reference)?;
+        let fragment = [ImageOperands::SAMPLE.bits(), word(2)];
+        let optional = self.optional_operands(
+            &mut image,
+            if inst.op == Op::FragmentFetchAMD { &fragment } else { optional },
+            &reference,
+        )?;
+        image.sparse = dense.is_some();
         if action == Store {
             args.push(self.stored_texel(word(2), optional.signed)?);
         } else if action == Gather && !compare {
@@ -202,17 +231,21 @@ impl Translator<'_> {
             emit(self, Mir::ImageWrite, Type::VOID, &optional.offsets);
             return Ok(());
         }
-        let ((ty, numeric), count) = (self.element(inst.word(0))?, self.type_info(inst.word(0))?.scalars as usize);
+        let result = if image.sparse { self.part(inst.word(0), 1)?.0 } else { inst.word(0) };
+        let ((ty, numeric), count) = (self.element(result)?, self.type_info(result)?.scalars as usize);
         self.require(ty != Type::BOOL, "a texel is not numbers")?;
-        if optional.offsets.len() > axes(&image) {
-            // Each offset names the texel that a gather gives last.
-            for offset in optional.offsets.chunks(2) {
-                let texels = emit(self, Mir::Image, Type::tuple(4), offset);
-                out.push(self.b.extract(texels, 3));
+        let (whole_ty, mut absent) = (Type::tuple(dwords + usize::from(image.sparse)), self.b.u32(0));
+        let four = optional.offsets.len() > axes(&image);
+        for offset in
+            optional.offsets.chunks(if four { 2 } else { 3 }).chain(optional.offsets.is_empty().then_some(&[][..]))
+        {
+            let whole = emit(self, Mir::Image, whole_ty, offset);
+            // Of four offsets, each names the texel that a gather gives last.
+            out.extend((if four { 3 } else { 0 }..dwords).map(|index| self.b.extract(whole, index)));
+            if image.sparse {
+                let code = self.b.extract(whole, dwords);
+                absent = self.b.binary(Mir::Or, absent, code);
             }
-        } else {
-            let whole = emit(self, Mir::Image, Type::tuple(dwords), &optional.offsets);
-            out.extend((0..dwords).map(|index| self.b.extract(whole, index)));
         }
         if texel == Type::B64 && numeric != Numeric::Float {
             // The only formats have one channel, which the hardware sees as two.
@@ -225,12 +258,13 @@ impl Translator<'_> {
                 .into();
         }
         out.truncate(count);
-        for channel in out {
+        for channel in &mut *out {
             *channel = match numeric {
                 Numeric::Float => self.b.emit(Mir::FConvert, ty, &[*channel], 0),
                 _ => self.b.resize(*channel, ty, optional.signed.unwrap_or(numeric == Numeric::Signed)),
             };
         }
+        out.insert_many(0, image.sparse.then_some(absent));
         Ok(())
     }
 

@@ -29,6 +29,7 @@ use smallvec::SmallVec;
 use spirv::Op;
 
 pub use constants::constant_type;
+pub use declarations::entry_stage;
 use module::{Inst, Module};
 use pointer::Pointer;
 use ports::Output;

@@ -52,6 +52,8 @@ pub struct Pointer {
     /// The layout that the enclosing struct member gives matrices.
     pub matrix_stride: u32,
     pub row_major: bool,
+    /// The stride of the array that it last picked an element of.
+    pub array_stride: u32,
     /// Whether decorations give the layout.
     pub explicit: bool,
     /// The bits of the address's lowest two that may be set.
@@ -70,6 +72,7 @@ impl Pointer {
             choices: None,
             vertex: None,
             matrix_stride: 0,
+            array_stride: 0,
             row_major: false,
             explicit,
             misalignment: 0,
@@ -242,7 +245,8 @@ impl Translator<'_> {
         match pointer.base {
             Base::Memory(..) | Base::Push if pointer.explicit => {
                 let stride = self.module.decorations(self.types[pointer.own_type as usize].id).stride;
-                stride.ok_or_else(|| self.invalid("a pointer's type has no stride"))
+                let known = stride.or(Some(pointer.array_stride).filter(|&stride| stride > 0));
+                known.map_or_else(|| self.extent(pointer.ty, &Default::default()), Ok)
             }
             Base::Memory(..) => Ok(self.type_info(pointer.ty)?.bytes),
             _ => Err(self.unsupported("pointer arithmetic in this storage class")),
@@ -295,6 +299,7 @@ impl Translator<'_> {
 
     /// Adds a multiple, keeping any constant outermost, where selection folds it into the access.
     fn advance(&mut self, pointer: &mut Pointer, index: Value, stride: u32) {
+        pointer.array_stride = stride;
         let distance = self.b.with(Op::Mul, index, stride.into());
         let function = self.b.function();
         // A multiple of an odd stride may have either bit set.

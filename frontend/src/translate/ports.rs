@@ -78,6 +78,7 @@ fn builtin_dwords(builtin: BuiltIn) -> Option<(u32, u32)> {
         BuiltIn::PrimitiveId => (location::PRIMITIVE_ID, 0, 1),
         BuiltIn::PrimitiveShadingRateKHR => (location::SHADING_RATE, 0, 1),
         BuiltIn::PointCoord => (location::POINT_COORD, 0, 2),
+        BuiltIn::BaryCoordKHR | BuiltIn::BaryCoordNoPerspKHR => (location::BARYCENTRIC, 0, 3),
         BuiltIn::TessLevelOuter => (location::OUTER_LEVELS, 0, 4),
         BuiltIn::TessLevelInner => (location::INNER_LEVELS, 0, 2),
         BuiltIn::FragDepth => (location::DEPTH, 0, 1),
@@ -164,8 +165,19 @@ impl Translator<'_> {
         let builtin = BuiltIn::from_u32(number);
         let fragment = self.interface.stage == Stage::Fragment;
         self.interface.fragment.per_sample |= matches!(builtin, Some(SampleId | SamplePosition));
-        let interpolated =
-            fragment && matches!(builtin, Some(ClipDistance | CullDistance | ViewportIndex | PrimitiveId | PointCoord));
+        let interpolated = fragment
+            && matches!(
+                builtin,
+                Some(
+                    ClipDistance
+                        | CullDistance
+                        | ViewportIndex
+                        | PrimitiveId
+                        | PointCoord
+                        | BaryCoordKHR
+                        | BaryCoordNoPerspKHR
+                )
+            );
         if !cursor.output && !cursor.arrayed && !interpolated {
             self.slots.push(Slot::Builtin(number, index, ty));
             return Ok(());
@@ -191,8 +203,7 @@ impl Translator<'_> {
         if end > limit {
             return Err(self.unsupported(format!("location {}: there are only {limit}", end - 1)));
         }
-        self.require(ty.bits() >= 16 && index <= u32::from(colour), "an input or output has a wrong type or index")?;
-        self.interface.fragment.per_sample |= cursor.decorations.has(flag::SAMPLE) && !cursor.output;
+        self.require(ty != Type::BOOL && index <= u32::from(colour), "an input or output has a wrong type or index")?;
         (0..count).for_each(|scalar| self.add_port(Ok(4 * location + component + scalar * each), element, cursor));
         let declared = if cursor.output { &mut self.interface.outputs } else { &mut self.interface.inputs };
         for (location, before) in (location + index * location::SECOND_SOURCE..).zip((0..dwords).step_by(4)) {
@@ -208,13 +219,16 @@ impl Translator<'_> {
 
     fn add_port(&mut self, dword: std::result::Result<u32, u32>, (ty, numeric): (Type, Numeric), cursor: &Cursor) {
         let has = |flags| cursor.decorations.has(flags);
+        self.interface.fragment.per_sample |= has(flag::SAMPLE) && !cursor.output;
         let varying = |dword: u32| Varying {
             location: dword / 4
                 + cursor.decorations.index.min(1)
                     * if cursor.decorations.builtin.is_some() { 0 } else { location::SECOND_SOURCE },
             component: dword % 4,
             flat: has(flag::FLAT) || numeric != Numeric::Float || ty == Type::B64,
-            linear: has(flag::NO_PERSPECTIVE),
+            linear: has(flag::NO_PERSPECTIVE)
+                || cursor.decorations.builtin == Some(BuiltIn::BaryCoordNoPerspKHR as u32),
+            in_order: has(flag::PER_VERTEX),
             sampling: match () {
                 () if has(flag::SAMPLE) => Sampling::Sample,
                 () if has(flag::CENTROID) => Sampling::Centroid,

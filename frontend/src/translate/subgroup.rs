@@ -101,6 +101,13 @@ pub fn count_below(b: &mut Builder, mask: Value) -> Value {
 impl Translator<'_> {
     pub(super) fn subgroup(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
         use Op::*;
+        if inst.op == ReadClockKHR {
+            let (device, ty) = (self.constant(inst.word(2))? != Scope::Subgroup as u32, self.element(inst.word(0))?.0);
+            self.require(ty.bits() >= 32, "a clock has 64 bits")?;
+            let time = self.b.emit(Mir::Clock, Type::B64, &[], device.into());
+            super::composite::recast(&mut self.b, &[time], ty, out);
+            return Ok(true);
+        }
         let scoped = !matches!(
             inst.op,
             SubgroupBallotKHR

@@ -18,6 +18,9 @@ fn fits(letter: u8, (ty, numeric): (Type, Numeric)) -> bool {
     }
 }
 
+/// An operand's first scalar in the pool, and the step to the next.
+type Cursor = (usize, usize);
+
 impl<'a> Translator<'a> {
     #[inline]
     pub(super) fn meaning(&self, id: u32) -> Meaning {
@@ -131,8 +134,8 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// For each operand its first scalar and the step to the next; then the number of components and their type.
-    fn operands(&mut self, inst: Inst, ids: &[u32], signature: &[u8]) -> Result<([(usize, usize); 4], usize, Type)> {
+    /// A cursor for each operand, then the number of components and their type.
+    fn operands(&mut self, inst: Inst, ids: &[u32], signature: &[u8]) -> Result<([Cursor; 4], usize, Type)> {
         let (mut widths, mut operands, mut count) = ([None; 3], [(0, 0); 4], 1);
         let mut check = |letter: u8, element: Option<(Type, Numeric)>| {
             let width = b"fit".iter().position(|&bound| bound == letter).map(|index| &mut widths[index]);

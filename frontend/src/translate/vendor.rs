@@ -61,7 +61,10 @@ impl Translator<'_> {
                 }
                 Ok(())
             }
-            (Set::Gcn, 3) => Err(self.unsupported("reading the clock")),
+            (Set::Gcn, 3) => {
+                out.push(self.b.emit(Op::Clock, Type::B64, &[], 0));
+                Ok(())
+            }
             (Set::VertexParameter, 1) => self.interpolate(Sampling::AtVertex, ids, out),
             _ => Err(self.invalid("an extended instruction is unknown")),
         }

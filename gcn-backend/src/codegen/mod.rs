@@ -52,7 +52,7 @@ pub struct Config {
     pub scratch_descriptor: u32,
     /// The input SGPR with the wave's offset in scratch, if the shader turns out to need any.
     pub scratch_offset_sgpr: u32,
-    /// The input SGPR with the global table's address.
+    /// The input SGPR with the global table's address. Under the HSA ABI, the pair with that of scratch.
     pub global_table_sgpr: u32,
 }
 
@@ -66,8 +66,7 @@ pub struct Generated {
     pub vgprs: u32,
     /// Its scratch memory per lane, in bytes.
     pub scratch_bytes: u32,
-    /// The byte offset of each literal that the linker fills in, and its symbol.
-    #[allow(dead_code)]
+    /// The byte offset of each dword to which the linker adds a symbol, and that symbol.
     pub relocations: Vec<(u32, u64)>,
 }
 

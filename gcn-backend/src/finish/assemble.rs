@@ -59,7 +59,10 @@ pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError>
                 code.push(&control(inst.opcode, 0), target)?;
             } else if !is_fence(inst) {
                 code.push(inst, target)?;
-                if let (Opcode::SMovB32, Operand::Literal(value)) = (inst.opcode, inst.sources[0]) {
+                if let (Opcode::SMovB32, [Operand::Literal(value), ..]) | (_, [_, _, Operand::Literal(value), _]) =
+                    (inst.opcode, inst.sources)
+                    && (inst.opcode == Opcode::SMovB32 || inst.opcode.format() == gcnc_isa::Format::Smem)
+                {
                     code.literals.push((4 * (code.words.len() as u32 - 1), value));
                 }
             }

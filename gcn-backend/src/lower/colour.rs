@@ -1,10 +1,10 @@
 //! A fragment shader's exports, which a whole pipeline inlines and a linked one has as an epilog.
 
-use gcnc_isa::Generation;
-use gcnc_linker::PixelLaunch;
+use gcnc_isa::{Generation, Target};
+use gcnc_linker::FragmentExports;
 use gcnc_mir::attr::{Export, Pack, Packing};
 use gcnc_mir::{Builder, Op, Type, Value};
-use gcnc_pipeline::{ColourState, ColourTarget, Format, Location, Numeric, Reading, location};
+use gcnc_pipeline::{ColourState, ColourTarget, Reading, location};
 use smallvec::SmallVec;
 
 use super::{Outputs, export, lane};
@@ -36,6 +36,7 @@ impl ExportFormat {
     fn of(target: ColourTarget, needs_alpha: bool) -> ExportFormat {
         let format = target.format;
         let whole = match (format.widths().len(), needs_alpha) {
+            (1, _) if format.field(3).is_some() => ExportFormat::Ra32,
             (1, false) => ExportFormat::R32,
             (1, true) => ExportFormat::Ra32,
             (2, false) => ExportFormat::Rg32,
@@ -64,36 +65,19 @@ impl ExportFormat {
     }
 }
 
-/// The default state's targets for some outputs.
-pub fn default_targets(outputs: &[Location]) -> ColourState {
-    let mut state = ColourState::default();
-    for output in outputs {
-        let format = match output.numeric {
-            Numeric::Float => Format::plain(8, 4, Reading::Unorm),
-            Numeric::Signed => Format::plain(32, 4, Reading::Sint),
-            Numeric::Unsigned => Format::plain(32, 4, Reading::Uint),
-        };
-        match state.targets.get_mut(output.location as usize) {
-            Some(target) => *target = Some(ColourTarget::new(format)),
-            None => state.dual_source = true,
-        }
-    }
-    state
-}
-
-/// Exports a fragment's outputs, and notes in `launch` how.
+/// Exports a fragment's outputs, and says how.
 pub fn export_all(
     b: &mut Builder,
-    generation: Generation,
+    gpu: &Target,
     state: &ColourState,
-    alpha_to_coverage: bool,
+    [alpha_to_coverage, discards]: [bool; 2],
     outputs: &Outputs,
-    launch: &mut PixelLaunch,
-) -> Result<(), Error> {
+) -> Result<FragmentExports, Error> {
+    let (generation, mut launch) = (gpu.generation, FragmentExports::default());
     let mut exports: SmallVec<[(Export, Channels); 4]> = SmallVec::new();
     let alpha = outputs.get(0)[3].filter(|_| alpha_to_coverage);
     launch.alpha_to_coverage = alpha.is_some();
-    exports.extend(depth(b, generation, outputs.get(location::DEPTH), alpha, launch));
+    exports.extend(depth(b, generation, outputs.get(location::DEPTH), alpha, &mut launch));
 
     let first_colour = exports.len();
     let dual = state.dual_source && state.targets[0].is_some();
@@ -112,6 +96,15 @@ pub fn export_all(
             None if covers => ExportFormat::Ra32,
             None => continue,
         };
+        // A packed texel is written whole, so its other channels get a value too.
+        if let Some(any) = channels
+            .into_iter()
+            .flatten()
+            .next()
+            .filter(|_| target.is_some_and(|target| target.format.channel_bytes().is_none()))
+        {
+            channels = channels.map(|channel| channel.or(Some(any)));
+        }
         if dual {
             // The hardware wants the same channels of both sources.
             channels = channels.map(|channel| channel.or_else(|| Some(b.undef(Type::B32))));
@@ -128,7 +121,7 @@ pub fn export_all(
     }
     // Only an export tells the hardware which pixels are discarded, and gfx9 always needs one. It ignores EXEC unless
     // some export memory is allocated.
-    if exports.is_empty() && (launch.discards || generation == Generation::Gfx9) {
+    if exports.is_empty() && (discards || generation == Generation::Gfx9) {
         launch.colour_formats = ExportFormat::R32 as u32;
         exports.push((
             Export { target: if generation < Generation::Gfx11 { NULL } else { 0 }, ..Export::default() },
@@ -139,7 +132,7 @@ pub fn export_all(
         let last = index + 1 == exports.len();
         export(b, Export { done: last, valid_mask: last && generation < Generation::Gfx11, ..plain }, channels);
     }
-    Ok(())
+    Ok(launch)
 }
 
 /// The export of the depth, the stencil reference and the sample mask. From gfx11 it takes the covering alpha too.
@@ -148,7 +141,7 @@ fn depth(
     generation: Generation,
     mut channels: Channels,
     alpha: Option<Value>,
-    launch: &mut PixelLaunch,
+    launch: &mut FragmentExports,
 ) -> Option<(Export, Channels)> {
     [launch.writes_depth, launch.writes_stencil, launch.writes_sample_mask, _] =
         channels.map(|channel| channel.is_some());

@@ -44,7 +44,9 @@ pub fn lower(context: Context, shader: &Shader) -> Result<(Lowered, Option<Argum
     let vgprs = if compute.packed { 1 } else { compute.launch.last_local_id + 1 };
     let inputs = Inputs { sgprs: scratch_offset_sgpr + 1, vgprs, scratch_offset_sgpr, ..Inputs::default() };
     let arguments = unit.resources.kernel.take();
+    let scratch_address = arguments.as_ref().map(|_| unit.resources.end_sgpr - 2);
     let mut lowered = unit.finish(inputs, 0, Launch::Compute(compute.launch));
+    lowered.inputs.user_sgpr = scratch_address.unwrap_or(lowered.inputs.user_sgpr);
     lowered.module.workgroup_size = workgroup_size;
     Ok((lowered, arguments))
 }

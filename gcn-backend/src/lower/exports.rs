@@ -21,8 +21,12 @@ pub const BUILT_IN: u64 = 0xff << location::POSITION | 1 << location::SHADING_RA
 /// Exports the active lanes' vertices. `wrote_memory` says whether the fragment shader must see earlier stores.
 pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_memory: bool) -> Result<Exports, Error> {
     let generation = cx.context.generation();
-    let mut exports =
-        Exports { parameters: varyings.exports.len() as u32, locations: varyings.locations, ..Exports::default() };
+    let mut exports = Exports {
+        parameters: varyings.exports.len() as u32,
+        locations: varyings.locations,
+        discarded: cx.context.state.rasteriser_discard,
+        ..Exports::default()
+    };
     // The hardware waits for a whole position, whatever the shader writes.
     let position = outputs.get(location::POSITION).map(|channel| channel.or_else(|| Some(cx.b.undef(Type::B32))));
     let others = other_built_ins(cx, outputs, &mut exports)?;

@@ -20,16 +20,10 @@ pub struct Source {
     pub instance: [Value; 2],
 }
 
-/// The default state's vertex input for some locations.
-pub fn interleaved(inputs: &[Location]) -> VertexInput {
-    let mut stride = 0;
-    let attributes = inputs.iter().map(|input| {
-        let (offset, format) = (stride, Format::plain(32, input.dwords as usize, Reading::Uint));
-        stride += format.bytes();
-        VertexAttribute { location: input.location, binding: 0, format, offset }
-    });
-    let attributes = attributes.collect();
-    VertexInput { attributes, bindings: vec![VertexBinding { binding: 0, stride, rate: InputRate::Vertex }] }
+/// How a shader declares a location.
+pub fn declared(inputs: &[Location], location: u32) -> Location {
+    let index = inputs.binary_search_by_key(&location, |input| input.location);
+    index.map_or(Location { location, dwords: 4, numeric: Numeric::Float }, |index| inputs[index])
 }
 
 /// The attribute that feeds a location, and the first of its dwords that is there.

@@ -2,14 +2,15 @@
 
 use gcnc_isa::Generation;
 use gcnc_linker::{Launch, PixelLaunch};
-use gcnc_mir::attr::{Access, Attribute, Sampling, Space, Varying};
+use gcnc_mir::attr::{Attribute, FormatAccess, Sampling, Varying};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
-use gcnc_pipeline::{GlobalEntry, Symbol};
+use gcnc_pipeline::{ColourState, GlobalEntry, Symbol, location};
 use spirv::BuiltIn;
 
 use super::varyings::Route;
 use super::{
-    Context, Hooks, Inputs, Lowered, Lowering, Outputs, Shader, Unit, Usage, Varyings, bits, colour, field, sgpr, vgpr,
+    Context, Hooks, Inputs, Lowered, Lowering, Outputs, Shader, Unit, Usage, Varyings, bits, colour, field, glue, sgpr,
+    vgpr,
 };
 use crate::Error;
 use crate::expand::derivative;
@@ -76,7 +77,7 @@ fn needed_inputs(usage: &Usage, per_sample: Option<bool>) -> u32 {
     for (builtin, input) in WEIGHTS.into_iter().chain(ancillary).chain(others) {
         inputs |= u32::from(usage.reads(builtin)) << input;
     }
-    if usage.reads(BuiltIn::SampleMask) && per_sample != Some(false) {
+    if usage.reads(BuiltIn::SampleMask) && per_sample != Some(false) || usage.barycentrics {
         inputs |= 1 << input::ANCILLARY;
     }
     // The hardware hangs without any weights, and needs perspective ones for w.
@@ -91,6 +92,10 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
     if modes.post_depth_coverage && context.generation() == Generation::Gfx9 {
         return Err(Error::unsupported("post-depth coverage on gfx9", 0));
     }
+    let Usage { barycentrics, ordered_vertices, .. } = shader.usage;
+    if (barycentrics || ordered_vertices) && context.generation() < Generation::Gfx10_3 {
+        return Err(Error::unsupported("barycentrics before gfx1030", 0));
+    }
     modes.per_sample |= multisample.sample_shading && !context.relocatable;
     let per_sample = (modes.per_sample || !context.relocatable).then_some(modes.per_sample);
     let mut fragment =
@@ -101,26 +106,28 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
 
     let mut launch = PixelLaunch {
         modes,
+        provoking_vertices: barycentrics,
+        ordered_vertices,
         inputs: fragment.inputs,
         parameters: varyings.parameters.clone(),
         discards: shader.module.entry().has(Op::Demote),
         writes_memory: shader.usage.writes_memory,
         ..PixelLaunch::default()
     };
-    let targets = context.state.colour.unwrap_or_else(|| colour::default_targets(&shader.interface.outputs));
-    colour::export_all(
-        &mut unit.b,
-        context.generation(),
-        &targets,
-        multisample.alpha_to_coverage,
-        &outputs,
-        &mut launch,
-    )?;
-    // The primitive mask follows the user SGPRs.
-    let scratch_offset_sgpr = unit.resources.end_sgpr + 1;
+    let falls_through = context.relocatable && context.state.colour.is_none();
+    if falls_through {
+        glue::leave_outputs(&mut unit.b, shader.usage.outputs, &outputs);
+    } else {
+        let targets = context.state.colour.unwrap_or_else(|| ColourState::for_outputs(&shader.interface.outputs));
+        let flags = [multisample.alpha_to_coverage, launch.discards];
+        launch.exports = colour::export_all(&mut unit.b, context.options.target, &targets, flags, &outputs)?;
+    }
+    // The primitive mask follows the user SGPRs, and any provoking vertices follow that.
+    let scratch_offset_sgpr = unit.resources.end_sgpr + 1 + u32::from(barycentrics);
     let inputs = Inputs {
         sgprs: scratch_offset_sgpr + 1,
         vgprs: fragment.register(16),
+        falls_through,
         scratch_offset_sgpr,
         ..Inputs::default()
     };
@@ -170,6 +177,41 @@ impl Fragment<'_> {
         Some([i?, j?].map(|weight| scale.map_or(weight, |scale| b.binary(Op::FMul, weight, scale))))
     }
 
+    fn weights(&self, cx: &mut Lowering, varying: Varying, args: &[Value]) -> Option<[Value; 2]> {
+        match (varying.sampling, args) {
+            (Sampling::AtOffset, &[x, y]) => self.weights_at(cx.b, varying.linear, [x, y]),
+            (Sampling::AtSample, &[sample]) => {
+                let offset = sample_offset(cx, sample);
+                self.weights_at(cx.b, varying.linear, offset)
+            }
+            (sampling, _) => Some([0, 1].map(|index| self.read(cx.b, weights_input(sampling, varying.linear), index))),
+        }
+    }
+
+    /// The weight of one of the primitive's vertices. The hardware may have turned a triangle round, and has two bits
+    /// per quad that say how far.
+    fn barycentric(&self, cx: &mut Lowering, [i, j]: [Value; 2], vertex: u32) -> Value {
+        let (b, vertex) = (&mut *cx.b, vertex as usize);
+        let (both, one, zero) = (b.binary(Op::FAdd, i, j), b.f32(1.0), b.u32(0));
+        let negated = b.unary(Op::FNeg, both);
+        let rest = b.binary(Op::FAdd, one, negated);
+        let (turns, lane) = (sgpr(b, cx.resources.end_sgpr + 1), super::lane(b));
+        let quad = b.with(Op::LShr, lane, 2);
+        let args = [turns, b.with(Op::Shl, quad, 1), b.u32(2)];
+        let (turn, kind) = (b.emit(Op::UBfe, Type::B32, &args, 0), self.ancillary(b, 0, 2));
+        let triangle = [rest, i, j];
+        let cases = [
+            (turn, 1, triangle[(vertex + 1) % 3]),
+            (turn, 2, triangle[(vertex + 2) % 3]),
+            (kind, 1, [rest, both, zero][vertex % 3]),
+            (kind, 0, [one, zero, zero][vertex % 3]),
+        ];
+        cases.into_iter().fold(triangle[vertex % 3], |others, (field, value, weight)| {
+            let holds = b.with(Op::Eq, field, value);
+            b.select(holds, weight, others)
+        })
+    }
+
     fn coverage(&self, cx: &mut Lowering) -> Value {
         // The hardware gives the whole pixel's coverage even to a lane that stands for one sample.
         let covered = self.read(cx.b, input::COVERAGE, 0);
@@ -197,13 +239,10 @@ fn sample_offset(cx: &mut Lowering, sample: Value) -> [Value; 2] {
     let last = cx.b.with(Op::Sub, samples, 1);
     let sample = cx.b.binary(Op::UMin, sample, last);
     let entry = cx.b.binary(Op::Add, sample, first);
-    let args = [cx.global_descriptor(GlobalEntry::SamplePositions), cx.b.with(Op::Shl, entry, 4)];
-    let position = cx.b.emit(
-        Op::Load,
-        Type::B64,
-        &args,
-        Access { space: Space::Buffer, invariant: true, ..Access::default() }.into(),
-    );
+    // The driver's descriptor counts entries, so only an indexed load is checked rightly on gfx9.
+    let args = [cx.global_descriptor(GlobalEntry::SamplePositions), entry];
+    let position =
+        cx.b.emit(Op::VertexLoad, Type::B64, &args, FormatAccess { raw: true, ..FormatAccess::default() }.into());
     [0, 1].map(|axis| {
         let from_corner = cx.b.extract(position, axis);
         cx.b.with(Op::FAdd, from_corner, (-0.5f32).to_bits().into())
@@ -252,6 +291,9 @@ impl Hooks for Fragment<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (Op::LoadInput, varying) = (inst.op, Varying::from(inst.imm)) else { return Ok(None) };
+        if varying.location == location::BARYCENTRIC {
+            return Ok(self.weights(cx, varying, args).map(|weights| self.barycentric(cx, weights, varying.component)));
+        }
         let channel = match self.varyings.route(varying) {
             Route::Constant(bits) => return Ok(Some(cx.b.u32(bits))),
             Route::Channel(channel) => u32::from(channel),
@@ -268,12 +310,7 @@ impl Hooks for Fragment<'_> {
                 })));
             }
             _ if varying.flat => return Ok(Some(at_vertex(cx.b, 0))),
-            (Sampling::AtOffset, &[x, y]) => self.weights_at(cx.b, varying.linear, [x, y]),
-            (Sampling::AtSample, &[sample]) => {
-                let offset = sample_offset(cx, sample);
-                self.weights_at(cx.b, varying.linear, offset)
-            }
-            (sampling, _) => Some([0, 1].map(|index| self.read(cx.b, weights_input(sampling, varying.linear), index))),
+            _ => self.weights(cx, varying, args),
         };
         Ok(weights.map(|[i, j]| cx.b.emit(Op::Interp, Type::B32, &[i, j, primitives], channel.into())))
     }

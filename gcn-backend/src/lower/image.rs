@@ -61,7 +61,8 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     let (descriptor, (second, rest)) = (args[0], args[1..].split_at(usize::from(filters) + data));
     let mut operands = Operands::new(image, rest);
     if image.dim == Dim::Buffer {
-        return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second);
+        return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second)
+            .filter(|_| !image.sparse);
     }
     // Gfx9 keeps a 1D image as a 2D one of one row.
     let padded = image.dim == Dim::D1 && cx.context.generation() == Generation::Gfx9;
@@ -76,9 +77,16 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
         (Dim::Cube, _) => 3,
         (_, arrayed) => 1 + 4 * u32::from(arrayed),
     };
-    let texels = matches!(image.action, Sample | Gather | Load);
-    let mut mimg =
-        Mimg { dim, dmask: 15, texels, glc: image.coherent, derivatives: takes_derivatives(image), ..Mimg::default() };
+    let texels = matches!(image.action, Sample | Gather | Load) && !image.sparse;
+    let mut mimg = Mimg {
+        dim,
+        dmask: 15,
+        texels,
+        glc: image.coherent,
+        derivatives: takes_derivatives(image),
+        sparse: image.sparse,
+        ..Mimg::default()
+    };
     let none = cx.b.undef(Type::B32);
     let emit = |b: &mut Builder, op, ty, opcode: Opcode, mimg: Mimg, second: Value, address: &[Value]| {
         let args: Address = [descriptor, second].into_iter().chain(address.iter().copied()).collect();

@@ -11,6 +11,7 @@ mod exports;
 mod fetch;
 mod fragment;
 mod geometry;
+mod glue;
 mod image;
 mod merged;
 mod primitive;
@@ -22,10 +23,10 @@ mod vertex;
 mod waterfall;
 
 use gcnc_isa::Generation;
-use gcnc_linker::Launch;
+use gcnc_linker::{Fetch, Launch, Seam};
 use gcnc_mir::attr::{Access, Export, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
-use gcnc_pipeline::{Interface, Layout, Stage, State, Symbol, UserData, location};
+use gcnc_pipeline::{Interface, Layout, Stage, State, Symbol, UserData, bits, location, rank};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -34,6 +35,7 @@ use crate::{Error, Options};
 pub use compute::lower as compute;
 pub use fragment::lower as fragment;
 pub use geometry::lower as geometry;
+pub use glue::lower as glue;
 pub use primitive::lower as primitive;
 use resources::Resources;
 pub use tessellation::{Patches, lower as hull};
@@ -52,6 +54,8 @@ pub struct Context<'a> {
     pub layout: Option<&'a Layout>,
     /// Whether the linker fills in the state that a [`Symbol`] can stand for.
     pub relocatable: bool,
+    /// What the other half of the pipeline shows, if that is compiled apart.
+    pub other: Option<&'a Seam>,
 }
 
 impl Context<'_> {
@@ -74,18 +78,20 @@ pub struct Shader<'a> {
 /// A module that selection takes, and how its waves must be started.
 pub struct Lowered {
     pub module: Module,
-    pub stages: SmallVec<[Stage; 2]>,
+    pub stages: Vec<Stage>,
     pub inputs: Inputs,
     pub lds_bytes: u32,
     pub user_data: Vec<UserData>,
     pub spilled: std::ops::Range<u32>,
     pub launch: Launch,
+    /// What it wants of a prolog.
+    pub fetch: Option<Fetch>,
 }
 
 /// The registers that a wave starts with.
 #[derive(Clone, Copy, Default)]
 pub struct Inputs {
-    /// The first user SGPR.
+    /// The first user SGPR. Under the HSA ABI, the pair with the address of scratch.
     pub user_sgpr: u32,
     pub sgprs: u32,
     pub vgprs: u32,
@@ -93,6 +99,9 @@ pub struct Inputs {
     pub scratch_offset_sgpr: u32,
     /// Whether EXEC starts undefined.
     pub merged: bool,
+    /// Whether other code comes before it, and whether other code comes after it.
+    pub follows_part: bool,
+    pub falls_through: bool,
 }
 
 /// The dwords that a shader has stored, by location.
@@ -137,7 +146,8 @@ struct Unit<'a> {
     context: Context<'a>,
     resources: Resources,
     objects: Vec<Object>,
-    stages: SmallVec<[Stage; 2]>,
+    fetch: Option<Fetch>,
+    stages: Vec<Stage>,
 }
 
 impl<'a> Unit<'a> {
@@ -146,7 +156,7 @@ impl<'a> Unit<'a> {
         let largest = shaders.iter().map(|shader| shader.module.entry()).max_by_key(|function| function.value_count());
         let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
         let resources = Resources::new(context, shaders, first_sgpr)?;
-        Ok(Unit { b, context, resources, objects: Vec::new(), stages: SmallVec::new() })
+        Ok(Unit { b, context, resources, objects: Vec::new(), stages: Vec::new(), fetch: None })
     }
 
     fn cx(&mut self) -> Lowering<'_> {
@@ -208,8 +218,11 @@ impl<'a> Unit<'a> {
         let mut module = Module::new(self.b.finish());
         module.objects = self.objects;
         let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
-        let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
-        Lowered { module, stages: self.stages, inputs, lds_bytes, user_data, spilled, launch }
+        let fetch = self.fetch.map(|fetch| Fetch { sgprs: inputs.sgprs, merged: inputs.merged, ..fetch });
+        let fetched = fetch.as_ref().map_or(0, |fetch| fetch.instance_vgpr + 1 + fetch.dwords.iter().count() as u32);
+        let inputs =
+            Inputs { user_sgpr: first_sgpr, vgprs: inputs.vgprs.max(fetched), follows_part: fetch.is_some(), ..inputs };
+        Lowered { module, stages: self.stages, inputs, lds_bytes, user_data, spilled, launch, fetch }
     }
 }
 
@@ -335,18 +348,4 @@ fn export(b: &mut Builder, mut export: Export, channels: [Option<Value>; 4]) {
     export.enable = given.map(|index| ((1 << bits_each) - 1) << (bits_each * index)).sum();
     let args = channels.map(|channel| channel.unwrap_or_else(|| b.undef(Type::B32)));
     b.emit(Op::Export, Type::VOID, &args, export.into());
-}
-
-/// The numbers of a mask's set bits.
-fn bits(mut mask: u64) -> impl Iterator<Item = u32> + Clone {
-    std::iter::from_fn(move || {
-        let lowest = (mask != 0).then(|| mask.trailing_zeros());
-        mask &= mask.wrapping_sub(1);
-        lowest
-    })
-}
-
-/// How many bits of a mask are set below one.
-fn rank(mask: u64, bit: u32) -> u32 {
-    (mask & ((1 << bit) - 1)).count_ones()
 }

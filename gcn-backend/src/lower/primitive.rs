@@ -3,7 +3,7 @@
 use gcnc_isa::Generation;
 use gcnc_linker::{GeometryLaunch, GeometryOutput, Launch, VertexLaunch, VertexSource};
 use gcnc_mir::{Op, Value};
-use gcnc_pipeline::{Primitive, Stage, Topology, location};
+use gcnc_pipeline::{Primitive, Stage, location};
 use smallvec::SmallVec;
 
 use super::merged::{self, Half};
@@ -16,15 +16,6 @@ const SUBGROUP: u32 = 128;
 /// Which of an evaluation shader's VGPRs has its patch's ID.
 const PATCH_ID: u32 = 3;
 
-/// What a draw without tessellation makes.
-pub fn drawn(topology: Topology) -> Primitive {
-    match topology {
-        Topology::Points | Topology::Patches(_) => Primitive::Point,
-        Topology::Lines => Primitive::Line,
-        Topology::Triangles => Primitive::Triangle,
-    }
-}
-
 pub fn lower(
     context: Context,
     shader: &Shader,
@@ -36,7 +27,7 @@ pub fn lower(
         return vertex_stage(context, shader, patches, varyings);
     }
     let mut unit = Unit::new(context, &[shader], merged::USER_SGPR)?;
-    let primitive = patches.map_or(drawn(context.state.topology), |patches| patches.output);
+    let primitive = patches.map_or(context.state.topology.primitive(), |patches| patches.output);
     let passes_id = varyings.passes(location::PRIMITIVE_ID);
     // A draw's primitive has its ID in another lane than its provoking vertex.
     let moves_id = passes_id && shader.interface.stage == Stage::Vertex;

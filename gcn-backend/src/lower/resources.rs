@@ -82,7 +82,10 @@ impl Resources {
             resources.kernel = Some(arguments);
             return Ok(resources);
         }
-        if push_constants.is_none() && shaders.iter().any(|shader| !shader.usage.push_loads.is_empty()) {
+        if push_constants.is_none()
+            && context.layout.and_then(Layout::push_constant_table).is_none()
+            && shaders.iter().any(|shader| !shader.usage.push_loads.is_empty())
+        {
             return Err(Error::Mismatch("the layout has no push constants".into()));
         }
         resources.add_fixed(context, shaders);
@@ -160,6 +163,16 @@ impl Resources {
             tables &= tables - 1;
         }
         wanted.extend(direct);
+        if let Some((entry, _)) = context.layout.and_then(Layout::push_constant_table) {
+            wanted.extend(
+                shader
+                    .usage
+                    .push_loads
+                    .first()
+                    .map(|_| Wanted { entries: entry..entry.saturating_add(1), dynamic: false }),
+            );
+            return Ok(());
+        }
         let entry = |bytes: u64| {
             self.push_constants
                 .saturating_add((bytes / 4).min(ENTRIES.into()) as u32 + u32::from(bytes > 4 * u64::from(ENTRIES)))
@@ -195,11 +208,14 @@ impl Resources {
         }
     }
 
-    /// The user SGPR that holds something other than an entry.
-    pub fn sgpr(&self, b: &mut Builder, wanted: UserData) -> Option<Value> {
+    /// The number of the user SGPR that holds something other than an entry.
+    pub fn number(&self, wanted: UserData) -> Option<u32> {
         let index = self.user_data.iter().position(|&data| data == wanted)?;
-        let number = self.first_sgpr + self.user_data[..index].iter().map(|data| data.dwords()).sum::<u32>();
-        Some(b.emit(Op::ScalarArg, Type::tuple(wanted.dwords() as usize), &[], number.into()))
+        Some(self.first_sgpr + self.user_data[..index].iter().map(|data| data.dwords()).sum::<u32>())
+    }
+
+    pub fn sgpr(&self, b: &mut Builder, wanted: UserData) -> Option<Value> {
+        Some(b.emit(Op::ScalarArg, Type::tuple(wanted.dwords() as usize), &[], self.number(wanted)?.into()))
     }
 
     /// Consecutive entries as a tuple, if SGPRs hold them all.
@@ -286,6 +302,10 @@ impl Lowering<'_> {
         if let Some(arguments) = &self.resources.kernel {
             let offset = self.b.with(Op::Add, offset, arguments.push_constants().into());
             return self.kernel_argument(arguments, ty, offset);
+        }
+        if let Some((entry, start)) = self.context.layout.and_then(Layout::push_constant_table) {
+            let (base, offset) = (self.table_in(entry), self.b.with(Op::Add, offset, start.into()));
+            return load(self.b, base, ty, offset);
         }
         let first = self.resources.push_constants;
         if let Some(known) = self.b.function().constant(offset)

@@ -8,7 +8,7 @@ use gcnc_isa::Generation;
 use gcnc_linker::{HullLaunch, Launch};
 use gcnc_mir::attr::{Access, Arrayed, Ring, Space};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
-use gcnc_pipeline::{Domain, GlobalEntry, Primitive, Spacing, TessellationModes, Topology, location};
+use gcnc_pipeline::{Domain, GlobalEntry, Primitive, Spacing, TessellationModes, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -65,7 +65,7 @@ impl Patches {
             Domain::Isolines => Primitive::Line,
             _ => Primitive::Triangle,
         };
-        let input_points = if let Topology::Patches(points) = context.state.topology { points } else { 3 };
+        let input_points = context.state.control_points();
         let output_points = shaders()
             .rev()
             .map(|interface| interface.output_vertices)
@@ -92,7 +92,8 @@ impl Patches {
         let mut patches = Patches {
             domain,
             spacing: modes().find_map(|modes| modes.spacing).unwrap_or(Spacing::Equal),
-            clockwise: modes().find_map(|modes| modes.clockwise).unwrap_or(false),
+            clockwise: modes().find_map(|modes| modes.clockwise).unwrap_or(false)
+                != context.state.domain_origin_lower_left,
             output,
             input_points,
             output_points,

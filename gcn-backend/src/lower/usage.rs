@@ -2,38 +2,9 @@
 
 use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying};
 use gcnc_mir::{Function, Op, Value};
-use gcnc_pipeline::location;
+use gcnc_pipeline::{Dwords, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
-
-/// A set of the dwords of all locations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Dwords(pub [u64; 4]);
-
-impl Dwords {
-    pub fn insert(&mut self, location: u32, component: u32) {
-        self.0[component as usize] |= 1 << location;
-    }
-
-    pub fn contains(self, location: u32, component: u32) -> bool {
-        self.0[component as usize] >> location & 1 != 0
-    }
-
-    pub fn union(self, other: Dwords) -> Dwords {
-        Dwords(std::array::from_fn(|component| self.0[component] | other.0[component]))
-    }
-
-    /// A bit for each location that has a dword in the set.
-    pub fn locations(self) -> u64 {
-        self.0.into_iter().fold(0, |all, mask| all | mask)
-    }
-
-    /// Each location and component, in order.
-    pub fn iter(self) -> impl Iterator<Item = (u32, u32)> + Clone {
-        let all = super::bits(self.locations()).flat_map(|location| (0..4).map(move |component| (location, component)));
-        all.filter(move |&(location, component)| self.contains(location, component))
-    }
-}
 
 /// The locations that arrayed accesses reach: those of vertices, then those of the patch.
 pub type Reached = [u64; 2];
@@ -51,6 +22,9 @@ pub struct Usage {
     pub per_vertex: Dwords,
     /// Without and with `linear`: a bit for each [`Sampling`] that is asked for.
     pub samplings: [u32; 2],
+    /// Whether it reads vertices in their primitive's order, and whether it reads their weights in that order.
+    pub ordered_vertices: bool,
+    pub barycentrics: bool,
     pub outputs: Dwords,
     pub stores: SmallVec<[Value; 32]>,
     pub arrayed_inputs: Reached,
@@ -113,6 +87,12 @@ impl Usage {
     }
 
     fn note_input(&mut self, varying: Varying) {
+        self.ordered_vertices |= varying.in_order;
+        if varying.location == location::BARYCENTRIC {
+            self.samplings[usize::from(varying.linear)] |= 1 << varying.sampling as u32;
+            self.barycentrics = true;
+            return;
+        }
         let set = match varying.sampling {
             Sampling::AtVertex => &mut self.per_vertex,
             _ if varying.flat => &mut self.flat,

@@ -3,13 +3,12 @@
 //! A whole pipeline passes only what is read, packed. It replaces constants, and passes equal values once. A stage that
 //! is compiled apart has a parameter for each location, and the linker matches them up.
 
-use gcnc_linker::{Parameter, ParameterSource};
+use gcnc_linker::{Parameter, ParameterSource, Seam};
 use gcnc_mir::Value;
 use gcnc_mir::attr::Varying;
-use gcnc_pipeline::{Numeric, Stage, location};
+use gcnc_pipeline::{Stage, compare_locations, location};
 use smallvec::SmallVec;
 
-use super::usage::Dwords;
 use super::{Shader, bits, rank};
 use crate::Error;
 
@@ -28,29 +27,41 @@ pub enum Route {
     Channel(u8),
 }
 
+/// For each channel of an export, the location and component that it carries.
+type Carried = [Option<(u8, u8)>; 4];
+
 pub struct Varyings {
     routes: [[Route; 4]; location::COUNT as usize],
     /// The fragment shader's attributes.
     pub parameters: Vec<Parameter>,
-    /// For each channel of each parameter export, the location and component that it carries.
-    pub exports: SmallVec<[[Option<(u8, u8)>; 4]; 8]>,
+    /// The parameter exports.
+    pub exports: SmallVec<[Carried; 8]>,
     /// For a stage that is compiled apart, a bit for the location of each export.
     pub locations: u64,
+    /// And what it shows the other half.
+    pub seam: Seam,
     pub warning: Option<String>,
 }
 
 impl Varyings {
     fn empty() -> Varyings {
         let routes = [[Route::Constant(0); 4]; location::COUNT as usize];
-        Varyings { routes, parameters: Vec::new(), exports: SmallVec::new(), locations: 0, warning: None }
+        Varyings {
+            routes,
+            parameters: Vec::new(),
+            exports: SmallVec::new(),
+            locations: 0,
+            seam: Seam::default(),
+            warning: None,
+        }
     }
 
-    pub fn new(producer: Option<&Shader>, fragment: Option<&Shader>) -> Result<Varyings, Error> {
+    pub fn new(producer: Option<&Shader>, fragment: Option<&Shader>, other: Option<&Seam>) -> Result<Varyings, Error> {
         let mut varyings = Varyings::empty();
         match (producer, fragment) {
             (Some(producer), Some(fragment)) => varyings.pack(producer, fragment)?,
-            (Some(producer), None) => varyings.export_by_location(producer.usage.outputs),
-            (None, Some(fragment)) => varyings.import_by_location(fragment),
+            (Some(producer), None) => varyings.export_by_location(producer, other),
+            (None, Some(fragment)) => varyings.import_by_location(fragment, other),
             (None, None) => {}
         }
         if varyings.parameters.len().max(varyings.exports.len()) > MOST_PARAMETERS {
@@ -68,17 +79,40 @@ impl Varyings {
         self.exports.as_flattened().iter().flatten().any(|carried| u32::from(carried.0) == location)
     }
 
-    fn export_by_location(&mut self, written: Dwords) {
-        self.locations = written.locations() & PASSED;
+    fn export_by_location(&mut self, producer: &Shader, other: Option<&Seam>) {
+        let (function, amplifies) = (producer.module.entry(), producer.interface.stage == Stage::Geometry);
+        let written = producer.usage.outputs.within(PASSED);
+        self.seam = Seam { declared: producer.interface.outputs.clone(), used: written, ..Seam::default() };
+        if !amplifies {
+            self.seam.used.insert(location::PRIMITIVE_ID, 0);
+            self.seam.constants.extend(producer.usage.stores.iter().filter_map(|&store| {
+                let (Varying { location, component, .. }, bits) =
+                    (function[store].imm.into(), function.constant(function.args(store)[0])?);
+                written.contains(location, component).then_some((location as u8, component as u8, bits as u32))
+            }));
+        }
+        let passed = other.map_or(written, |other| self.seam.used.intersection(other.passed));
+        (self.seam.passed, self.locations) = (passed, passed.locations());
         self.exports.extend(bits(self.locations).map(|location| {
             [0, 1, 2, 3]
-                .map(|component| written.contains(location, component).then_some((location as u8, component as u8)))
+                .map(|component| passed.contains(location, component).then_some((location as u8, component as u8)))
         }));
     }
 
-    fn import_by_location(&mut self, fragment: &Shader) {
+    fn import_by_location(&mut self, fragment: &Shader, other: Option<&Seam>) {
         let usage = &fragment.usage;
-        let locations = usage.inputs().locations();
+        self.seam = Seam { declared: fragment.interface.inputs.clone(), used: usage.inputs(), ..Seam::default() };
+        for (location, component) in usage.inputs().iter() {
+            let mut constants = other.into_iter().flat_map(|other| &other.constants);
+            match constants.find(|constant| (constant.0, constant.1) == (location as u8, component as u8)) {
+                Some(&constant) => {
+                    self.routes[location as usize][component as usize] = Route::Constant(constant.2);
+                    self.seam.constants.push(constant);
+                }
+                None => self.seam.passed.insert(location, component),
+            }
+        }
+        let locations = self.seam.passed.locations();
         self.parameters.extend(bits(locations).map(|location| Parameter {
             source: match location {
                 location::POINT_COORD => ParameterSource::PointCoord,
@@ -88,7 +122,7 @@ impl Varyings {
             flat: usage.flat.locations() >> location & 1 != 0,
             per_vertex: usage.per_vertex.locations() >> location & 1 != 0,
         }));
-        for (location, component) in usage.inputs().iter() {
+        for (location, component) in self.seam.passed.iter() {
             self.routes[location as usize][component as usize] =
                 Route::Channel((4 * rank(locations, location) + component) as u8);
         }
@@ -157,22 +191,7 @@ pub fn check_declared(producer: &Shader, read: u64, consumer: &Shader) -> Result
     undeclared(producer, read, consumer)?.map_or(Ok(()), |message| Err(Error::Mismatch(message)))
 }
 
-/// Says which location, if any, the next stage reads but a stage does not declare. One of another type is an error.
 fn undeclared(producer: &Shader, read: u64, consumer: &Shader) -> Result<Option<String>, Error> {
-    let [from, to] = [producer, consumer].map(|shader| shader.interface.stage.name());
-    let mut missing = None;
-    for input in consumer.interface.inputs.iter().filter(|input| read >> input.location & 1 != 0) {
-        let (location, outputs) = (input.location, &producer.interface.outputs);
-        match outputs.binary_search_by_key(&location, |output| output.location).map(|index| outputs[index].numeric) {
-            Ok(numeric) if (numeric == Numeric::Float) == (input.numeric == Numeric::Float) => {}
-            Ok(_) => {
-                return Err(Error::Mismatch(format!(
-                    "the {from} and {to} shaders have different types at location {location}"
-                )));
-            }
-            Err(_) => missing = missing.or(Some(location)),
-        }
-    }
-    Ok(missing
-        .map(|location| format!("the {to} shader reads location {location}, which the {from} shader does not have")))
+    let (from, to) = (producer.interface, consumer.interface);
+    compare_locations(&from.outputs, &to.inputs, read, [from.stage, to.stage]).map_err(Error::Mismatch)
 }

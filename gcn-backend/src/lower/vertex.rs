@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 
 use gcnc_isa::Generation;
-use gcnc_linker::VertexSource;
+use gcnc_linker::{Fetch, VertexSource};
 use gcnc_mir::attr::Varying;
 use gcnc_mir::{Inst, Op, Value};
-use gcnc_pipeline::{Location, Numeric, Stage, UserData};
+use gcnc_pipeline::{Stage, UserData, VertexInput};
 use spirv::BuiltIn;
 
 use super::fetch::{self, Source};
@@ -33,13 +33,14 @@ pub struct Produced {
 
 struct Vertex<'a> {
     shader: &'a Shader<'a>,
-    input: Cow<'a, gcnc_pipeline::VertexInput>,
+    /// Absent if a prolog fetches.
+    input: Option<Cow<'a, VertexInput>>,
     vertex_id: u32,
     instance_id: u32,
 }
 
 /// Which of a vertex's VGPRs has the instance's ID.
-pub fn instance_input(generation: Generation) -> u32 {
+fn instance_input(generation: Generation) -> u32 {
     if generation < Generation::Gfx12 { 3 } else { 1 }
 }
 
@@ -56,14 +57,29 @@ pub fn produce(
         return Ok(Produced { outputs, source: VertexSource::Tessellator, last_input });
     }
     let (state, instance) = (unit.context.state, instance_input(unit.context.generation()));
-    let input = state
-        .vertex_input
-        .as_ref()
-        .map_or_else(|| Cow::Owned(fetch::interleaved(&shader.interface.inputs)), Cow::Borrowed);
-    let instanced =
-        shader.usage.reads(BuiltIn::InstanceIndex) || fetch::is_instanced(&input, shader.usage.inputs().locations());
-    let mut vertex =
-        Vertex { shader, input, vertex_id: registers.first_vgpr, instance_id: registers.first_vgpr + instance };
+    let (dwords, vertex_id, instance_id) =
+        (shader.usage.inputs(), registers.first_vgpr, registers.first_vgpr + instance);
+    let input = match &state.vertex_input {
+        Some(input) => Some(Cow::Borrowed(input)),
+        None if unit.context.relocatable => None,
+        None => Some(Cow::Owned(VertexInput::interleaved(&shader.interface.inputs))),
+    };
+    if let (None, Some(table_sgpr)) = (&input, unit.resources.number(UserData::VertexBuffers)) {
+        let (declared, base_vertex_sgpr) =
+            (shader.interface.inputs.clone(), unit.resources.number(UserData::BaseVertex).unwrap_or(0));
+        unit.fetch = Some(Fetch {
+            dwords,
+            declared,
+            base_vertex_sgpr,
+            table_sgpr,
+            vertex_vgpr: vertex_id,
+            instance_vgpr: instance_id,
+            ..Fetch::default()
+        });
+    }
+    let instanced = shader.usage.reads(BuiltIn::InstanceIndex)
+        || input.as_ref().is_some_and(|input| fetch::is_instanced(input, dwords.locations()));
+    let mut vertex = Vertex { shader, input, vertex_id, instance_id };
     let outputs = unit.body(shader, &mut vertex)?;
     Ok(Produced { outputs, source: VertexSource::Draw, last_input: if instanced { instance } else { 0 } })
 }
@@ -99,17 +115,19 @@ impl Hooks for Vertex<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (Op::LoadInput, Varying { location, component, .. }) = (inst.op, inst.imm.into()) else { return Ok(None) };
-        let inputs = &self.shader.interface.inputs;
-        let declared = inputs.binary_search_by_key(&location, |input| input.location).map(|index| inputs[index]);
-        let declared = declared.unwrap_or(Location { location, dwords: 4, numeric: Numeric::Float });
         let used = self.shader.usage.inputs();
-        let wanted = (0..4).map(|component| u32::from(used.contains(location, component)) << component).sum();
+        let Some(input) = &self.input else {
+            let before = used.iter().take_while(|&dword| dword != (location, component)).count() as u32;
+            return Ok(Some(vgpr(cx.b, self.instance_id + 1 + before)));
+        };
         let source = Source {
             table: cx.user_data(UserData::VertexBuffers),
             vertex: self.vertex(cx),
             instance: self.instance(cx),
         };
+        let declared = fetch::declared(&self.shader.interface.inputs, location);
         // Value numbering makes one load of those that a location's components ask for.
-        Ok(fetch::fetch(cx.b, cx.context.generation(), &self.input, source, declared, wanted)?[component as usize])
+        Ok(fetch::fetch(cx.b, cx.context.generation(), input, source, declared, used.components(location))?
+            [component as usize])
     }
 }

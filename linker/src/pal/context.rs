@@ -235,13 +235,17 @@ fn rasteriser(sink: &mut impl Sink, generation: Generation, exports: &Exports) {
     sink.register(0xa207, ".pa_cl_vs_out_cntl", &outputs);
     sink.register(0xa1b1, ".spi_vs_out_config", &parameters);
     sink.register(0xa1c3, "", &[(".spi_shader_pos_format", 0, NibbleArray(FOUR_COMPONENTS >> (16 - 4 * count), 5))]);
-    sink.register(0xa204, ".pa_cl_clip_cntl", &[(".dx_linear_attr_clip_ena", 24, Flag(true))]);
+    sink.register(
+        0xa204,
+        ".pa_cl_clip_cntl",
+        &[(".rasterization_kill", 22, Flag(exports.discarded)), (".dx_linear_attr_clip_ena", 24, Flag(true))],
+    );
     sink.register(0xa206, ".pa_cl_vte_cntl", &[("", 0, Flags(0x3f, VIEWPORT)), (".vtx_w0_fmt", 10, Flag(true))]);
     sink.register(0xa2f9, ".pa_su_vtx_cntl", &snapping);
     sink.register(0xa2ad, "", &[(".vgt_reuse_off", 0, Flag(exports.viewport))]);
 }
 
-fn attribute(parameter: &Parameter) -> [Field; 3] {
+fn attribute(parameter: &Parameter, ordered: bool) -> [Field; 4] {
     /// Asks for the default value, or with flat shading for each vertex's own.
     const SPECIAL: u32 = 32;
     let (offset, flat) = match parameter.source {
@@ -250,7 +254,12 @@ fn attribute(parameter: &Parameter) -> [Field; 3] {
         ParameterSource::Zero | ParameterSource::PointCoord => (SPECIAL, false),
     };
     let sprite = parameter.source == ParameterSource::PointCoord;
-    [(".offset", 0, Number(offset)), (".flat_shade", 10, Flag(flat)), (".pt_sprite_tex", 17, Flag(sprite))]
+    [
+        (".offset", 0, Number(offset)),
+        (".flat_shade", 10, Flag(flat)),
+        (".rotate_pc_ptr", 11, Flag(ordered && parameter.per_vertex)),
+        (".pt_sprite_tex", 17, Flag(sprite)),
+    ]
 }
 
 fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
@@ -260,14 +269,14 @@ fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
     // A shader with side effects runs even for fragments that fail the tests, unless it asks for them early.
     let late = launch.writes_memory && !modes.early_tests;
     let depth = [
-        (".z_export_enable", 0, Flag(launch.writes_depth)),
-        (".stencil_test_val_export_enable", 1, Flag(launch.writes_stencil)),
+        (".z_export_enable", 0, Flag(launch.exports.writes_depth)),
+        (".stencil_test_val_export_enable", 1, Flag(launch.exports.writes_stencil)),
         (".z_order", 4, Number((!late).into())),
         (".kill_enable", 6, Flag(launch.discards)),
-        (".mask_export_enable", 8, Flag(launch.writes_sample_mask)),
+        (".mask_export_enable", 8, Flag(launch.exports.writes_sample_mask)),
         (".exec_on_hier_fail", 9, Flag(late)),
         (".exec_on_noop", 10, Flag(launch.writes_memory)),
-        (".alpha_to_mask_disable", 11, Flag(!launch.alpha_to_coverage)),
+        (".alpha_to_mask_disable", 11, Flag(!launch.exports.alpha_to_coverage)),
         (".depth_before_shader", 12, Flag(modes.early_tests)),
         (".conservative_z_export", 13, Number(modes.depth as u32)),
         (".pre_shader_depth_coverage_enable", 23, Flag(modes.post_depth_coverage)),
@@ -296,14 +305,18 @@ fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
     sink.register(0xa1b4, ".spi_ps_input_addr", &[("", 0, Flags(launch.inputs, PIXEL_INPUTS))]);
     sink.register(0xa1b6, ".spi_ps_in_control", &control);
     sink.register(0xa1b8, ".spi_baryc_cntl", &position);
-    sink.register(0xa1c4, "", &[(".spi_shader_z_format", 0, Number(launch.depth_format))]);
-    sink.register(0xa1c5, ".spi_shader_col_format", &[("", 0, Nibbles(launch.colour_formats, formats))]);
-    sink.register(0xa08f, ".cb_shader_mask", &[("", 0, Nibbles(launch.colour_mask, mask))]);
+    sink.register(0xa1c4, "", &[(".spi_shader_z_format", 0, Number(launch.exports.depth_format))]);
+    sink.register(0xa1c5, ".spi_shader_col_format", &[("", 0, Nibbles(launch.exports.colour_formats, formats))]);
+    sink.register(0xa08f, ".cb_shader_mask", &[("", 0, Nibbles(launch.exports.colour_mask, mask))]);
     sink.register(0xa293, "", &[(".ps_iter_sample", 16, Flag(modes.per_sample))]);
     sink.register(0xa2f8, "", &[(".aa_coverage_to_shader_select", 26, coverage)]);
     // PA_SC_SHADER_CONTROL, which PAL's loader reads without asking whether it is there.
     sink.register(0xa310, "", &[]);
-    sink.array(0xa191, ".spi_ps_input_cntl", launch.parameters.iter().map(attribute));
+    sink.array(
+        0xa191,
+        ".spi_ps_input_cntl",
+        launch.parameters.iter().map(|parameter| attribute(parameter, launch.ordered_vertices)),
+    );
     if launch.parameters.iter().any(|parameter| parameter.source == ParameterSource::PointCoord) {
         sink.register(0xa1b5, ".spi_interp_control", &sprite);
     }

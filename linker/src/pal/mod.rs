@@ -108,13 +108,13 @@ fn summary(out: &mut Message, generation: Generation, shaders: &[HardwareShader]
             }
             Launch::Pixel(launch) => {
                 out.key(".num_interpolants").number(launch.parameters.len() as u32);
-                out.key(".ps_sample_mask").flag(launch.writes_sample_mask || launch.inputs >> 14 & 1 != 0);
+                out.key(".ps_sample_mask").flag(launch.exports.writes_sample_mask || launch.inputs >> 14 & 1 != 0);
                 let locations = || launch.parameters.iter().filter_map(|parameter| parameter.location);
                 if locations().next().is_some() {
                     out.key(".ps_input_semantic").array(locations().count());
                     locations().for_each(|location| _ = out.map(|out| _ = out.key(".semantic").number(location)));
                 }
-                if launch.colour_formats != 0 && launch.colour_mask == 0 {
+                if launch.exports.colour_formats != 0 && launch.exports.colour_mask == 0 {
                     out.key(".ps_dummy_export").flag(true);
                 }
             }
@@ -156,7 +156,7 @@ fn hardware_stage(out: &mut Message, generation: Generation, shader: &HardwareSh
         Launch::Compute(launch) => _ = out.key(".threadgroup_dimensions").numbers(&launch.workgroup_size),
         Launch::Pixel(launch) => {
             out.key(".uses_uavs").flag(launch.writes_memory).key(".writes_uavs").flag(launch.writes_memory);
-            out.key(".writes_depth").flag(launch.writes_depth);
+            out.key(".writes_depth").flag(launch.exports.writes_depth);
         }
         _ => {}
     }

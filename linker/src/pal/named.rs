@@ -84,7 +84,8 @@ pub fn registers(out: &mut Message, generation: Generation, shaders: &[HardwareS
                     out.key(".es_vgpr_comp_cnt").number(launch.last_vertex_input);
                     out.key(".gs_vgpr_comp_cnt").number(launch.last_primitive_input)
                 }
-                _ => out,
+                Launch::Pixel(launch) => out.key(".ps_load_provoking_vtx").flag(launch.provoking_vertices),
+                Launch::Compute(_) => out,
             };
         }
         context::describe(&mut Named(out), generation, shaders);

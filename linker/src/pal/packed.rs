@@ -91,7 +91,9 @@ fn program(out: &mut Message, generation: Generation, shader: &HardwareShader) {
             )
         }
         Launch::Vertex(launch) => (0x2c4a, 0x2c4c, graphics(launch.last_input << 24 | ordered << 27, patches << 7)),
-        Launch::Pixel(_) => (0x2c0a, 0x2c0c, graphics(ordered << 25, 0)),
+        Launch::Pixel(launch) => {
+            (0x2c0a, 0x2c0c, graphics(ordered << 25 | u32::from(launch.provoking_vertices) << 27, 0))
+        }
     };
     out.number_key(resources).number(values[0]).number_key(resources + 1).number(values[1]);
     shader.user_data.iter().fold(user_data, |register, entry| {

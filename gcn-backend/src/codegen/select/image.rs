@@ -21,7 +21,9 @@ impl Selector<'_> {
         if inst.op == Op::Mimg {
             let sampler = if self.function[args[1]].op == Op::Undef { Arg::Off } else { self.scalar(args[1]) };
             let dwords = self.trim_channels(value, &mut mimg);
-            let result = self.fresh_vector(dwords);
+            // A texel that is not resident writes nothing, and a resident one does not write the last dword.
+            let zeros = mimg.sparse.then(|| self.gather(Bank::Vector, &[Arg::Const(0); 5][..dwords]).into());
+            let result = zeros.unwrap_or_else(|| self.fresh_vector(dwords));
             self.emit_image(opcode, mimg, [result, Arg::Off, descriptor, sampler], &addresses);
             return Some(result);
         }
@@ -42,7 +44,7 @@ impl Selector<'_> {
     /// Asks only for the channels that are read, and returns how many registers they take.
     fn trim_channels(&mut self, value: Value, mimg: &mut Mimg) -> usize {
         let (dwords, used) = (self.function[value].ty.dwords(), self.used_dwords(value));
-        if mimg.dmask != 15 || dwords != 4 {
+        if mimg.dmask != 15 || dwords != 4 || mimg.sparse {
             return if mimg.d16 { dwords / 2 } else { dwords };
         }
         self.values[value.index()].kept = used;
@@ -72,7 +74,11 @@ impl Selector<'_> {
     fn emit_image(&mut self, opcode: Opcode, mimg: Mimg, operands: [Arg; 4], addresses: &[Arg]) {
         let (sources, target): (SmallVec<[Arg; 12]>, _) =
             (operands[1..].iter().chain(addresses).copied().collect(), self.target);
-        let inst = self.emit(opcode, &operands[..1], &sources);
+        let inst = match mimg.sparse {
+            true => self.emit_onto(opcode, operands[0], &sources),
+            false => self.emit(opcode, &operands[..1], &sources),
+        };
+        inst.mods.flags.set(Flags::TFE, mimg.sparse);
         (inst.mods.mask, inst.mods.format) = (mimg.dmask as u8, mimg.dim as u8);
         inst.pinned = operands[1] != Arg::Off;
         inst.mods.flags.set(Flags::D16, mimg.d16);

@@ -32,6 +32,23 @@ pub fn fixed_registers(function: &Function, config: &Config, bank: Bank) -> usiz
 }
 
 impl Selector<'_> {
+    pub(super) fn symbol(&mut self, value: Value) -> Arg {
+        self.program.symbols.push(self.function[value].imm);
+        Arg::Symbol(self.program.symbols.len() as u32 - 1)
+    }
+
+    /// Without `s_memtime`, the subgroup's counter has 20 bits until gfx12, so the device's clock stands in for it.
+    fn clock(&mut self, is_real_time: bool) -> Arg {
+        const MSG_RTN_GET_REALTIME: i32 = 131;
+        let (result, opcode) =
+            (self.program.fresh(Bank::Scalar, 2).into(), if is_real_time { SMemrealtime } else { SMemtime });
+        let has_opcode = self.target.has(opcode);
+        let inst = self.emit(if has_opcode { opcode } else { SSendmsgRtnB64 }, &[result], &[]);
+        (inst.mods.imm, inst.pinned) = (if has_opcode { 0 } else { MSG_RTN_GET_REALTIME }, true);
+        inst.alias = Alias::Coherent;
+        result
+    }
+
     pub(super) fn lanes(&mut self, value: Value) -> Option<Arg> {
         let (inst, args) = (self.function[value], self.function.args(value));
         let dwords = inst.ty.dwords();
@@ -48,12 +65,11 @@ impl Selector<'_> {
                 Arg::Off
             }
             Op::Symbol => {
-                let (result, symbol) =
-                    (self.program.fresh(Bank::Scalar, 1).into(), Arg::Symbol(self.program.symbols.len() as u32));
-                self.program.symbols.push(inst.imm);
+                let (result, symbol) = (self.program.fresh(Bank::Scalar, 1).into(), self.symbol(value));
                 self.emit(SMovB32, &[result], &[symbol]);
                 result
             }
+            Op::Clock => self.clock(inst.imm != 0),
             Op::ProgramCounter => {
                 let counter = self.salu(SGetpcB64, &[]);
                 self.tables = self.join(&[Arg::Const(0), counter.dword(1)]);

@@ -3,6 +3,7 @@
 use gcnc_isa::Opcode::{self, *};
 use gcnc_mir::attr::{Access, Space};
 use gcnc_mir::{Op, Value};
+use gcnc_pipeline::Symbol;
 
 use super::Selector;
 use crate::codegen::ir::{Alias, Arg, Bank};
@@ -26,7 +27,7 @@ impl Selector<'_> {
             .then_some(())?;
         self.program.scalar_loads_see_stores |= !access.invariant;
         let is_buffer = access.space == Space::Buffer;
-        let (base, dynamic, offset) = self.scalar_address(is_buffer, args);
+        let ([base, dynamic, symbol], offset) = self.scalar_address(is_buffer, args);
         let mut dwords = self.keep_used_span(value);
         // A buffer's descriptor guards reading past the value. Elsewhere only the value's own dwords are safe.
         let rounded = dwords.len().next_power_of_two();
@@ -38,7 +39,8 @@ impl Selector<'_> {
         while !dwords.is_empty() {
             let width = widest.min(1 << dwords.len().ilog2());
             let opcode = LOADS[usize::from(is_buffer)][width.ilog2() as usize];
-            let inst = self.emit(opcode, &[result.slice(dwords.start - first, width).into()], &[base, dynamic]);
+            let sources = &[base, dynamic, symbol][..2 + usize::from(symbol != Arg::Off)];
+            let inst = self.emit(opcode, &[result.slice(dwords.start - first, width).into()], sources);
             inst.mods.imm = (offset as usize + 4 * dwords.start) as i32;
             inst.alias = if access.invariant { Alias::Constant } else { super::memory::alias(access) };
             dwords.start += width;
@@ -46,24 +48,41 @@ impl Selector<'_> {
         Some(result.slice(0, count.min(ty.dwords() - first)).into())
     }
 
-    /// A base or descriptor, an SGPR to add or `Off`, and a constant.
-    fn scalar_address(&mut self, is_buffer: bool, args: &[Value]) -> (Arg, Arg, u32) {
+    /// A base or descriptor, an SGPR and a symbol to add or `Off`, and a constant.
+    fn scalar_address(&mut self, is_buffer: bool, args: &[Value]) -> ([Arg; 3], u32) {
         let (whole, reach) = (args[args.len() - 1], *self.target.offsets(SBufferLoadDword).end() - 64);
         let (rest, offset, is_exact) = self.split_offset(whole, reach);
         if is_buffer {
             // The hardware's sum does not wrap.
             let (rest, offset) = if is_exact { (rest, offset) } else { (Some(whole), 0) };
-            return (self.scalar(args[0]), rest.map_or(Arg::Off, |rest| self.scalar(rest)), offset);
+            return ([self.scalar(args[0]), rest.map_or(Arg::Off, |rest| self.scalar(rest)), Arg::Off], offset);
         }
         let (address, offset) = rest.map_or((whole, 0), |rest| (rest, offset));
         let (base, dynamic) = self.base_and_dword(address).map_or((address, None), |(base, dword)| (base, Some(dword)));
-        let dynamic = dynamic.map(|dword| self.scalar(dword));
+        let (dynamic, symbol) = dynamic.map_or((None, None), |dword| self.split_symbol(dword, offset));
+        let (dynamic, symbol) =
+            (dynamic.map(|dword| self.scalar(dword)), symbol.map_or(Arg::Off, |it| self.symbol(it)));
         // All tables share one base, since the low half of an address serves as the offset from it.
         let table = self.defined_by(base, Op::Concat).filter(|_| self.function.is_table(Some(base)) && self.combines);
         match (table.map(|halves| self.scalar(halves[0])), dynamic) {
-            (Some(low), Some(dynamic)) => (self.tables, self.salu(SAddU32, &[low, dynamic]), offset),
-            (Some(low), None) => (self.tables, low, offset),
-            (None, _) => (self.scalar(base), dynamic.unwrap_or(Arg::Off), offset),
+            (Some(low), Some(dynamic)) => ([self.tables, self.salu(SAddU32, &[low, dynamic]), symbol], offset),
+            (Some(low), None) => ([self.tables, low, symbol], offset),
+            (None, _) => ([self.scalar(base), dynamic.unwrap_or(Arg::Off), symbol], offset),
+        }
+    }
+
+    /// An offset as the rest and a descriptor's place, which the linker can add to an immediate that leaves it room.
+    fn split_symbol(&self, dword: Value, immediate: u32) -> (Option<Value>, Option<Value>) {
+        let is_place = |value: Value| {
+            let inst = self.function[value];
+            inst.op == Op::Symbol
+                && matches!(Symbol::from_bits(inst.imm), Some(Symbol::Offset(_)))
+                && immediate < Symbol::OFFSET_LIMIT - 64
+        };
+        match self.defined_by(dword, Op::Add) {
+            _ if is_place(dword) => (None, Some(dword)),
+            Some(&[symbol, rest] | &[rest, symbol]) if is_place(symbol) => (Some(rest), Some(symbol)),
+            _ => (Some(dword), None),
         }
     }
 }

@@ -1,0 +1,73 @@
+//! Prologs and epilogs, built by the code that a whole pipeline inlines.
+
+use gcnc_linker::{Fetch, Glue, GlueCode};
+use gcnc_mir::{Builder, Module, Op, Type, Value};
+use gcnc_pipeline::{Dwords, VertexInput, bits};
+
+use super::fetch::{self, Source};
+use super::merged::{self, Half};
+use super::{Inputs, Outputs, colour, sgpr, vgpr};
+use crate::{Error, Options};
+
+/// What `HandOver` adds to the number of a VGPR.
+const VGPRS: u32 = 256;
+
+fn hand_over(b: &mut Builder, register: u32, value: Value) {
+    b.emit(Op::HandOver, Type::VOID, &[value], register.into());
+}
+
+/// Leaves a fragment's outputs where an epilog finds them.
+pub fn leave_outputs(b: &mut Builder, dwords: Dwords, outputs: &Outputs) {
+    for ((location, component), register) in dwords.iter().zip(VGPRS..) {
+        outputs.get(location)[component as usize].into_iter().for_each(|value| hand_over(b, register, value));
+    }
+}
+
+/// The module of a prolog or epilog, its inputs, and all of its result but for the code.
+pub fn lower(glue: &Glue, options: &Options) -> Result<(Module, Inputs, GlueCode), Error> {
+    let (mut b, mut code) = (Builder::default(), GlueCode::default());
+    let inputs = match glue {
+        Glue::Fetch(fetch, input) => {
+            code.instanced = fetch::is_instanced(input, fetch.dwords.locations());
+            prolog(&mut b, fetch, input, options)?
+        }
+        &Glue::Export { dwords, ref colour, alpha_to_coverage, discards } => {
+            let mut outputs = Outputs::new();
+            dwords
+                .iter()
+                .zip(0..)
+                .for_each(|((location, component), register)| outputs.set(location, component, vgpr(&mut b, register)));
+            code.exports = colour::export_all(&mut b, options.target, colour, [alpha_to_coverage, discards], &outputs)?;
+            Inputs { vgprs: dwords.iter().count() as u32, follows_part: true, ..Inputs::default() }
+        }
+    };
+    Ok((Module::new(b.finish()), inputs, code))
+}
+
+fn prolog(b: &mut Builder, wanted: &Fetch, input: &VertexInput, options: &Options) -> Result<Inputs, Error> {
+    let variables: Vec<_> = wanted.dwords.iter().map(|_| b.variable(Type::B32)).collect();
+    let after = wanted.merged.then(|| merged::begin(b, Half::First));
+    let source = Source {
+        table: sgpr(b, wanted.table_sgpr),
+        vertex: [vgpr(b, wanted.vertex_vgpr), sgpr(b, wanted.base_vertex_sgpr)],
+        instance: [vgpr(b, wanted.instance_vgpr), sgpr(b, wanted.base_vertex_sgpr + 1)],
+    };
+    let mut next = variables.iter();
+    for location in bits(wanted.dwords.locations()) {
+        let declared = fetch::declared(&wanted.declared, location);
+        let values =
+            fetch::fetch(b, options.target.generation, input, source, declared, wanted.dwords.components(location))?;
+        values.into_iter().flatten().zip(next.by_ref()).for_each(|(value, &variable)| b.write(variable, value));
+    }
+    after.map(|after| b.start(after));
+
+    let vgprs = wanted.instance_vgpr + 1;
+    let fetched: Vec<Value> = variables.into_iter().map(|variable| b.read(variable)).collect();
+    let vectors: Vec<Value> = (0..vgprs).map(|register| vgpr(b, register)).chain(fetched).collect();
+    for register in 0..wanted.sgprs {
+        let value = sgpr(b, register);
+        hand_over(b, register, value);
+    }
+    (VGPRS..).zip(vectors).for_each(|(register, value)| hand_over(b, register, value));
+    Ok(Inputs { sgprs: wanted.sgprs, vgprs, merged: wanted.merged, falls_through: true, ..Inputs::default() })
+}

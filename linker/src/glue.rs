@@ -1,0 +1,75 @@
+//! Prologs and epilogs, by what they depend on. Equal descriptions give equal code.
+
+use gcnc_pipeline::{ColourState, Dwords, Location, VertexInput};
+use serde::{Deserialize, Serialize};
+
+use crate::FragmentExports;
+
+/// What a vertex shader that was compiled without its vertex input wants of a prolog.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Fetch {
+    /// The dwords that it reads. It finds them in consecutive VGPRs.
+    pub dwords: Dwords,
+    /// The locations that it declares.
+    pub declared: Vec<Location>,
+    /// Whether only the lanes of a merged stage's first shader have vertices.
+    pub merged: bool,
+    /// The SGPRs that its waves start with.
+    pub sgprs: u32,
+    /// Which of those has the base vertex. The next has the base instance.
+    pub base_vertex_sgpr: u32,
+    /// Which has the vertex buffers' table.
+    pub table_sgpr: u32,
+    /// The VGPR with the vertex's ID.
+    pub vertex_vgpr: u32,
+    /// The VGPR with the instance's ID, which is the last before the fetched dwords.
+    pub instance_vgpr: u32,
+}
+
+/// Code that the linker puts before or after a part's.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Glue {
+    /// A prolog that fetches a vertex.
+    Fetch(Fetch, VertexInput),
+    /// An epilog that exports a fragment.
+    Export {
+        /// The dwords that the shader leaves, in consecutive VGPRs from the first.
+        dwords: Dwords,
+        /// Where they go.
+        colour: ColourState,
+        /// Whether alpha decides coverage.
+        alpha_to_coverage: bool,
+        /// Whether the shader may discard.
+        discards: bool,
+    },
+}
+
+/// A compiled prolog or epilog.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct GlueCode {
+    /// The machine code.
+    #[serde(with = "crate::part::words")]
+    pub code: Vec<u32>,
+    /// How many instructions that is.
+    pub instructions: u32,
+    /// The SGPRs that it names, without VCC.
+    pub sgprs: u32,
+    /// The VGPRs that it names.
+    pub vgprs: u32,
+    /// Whether a prolog needs the instance's ID.
+    pub instanced: bool,
+    /// What an epilog exports.
+    pub exports: FragmentExports,
+}
+
+impl GlueCode {
+    /// Its form in a cache.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        crate::part::encode(self)
+    }
+
+    /// The code that [`GlueCode::to_bytes`] gave these bytes for.
+    pub fn from_bytes(bytes: &[u8]) -> Option<GlueCode> {
+        postcard::from_bytes(bytes).ok()
+    }
+}

@@ -1,0 +1,50 @@
+//! `link`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use gcnc::{Linker, Part};
+
+use crate::job::{self, Specialization};
+use crate::{Failure, files, warn};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The parts, as `gcnc compile --relocatable` writes them
+    #[arg(required = true)]
+    parts: Vec<PathBuf>,
+    /// Takes the state, and the specialization constants, from a .pipe file [default: the default state]
+    #[arg(long, value_name = "FILE.pipe")]
+    state: Option<PathBuf>,
+    /// The output file, or -
+    #[arg(short)]
+    output: PathBuf,
+    #[command(flatten)]
+    specialization: Specialization,
+}
+
+pub fn read_part(path: &Path) -> Result<Part, Failure> {
+    Part::from_elf(&files::read(path)?).map_err(|error| Failure::input(path.display(), error))
+}
+
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let parts = arguments.parts.iter().map(|path| read_part(path)).collect::<Result<Vec<_>, _>>()?;
+    let pipe = arguments.state.as_deref().map(job::read_pipe).transpose()?.unwrap_or_default();
+    let place = arguments.parts.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(" ");
+    let mut constants = Vec::new();
+    for &(stage, constant) in parts.iter().flat_map(|part| &part.constants) {
+        let given = arguments.specialization.constants.iter().rev().find(|given| given.0 == constant.id);
+        let given = given.map(|&(id, literal)| literal.bits(id, (constant.bits, constant.numeric))).transpose();
+        let in_file = pipe.specialization(stage).iter().find(|given| given.0 == constant.id).map(|given| given.1);
+        constants.extend(
+            given
+                .map_err(|problem| Failure::input(&place, problem))?
+                .or(in_file)
+                .map(|bits| (stage, constant.id, bits)),
+        );
+    }
+    let linked = Linker::default().link(&parts.iter().collect::<Vec<_>>(), &pipe.state, &constants);
+    let pipeline = linked.map_err(|error| Failure::of(&place, &error))?;
+    warn(&place, &pipeline.warnings);
+    files::write(&arguments.output, &pipeline.elf)
+}

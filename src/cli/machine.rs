@@ -1,0 +1,85 @@
+//! The flags that choose the GPU and steer the compiler.
+
+use clap::Args;
+use gcnc::{Options, Target, Technique, WaveSize};
+
+#[derive(Args)]
+pub struct Machine {
+    /// The GPU; `gcnc targets` lists them
+    #[arg(long, default_value = "gfx1030", value_parser = target)]
+    target: &'static Target,
+    #[command(flatten)]
+    pub switches: Switches,
+}
+
+#[derive(Args)]
+pub struct Switches {
+    /// The lanes of a wave: 32 or 64 [default: 64]
+    #[arg(long, value_parser = wave)]
+    pub wave: Option<WaveSize>,
+    /// Spills rather than use more VGPRs
+    #[arg(long, value_name = "N")]
+    vgpr_limit: Option<usize>,
+    /// Spills rather than keep values in more SGPRs
+    #[arg(long, value_name = "N")]
+    sgpr_limit: Option<usize>,
+    /// Spills rather than fit fewer waves on a SIMD
+    #[arg(long, value_name = "N")]
+    waves_per_eu: Option<u32>,
+    /// Switches optimisations off
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
+    disable: Vec<Technique>,
+    /// Checks the IR after every pass, and each register allocation
+    #[arg(long)]
+    verify: bool,
+    /// Unrolls loops up to so many instructions
+    #[arg(long, value_name = "N")]
+    unroll_threshold: Option<u32>,
+    /// The same for one loop, counted in program order
+    #[arg(long, value_name = "INDEX=N", value_parser = loop_threshold)]
+    unroll_loop: Vec<(u32, u32)>,
+}
+
+impl Machine {
+    pub fn options(&self) -> Options {
+        self.switches.options(self.target)
+    }
+}
+
+impl Switches {
+    pub fn options(&self, target: &'static Target) -> Options {
+        let mut options = Options::default();
+        (options.target, options.wave) = (target, self.wave.unwrap_or(options.wave));
+        options.vgpr_limit = self.vgpr_limit.unwrap_or(options.vgpr_limit);
+        options.sgpr_limit = self.sgpr_limit.unwrap_or(options.sgpr_limit);
+        options.waves_per_eu = self.waves_per_eu;
+        self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
+        (options.tuning.verify, options.tuning.unroll_threshold) = (self.verify, self.unroll_threshold);
+        options.tuning.loop_thresholds.clone_from(&self.unroll_loop);
+        options
+    }
+}
+
+pub fn target(name: &str) -> Result<&'static Target, String> {
+    let names = || Target::ALL.iter().map(|target| target.name).collect::<Vec<_>>().join(", ");
+    Target::by_name(name).ok_or_else(|| format!("the targets are: {}", names()))
+}
+
+fn technique(name: &str) -> Result<Technique, String> {
+    let list =
+        || Technique::ALL.iter().map(|known| format!("\n  {}: {}", known.name(), known.about())).collect::<String>();
+    Technique::by_name(name).ok_or_else(|| format!("the optimisations are:{}", list()))
+}
+
+fn loop_threshold(text: &str) -> Result<(u32, u32), &'static str> {
+    let numbers = text.split_once('=').and_then(|(index, size)| Some((index.parse().ok()?, size.parse().ok()?)));
+    numbers.ok_or("write INDEX=N")
+}
+
+fn wave(lanes: &str) -> Result<WaveSize, &'static str> {
+    match lanes {
+        "32" => Ok(WaveSize::Wave32),
+        "64" => Ok(WaveSize::Wave64),
+        _ => Err("a wave has 32 or 64 lanes"),
+    }
+}
