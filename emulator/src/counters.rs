@@ -132,6 +132,12 @@ impl Counters {
         }
     }
 
+    /// Stops checking these registers against the loads that write them.
+    pub fn release_loads(&mut self, registers: Registers) {
+        let loads = self.flights.iter_mut().filter(|(_, flight)| !flight.queue.is_export());
+        loads.for_each(|(_, flight)| flight.registers = flight.registers & !registers);
+    }
+
     /// The registers that are not free to touch.
     #[inline]
     pub fn held(&self) -> Registers {

@@ -146,7 +146,7 @@ impl Footprint {
                 self.vgpr_end = self.vgpr_end.max(usize::from(first) + usize::from(count));
             }
         }
-        self.crosses_lanes |= opcode.mnemonic().contains("lane")
+        self.crosses_lanes |= opcode.mnemonic().contains("lane") && opcode != VReadfirstlaneB32
             || matches!(opcode.format(), Format::Vinterp | Format::Ldsdir)
             || inst.mods.has(gcnc_isa::Flags::FETCH_INACTIVE);
     }

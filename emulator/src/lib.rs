@@ -2,6 +2,7 @@
 
 mod access;
 mod alu;
+mod audit;
 mod control;
 mod counters;
 mod dispatch;
@@ -27,6 +28,7 @@ mod value;
 mod vector;
 mod wave;
 
+pub use audit::audit;
 pub use dispatch::dispatch;
 pub use fault::{Cause, Fault};
 pub use graphics::{ColorTarget, Counts, Draw, draw, state};

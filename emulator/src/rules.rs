@@ -2,7 +2,7 @@
 
 use gcnc_isa::{
     Class, Decoded, Features, Flags, Format, Generation, Hazards, Inst, Kind, Opcode, Operand, Target, Traits,
-    WaveSize, can_pair,
+    WaveSize, fits_pair,
 };
 
 use crate::fault::{Cause, Result};
@@ -19,7 +19,7 @@ pub fn check_instruction(decoded: &Decoded, target: &Target, wave: WaveSize) -> 
     if let Some(partner) = &decoded.partner {
         require(wave == WaveSize::Wave32, "a dual instruction needs a wave of 32")?;
         require(
-            can_pair(inst, partner, target),
+            fits_pair(inst, partner, target),
             "the halves of a dual instruction share a bank or read too many scalars",
         )?;
     }
@@ -159,14 +159,14 @@ impl Clause {
     }
 
     #[inline]
-    pub fn admit(&mut self, decoded: &Decoded, target: &Target, is_from_llvm: bool) -> Result<()> {
+    pub fn admit(&mut self, decoded: &Decoded, target: &Target, is_foreign: bool) -> Result<()> {
         if self.remaining == 0 {
             return Ok(());
         }
         self.remaining -= 1;
         let opcode = decoded.inst.opcode;
         // On gfx10 LLVM puts a hazard's fix inside a clause, and counts returning atomics as loads.
-        let is_waived = is_from_llvm && target.generation < Generation::Gfx11;
+        let is_waived = is_foreign && target.generation < Generation::Gfx11;
         if is_waived && opcode == Opcode::SWaitcntVscnt {
             return Ok(());
         }

@@ -7,6 +7,7 @@ use crate::counters::{Flight, Queue, WriteOrder};
 use crate::fault::{Cause, Fault, Result};
 use crate::footprint::{EXEC, Footprint, Registers};
 use crate::hazards::Event;
+use crate::launch::NoUnits;
 use crate::scalar::Scalar;
 use crate::vector::{Vector, lanes};
 use crate::wave::{Status, Wave};
@@ -57,25 +58,38 @@ impl<'a> Program<'a> {
             if wave.status != Status::Running {
                 break;
             }
-            self.at = wave.pc;
-            let step = match self.steps.get_mut(wave.pc).ok_or(Cause::Undecodable)? {
-                Some(step) => step,
-                empty => {
-                    let decoded = decode(&self.code[wave.pc..], self.target, self.wave).ok_or(Cause::Undecodable)?;
-                    empty.insert(Box::new(Step::new(decoded, self.target, self.wave)?))
-                }
-            };
-            wave.pc += step.decoded.dwords;
             self.clock += 1;
+            let clock = self.clock;
+            let step = self.fetch(wave)?;
             step.admit(wave)?;
             match step.indexed(wave)? {
                 Some(resolved) => {
-                    resolved.check_registers(wave).and_then(|()| resolved.run(wave, spaces, host, self.clock))?
+                    resolved.check_registers(wave).and_then(|()| resolved.run(wave, spaces, host, clock))?
                 }
-                None => step.run(wave, spaces, host, self.clock)?,
+                None => step.run(wave, spaces, host, clock)?,
             }
         }
         Ok(())
+    }
+
+    /// The wave's next instruction. Moves its PC past it.
+    #[inline]
+    pub fn fetch(&mut self, wave: &mut Wave) -> Result<&Step> {
+        self.at = wave.pc;
+        let step = match self.steps.get_mut(wave.pc).ok_or(Cause::Undecodable)? {
+            Some(step) => step,
+            empty => {
+                let decoded = decode(&self.code[wave.pc..], self.target, self.wave).ok_or(Cause::Undecodable)?;
+                empty.insert(Box::new(Step::new(decoded, self.target, self.wave)?))
+            }
+        };
+        wave.pc += step.decoded.dwords;
+        Ok(step)
+    }
+
+    /// How many different instructions waves have reached.
+    pub fn decoded(&self) -> usize {
+        self.steps.iter().flatten().count()
     }
 
     /// Blames the instruction that ran last.
@@ -167,21 +181,29 @@ impl Step {
         Ok(Step { decoded, footprint, queue: queue(&decoded.inst, target), work: Work::of(&decoded, target)? })
     }
 
+    pub fn inst(&self) -> &Inst {
+        &self.decoded.inst
+    }
+
+    pub fn footprint(&self) -> &Footprint {
+        &self.footprint
+    }
+
     /// Faults if the wave may not run the instruction now.
     #[inline]
-    fn admit(&self, wave: &mut Wave) -> Result<()> {
+    pub fn admit(&self, wave: &mut Wave) -> Result<()> {
         let (decoded, target) = (&self.decoded, wave.target);
         if decoded.inst.opcode.format() == Format::Vinterp {
             wave.counters.wait_for_exports(decoded.inst.mods.imm as u64);
         }
         self.check_registers(wave)?;
-        wave.clause.admit(decoded, target, wave.is_from_llvm)?;
+        wave.clause.admit(decoded, target, wave.is_foreign)?;
         wave.history.admit(&Event {
             decoded,
             footprint: &self.footprint,
             target,
             lanes: wave.lanes,
-            is_from_llvm: wave.is_from_llvm,
+            is_foreign: wave.is_foreign,
             counters: &wave.counters,
         })
     }
@@ -237,12 +259,25 @@ impl Step {
             },
             Work::Export => host.export(wave, inst)?,
             Work::Interpolate => host.interpolate(wave, inst)?,
-            Work::Message if inst.mods.imm == DEALLOCATE_VGPRS && wave.target.has(Opcode::SDelayAlu) => {
-                wave.vgprs.clear()
-            }
+            Work::Message if self.deallocates(wave) => wave.vgprs.clear(),
             Work::Message => host.message(wave, inst)?,
         }
         self.queue.map_or(Ok(()), |(queue, order)| self.issue(wave, queue, order, reached))
+    }
+
+    /// Runs only the scalar unit's part and the counting, which is all that later checks depend on.
+    pub fn run_without_data(&self, wave: &mut Wave, spaces: &mut Spaces) -> Result<()> {
+        match self.work {
+            Work::Scalar(_) | Work::Control => return self.run(wave, spaces, &mut NoUnits, 0),
+            Work::Message if self.deallocates(wave) => wave.vgprs.clear(),
+            _ => self.inst().defs.iter().for_each(|&def| wave.forget_scalars(def)),
+        }
+        let reached = Reached { shared: false, other: true };
+        self.queue.map_or(Ok(()), |(queue, order)| self.issue(wave, queue, order, reached))
+    }
+
+    fn deallocates(&self, wave: &Wave) -> bool {
+        self.inst().mods.imm == DEALLOCATE_VGPRS && wave.target.has(Opcode::SDelayAlu)
     }
 
     fn issue(&self, wave: &mut Wave, queue: Queue, order: WriteOrder, reached: Reached) -> Result<()> {

@@ -102,8 +102,8 @@ pub struct Wave {
     pub spans_cus: bool,
     /// Whether the driver promises that accesses need no alignment.
     pub unaligned_access: bool,
-    /// See [`Shader::is_from_llvm`].
-    pub is_from_llvm: bool,
+    /// See [`Shader::is_foreign`].
+    pub is_foreign: bool,
     pub scratch: Scratch,
     pub vgprs: Vec<Register>,
     /// The SGPRs that it was given, counting those that hold VCC and FLAT_SCRATCH where they come from the same pool.
@@ -136,7 +136,7 @@ impl Wave {
             float_mode: shader.float_mode | nan_rules,
             spans_cus: shader.spans_cus,
             unaligned_access: shader.unaligned_access,
-            is_from_llvm: shader.is_from_llvm,
+            is_foreign: shader.is_foreign,
             scratch: Scratch { address: 0, bytes: Bytes::poisoned(0), pointer: [Value::POISON.low(32); 2] },
             vgprs: vec![Register::POISON; shader.vgprs.min(target.vgprs)],
             declared_sgprs: target.sgpr_file.map_or(usize::MAX, |_| shader.sgprs),
@@ -231,6 +231,13 @@ impl Wave {
         self.set_dword(operand, 0, lane, value);
         if operand.count() > 1 {
             self.set_dword(operand, 1, lane, value.field(32, 32));
+        }
+    }
+
+    /// Poisons an operand if it is scalar registers.
+    pub fn forget_scalars(&mut self, operand: Operand) {
+        if let Operand::Scalar(first @ ..Operand::NULL, count) = operand {
+            self.scalars[first.into()..][..count.into()].fill(Value::POISON.low(32));
         }
     }
 

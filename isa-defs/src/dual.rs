@@ -1,7 +1,7 @@
 //! Which two vector instructions make one VOPD instruction.
 
 use crate::opcode::Short;
-use crate::{Features, Inst, Opcode, Operand, Target};
+use crate::{Features, Generation, Hazards, Inst, Opcode, Operand, Target, Traits};
 
 /// By their VOPD opcode. Those from 16 on can only come second.
 pub(crate) const OPCODES: [Option<Opcode>; 19] = {
@@ -36,6 +36,12 @@ pub(crate) fn number(opcode: Opcode) -> Option<u32> {
 /// Whether two instructions of a wave of 32 can be issued as one, in this order. Both then read their operands before
 /// either writes, so the caller must see that the second does not need the first's result.
 pub fn can_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
+    let overwrites = target.hazards.contains(Hazards::PAIR_OVERWRITE) && second.sources.contains(&first.defs[0]);
+    !overwrites && fits_pair(first, second, target)
+}
+
+/// As [`can_pair`], but for [`Hazards::PAIR_OVERWRITE`].
+pub fn fits_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
     let is_plain = |inst: &Inst| {
         inst.mods == Default::default()
             && target.has(inst.opcode)
@@ -50,7 +56,6 @@ pub fn can_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
         && number(second.opcode).is_some()
         && is_plain(first)
         && is_plain(second)
-        && (target.generation != crate::Generation::Gfx12 || !second.sources.contains(&first.defs[0]))
         && banks_differ(first, second, target)
         && scalars_fit(first, second)
 }
@@ -61,13 +66,12 @@ fn banks_differ(first: &Inst, second: &Inst, target: &Target) -> bool {
         _ => true,
     };
     // The third port serves accumulators and what `v_fmamk` adds.
-    let third = |inst: &Inst| if inst.opcode.is(crate::Traits::ACCUMULATES) { inst.defs[0] } else { inst.sources[2] };
+    let third = |inst: &Inst| if inst.opcode.is(Traits::ACCUMULATES) { inst.defs[0] } else { inst.sources[2] };
     // gfx12 sends the second of two moves through the third port.
-    let two_moves =
-        target.generation == crate::Generation::Gfx12 && [first.opcode, second.opcode] == [Opcode::VMovB32; 2];
+    let two_moves = target.generation == Generation::Gfx12 && [first.opcode, second.opcode] == [Opcode::VMovB32; 2];
     let port_is_free = |index: usize| {
         let (a, b) = (first.sources[index], second.sources[index]);
-        differ(a, b, 4) || a == b && target.generation == crate::Generation::Gfx12
+        differ(a, b, 4) || a == b && target.generation == Generation::Gfx12
     };
     differ(first.defs[0], second.defs[0], 2)
         && (two_moves || port_is_free(0))

@@ -17,7 +17,7 @@ mod table;
 mod target;
 
 pub use decode::{Decoded, decode, instructions};
-pub use dual::can_pair;
+pub use dual::{can_pair, fits_pair};
 pub use encode::{EncodeError, encode, encode_pair};
 pub use inst::{Addresses, Inst, WaitCounts};
 pub use modifiers::{Dpp, Extension, Flags, Modifiers, OutputScale, Part, Scope, Sdwa, Unused};

@@ -160,6 +160,8 @@ bitflags! {
         const INACTIVE_LANES = 1 << 18;
         /// A scratch access with a scalar address and a negative offset.
         const NEGATIVE_SCRATCH_OFFSET = 1 << 19;
+        /// A dual instruction whose first half writes an operand of the second.
+        const PAIR_OVERWRITE = 1 << 20;
     }
 }
 
@@ -303,7 +305,7 @@ impl Target {
         generation: Generation::Gfx12,
         features: RDNA3
             .union(features!(SCALAR_FLOAT SPLIT_COUNTERS CACHE_SCOPES IDS_IN_TRAP_REGISTERS WAVE_WIDE_PERMUTE)),
-        hazards: RDNA3_HAZARDS.union(Hazards::SGPR_READ),
+        hazards: RDNA3_HAZARDS.union(hazards!(SGPR_READ PAIR_OVERWRITE)),
         ..Target::GFX1100.sibling("gfx1200", 0x48, "Navi 44: Radeon RX 9060")
     };
 

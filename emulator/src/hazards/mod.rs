@@ -17,7 +17,7 @@ pub struct Event<'a> {
     pub footprint: &'a Footprint,
     pub target: &'a Target,
     pub lanes: usize,
-    pub is_from_llvm: bool,
+    pub is_foreign: bool,
     pub counters: &'a Counters,
 }
 
@@ -100,12 +100,19 @@ impl History {
             forbid(permutes && self.after_cmpx, "v_permlane is the next vector instruction after v_cmpx")?;
             self.after_cmpx = opcode.writes_exec();
         }
-        if event.has(Hazards::HALF_WAVE_OVERWRITE) && event.lanes == 64 && !event.is_from_llvm && opcode.is_valu() {
+        if event.has(Hazards::HALF_WAVE_OVERWRITE) && event.lanes == 64 && !event.is_foreign && opcode.is_valu() {
             let Footprint { reads, writes, masks, .. } = event.footprint;
             let first_halves = writes.scalar & writes.scalar >> 1;
             forbid(
                 first_halves & reads.scalar & !masks != 0,
                 "the first half of the wave overwrites an SGPR that the second half reads",
+            )?;
+        }
+        if let Some(partner) = &event.decoded.partner {
+            let is_checked = event.has(Hazards::PAIR_OVERWRITE) && !event.is_foreign;
+            forbid(
+                is_checked && partner.sources.contains(&event.inst().defs[0]),
+                "the first half of a dual instruction overwrites an operand of the second",
             )?;
         }
         if event.has(Hazards::EXPORT_PRIORITY) {

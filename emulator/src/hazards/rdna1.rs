@@ -59,7 +59,7 @@ impl Rdna1 {
     fn scalar_write_after_memory(&mut self, event: &Event) -> Result<()> {
         let (inst, footprint) = (event.inst(), event.footprint);
         // LLVM overlooks the write of EXEC that `saveexec` does not name.
-        let writes = if event.is_from_llvm { Registers::of(inst.defs[0]) } else { footprint.writes }.scalar;
+        let writes = if event.is_foreign { Registers::of(inst.defs[0]) } else { footprint.writes }.scalar;
         for (sgprs, queue) in self.read_by_memory.iter_mut().zip(READERS) {
             if event.is_valu() || event.drains(MEMORY_SOURCES) || event.counters.is_idle(queue) {
                 *sgprs = 0;

@@ -93,10 +93,9 @@ impl WaitStates {
             )?;
         }
         if matches!(inst.mods.extension, Extension::Dpp { .. }) {
-            forbid(
-                self.valu_wrote(2, footprint.reads.vgprs()),
-                "a vector write of a VGPR needs 2 wait states before DPP reads it",
-            )?;
+            // ACO takes the rule to mean only the operand that crosses lanes.
+            let read = if event.is_foreign { Registers::of(inst.sources[0]) } else { footprint.reads.vgprs() };
+            forbid(self.valu_wrote(2, read), "a vector write of a VGPR needs 2 wait states before DPP reads it")?;
             forbid(
                 self.valu_wrote(5, Registers::scalars(EXEC)),
                 "a vector write of EXEC needs 5 wait states before DPP",

@@ -75,8 +75,8 @@ pub struct Shader {
     pub spans_cus: bool,
     /// Whether its driver promises that accesses need no alignment.
     pub unaligned_access: bool,
-    /// Whether to waive the few rules that the manuals or ACO have and LLVM's code breaks.
-    pub is_from_llvm: bool,
+    /// Whether it is another compiler's. The few documented rules that LLVM or ACO break are then waived.
+    pub is_foreign: bool,
 }
 
 impl Shader {
@@ -96,7 +96,7 @@ impl Shader {
             reads_patches: false,
             spans_cus: false,
             unaligned_access: false,
-            is_from_llvm: false,
+            is_foreign: false,
         }
     }
 }

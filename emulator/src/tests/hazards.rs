@@ -115,5 +115,7 @@ fn gfx12_guards_every_rewritten_sgpr_pair() {
         .needs("v_mov_b32 v2, s8; v_readfirstlane_b32 s8, v0; s_wait_alu <0xf1ff/0xfffc>; v_mov_b32 v2, s8", "va_sdst");
     let select = "v_cndmask_b32 v2, v0, v1, vcc";
     bench.needs(&format!("{select}; v_cmp_eq_u32 vcc, 0, v0; s_wait_alu <0xfffd/0xf1fe>; {select}"), "va_vcc");
+    let pair = "v_dual_mov_b32 <v5/v3>, v0 :: v_dual_mov_b32 v2, v3";
+    Bench { wave: WaveSize::Wave32, ..bench }.needs(pair, "overwrites an operand");
     bench.needs("<s_barrier_signal -1>; s_barrier_wait -1", "not signalled");
 }

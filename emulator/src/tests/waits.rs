@@ -4,6 +4,7 @@ use gcnc_isa::Operand::{Scalar, Vector};
 use gcnc_isa::{Inst, Opcode, encode};
 
 use super::Bench;
+use crate::{Cause, HardwareStage, Pipeline, Shader, audit};
 
 const LOAD_2: &str = "buffer_load_dword v2, v1, s[0:3], s7 offen";
 const LOAD_3: &str = "buffer_load_dword v3, v1, s[0:3], s7 offen";
@@ -114,4 +115,19 @@ fn poison_faults_only_where_it_decides_something() {
     let (bench, poison) = (Bench::new("gfx1030"), "ds_read_b32 v2, v1; s_waitcnt 0; v_add_nc_u32 v2, 1, v2");
     bench.needs(&format!("{poison}; v_and_b32 v2, <0/4>, v2; ds_write_b32 v2, v0"), "used as an address");
     bench.needs(&format!("{poison}; v_cmp_eq_u32 vcc, 0, <v0/v2>; s_cbranch_vccz 0"), "a branch's condition");
+}
+
+#[test]
+fn an_audit_finds_a_missing_wait_on_a_path_that_no_input_takes() {
+    let bench = Bench::new("gfx1030");
+    let audited = |wait: &str| {
+        let rare = format!("s_cmp_eq_u32 0, 0; s_cbranch_scc1 2; {wait}; v_mov_b32 v3, v2");
+        let source = format!("{LOAD_2}; s_cbranch_execz 0; {rare}; s_endpgm");
+        assert!(bench.run(&source).is_ok());
+        let mut pipeline = Pipeline::new(bench.target, super::assemble(&source, bench.target, bench.wave));
+        pipeline.shaders.insert(HardwareStage::Compute, Shader::new(0, bench.wave, 8));
+        audit(&pipeline, 8, 0).map_err(|error| error.cause().clone())
+    };
+    assert_eq!(audited("s_waitcnt vmcnt(0)"), Ok(7));
+    assert_eq!(audited("s_nop 0"), Err(Cause::MissingWait('v', 2)));
 }
