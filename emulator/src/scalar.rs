@@ -62,7 +62,8 @@ impl Scalar {
     }
 
     pub fn run(&self, wave: &mut Wave) {
-        let [a, b, c] = [0, 1, 2].map(|index| self.sources[index].read(wave, 0));
+        let [a, b, c] = &self.sources;
+        let [a, b, c] = [a.read(wave, 0), b.read(wave, 0), c.read(wave, 0)];
         let (operands, mode) = ([a, b, c, Value::ZERO], wave.float_mode);
         let result = self.operation.apply(operands, mode).low(self.width);
         if let Some((copy, of_old)) = self.copy {

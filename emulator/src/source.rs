@@ -66,9 +66,11 @@ impl Source {
         Source { kept: self.kept & !(sign * u64::from(abs)), flipped: sign * u64::from(neg), ..self }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, wave: &Wave, lane: usize) -> Value {
         self.shape(match self.origin {
+            Origin::Constant(0) if self.flipped == 0 => return Value::ZERO,
+            Origin::Register(Operand::Vector(number, 1)) => wave.vgprs[usize::from(number)].get(lane),
             Origin::Constant(bits) => Value::new(bits),
             Origin::Register(operand) => wave.read(operand, lane),
             Origin::Mask(operand) => wave.read(operand, 0).field(lane as u32, 1),

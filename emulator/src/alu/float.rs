@@ -52,7 +52,7 @@ pub fn function(stem: &str) -> Option<Function> {
         "exp" => |x, all| x.transcendental(all, f64::exp2),
         "log" => |x, all| x.transcendental(all, f64::log2),
         "sin" => |x, all| x.unary(all, sine),
-        "cos" => |x, all| x.unary(all, |turns| sine(0.25 - turns.abs() % 1.0)),
+        "cos" => |x, all| x.unary(all, cosine),
         "frexp_mant" => |x, all| x.unary(all, |a| libm::frexp(a).0),
         "frexp_exp" => |x, all @ [a, ..]| Value::derived(libm::frexp(x.float(a)).1 as u64, &all),
         "ldexp" => |x, all @ [a, b, ..]| match x.float(a) {
@@ -131,17 +131,27 @@ fn dot(context: Context, all @ [a, b, c, _]: Operands) -> Value {
 }
 
 impl Context {
+    #[inline]
+    fn floats(self, [a, b, c, _]: Operands) -> [f64; 3] {
+        [self.float(a), self.float(b), self.float(c)]
+    }
+
     /// Rounds what a function makes of the operands. A NaN result is the first NaN operand, if there is one.
     fn map(self, operands: Operands, function: impl Fn([f64; 3]) -> f64) -> Value {
-        let [a, b, c, _] = operands;
-        let numbers = [self.float(a), self.float(b), self.float(c)];
+        let numbers = self.floats(operands);
         let result = function(numbers);
         let nan = || numbers.into_iter().find(|number| number.is_nan()).unwrap_or(-f64::NAN);
         Value::derived(self.round(if result.is_nan() { nan() } else { result }), &operands)
     }
 
-    fn unary(self, operands: Operands, function: impl Fn(f64) -> f64) -> Value {
-        self.map(operands, |[a, ..]| function(a))
+    fn unary(self, [a, ..]: Operands, function: impl Fn(f64) -> f64) -> Value {
+        let number = self.float(a);
+        let result = if number.is_nan() {
+            number
+        } else {
+            Some(function(number)).filter(|result| !result.is_nan()).unwrap_or(-f64::NAN)
+        };
+        Value::derived(self.round(result), &[a])
     }
 
     pub fn convert(self, value: Value) -> Value {
@@ -159,7 +169,7 @@ impl Context {
         terms: impl Fn([f64; 3]) -> [f64; 3],
         power: i32,
     ) -> Value {
-        let [a, b, c] = terms([0, 1, 2].map(|index| self.float(operands[index])));
+        let [a, b, c] = terms(self.floats(operands));
         if !(a.is_finite() && b.is_finite() && c.is_finite()) {
             return self.map(operands, |_| a.mul_add(b, c));
         }
@@ -236,10 +246,14 @@ impl Context {
 }
 
 /// The sine of some turns, exact at the quarters.
-fn sine(turns: f64) -> f64 {
+pub fn sine(turns: f64) -> f64 {
     let within_half = turns - turns.round();
     let folded = if within_half.abs() > 0.25 { 0.5f64.copysign(within_half) - within_half } else { within_half };
     if turns == 0.0 { turns } else { (folded * TAU).sin() }
+}
+
+pub fn cosine(turns: f64) -> f64 {
+    sine(0.25 - turns.abs().fract())
 }
 
 /// The bit of `v_cmp_class`'s mask that a float has.

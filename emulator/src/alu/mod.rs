@@ -8,6 +8,7 @@ mod rounding;
 use std::cmp::Ordering;
 
 use crate::value::Value;
+pub use float::{cosine, sine};
 
 /// The bits of the MODE register that affect arithmetic.
 pub mod mode {

@@ -97,7 +97,12 @@ impl Type {
     }
 
     /// The value of a float's bits. A NaN keeps its sign and payload.
+    #[inline]
     pub fn widen(self, bits: u64) -> f64 {
+        let float = f32::from_bits(bits as u32);
+        if self.bits == 32 && !float.is_nan() {
+            return float.into();
+        }
         let (field, fraction) = (self.exponent_field(bits), bits & ones(self.mantissa_bits()));
         let magnitude = match field {
             _ if self.bits == 64 => return f64::from_bits(bits),
@@ -140,6 +145,7 @@ impl Context {
     }
 
     /// A float operand's bits, after any flush.
+    #[inline]
     pub fn flushed(self, value: Value) -> u64 {
         let keeps = self.mode & mode::FLOAT_DENORMALS << self.from.mode_shift() != 0;
         value.bits
@@ -147,6 +153,7 @@ impl Context {
     }
 
     /// An operand's numeric value.
+    #[inline]
     pub fn float(self, value: Value) -> f64 {
         if self.from.is_float() { self.from.widen(self.flushed(value)) } else { self.from.integer(value) as f64 }
     }
@@ -156,6 +163,9 @@ impl Context {
         let ty = self.to;
         if !ty.is_float() {
             return ty.saturate(number as i128) as u64;
+        }
+        if ty.bits == 32 && self.rounding() == 0 && (number as f32).is_normal() {
+            return (number as f32).to_bits().into();
         }
         if number.is_finite() {
             return self.round_exact(Number::new(number));

@@ -71,7 +71,7 @@ fn operand(state: &mut u64, odd: bool) -> u32 {
 
 #[test]
 fn the_fast_path_agrees_with_the_exact_one() {
-    let (bench, mut state) = (Bench::new("gfx1030"), 1);
+    let (bench, mut state) = (Bench::new("gfx1010"), 1);
     let rows = Opcode::ALL.iter().filter(|opcode| opcode.format() == Format::Valu && bench.target.has(**opcode));
     let mut compared = 0;
     for (&opcode, round) in rows.flat_map(|opcode| (0..16).map(move |round| (opcode, round))) {
@@ -83,6 +83,9 @@ fn the_fast_path_agrees_with_the_exact_one() {
         vgprs.zip([2, 4, 6]).for_each(|(first, number)| *first = number);
         if round % 4 == 3 && inst.source_kind(0).is_float() {
             (inst.mods.neg, inst.mods.abs, inst.mods.flags) = (1, 1, Flags::CLAMP);
+        }
+        if round % 8 == 5 && inst.opcode.defs() == [gcnc_isa::Kind::F32] {
+            inst.mods.scale = gcnc_isa::OutputScale::Half;
         }
         let Some(vector) = opcode.defs().first().and_then(|_| Vector::new(&inst, bench.target).ok()) else { continue };
         let mut waves = [0, 0].map(|number| {

@@ -6,7 +6,7 @@
 use gcnc_isa::{Extension, Inst, Kind, Operand};
 
 use super::{Clamp, Vector};
-use crate::alu::Type;
+use crate::alu::{Type, cosine, sine};
 use crate::source::{Origin, Source};
 use crate::value::Value;
 use crate::wave::Wave;
@@ -58,10 +58,11 @@ fn compare<T: PartialOrd>(a: T, b: T, outcomes: u32) -> u32 {
     ((u32::from(a < b) | u32::from(a == b) << 1 | u32::from(a > b) << 2) & outcomes != 0).into()
 }
 
-/// A key that sorts floats as the hardware does, with the zeros apart.
+/// Picks among floats by keys that sort as the hardware does, with the zeros apart.
 #[inline(always)]
-fn ordered(bits: u32) -> i32 {
-    bits as i32 ^ (bits as i32 >> 31) & i32::MAX
+fn in_order(rows: &[Row; 3], pick: impl Fn(i32, i32, i32) -> i32) -> Row {
+    let key = |bits: u32| bits as i32 ^ (bits as i32 >> 31) & i32::MAX;
+    integers(rows, |a, b, c| key(pick(key(a), key(b), key(c)) as u32) as u32)
 }
 
 fn kernel(stem: &str, to: Type, from: Type) -> Option<Kernel> {
@@ -95,8 +96,17 @@ fn float_kernel(stem: &str) -> Option<Kernel> {
         "sub" => |rows| floats(rows, |a, b, _| a - b),
         "mul" => |rows| floats(rows, |a, b, _| a * b),
         "fma" => |rows| floats(rows, fused),
-        "min" => |rows| integers(rows, |a, b, _| if ordered(a) < ordered(b) { a } else { b }),
-        "max" => |rows| integers(rows, |a, b, _| if ordered(a) > ordered(b) { a } else { b }),
+        "mad" => |rows| floats(rows, |a, b, c| if (a * b).is_subnormal() { f32::NAN } else { a * b + c }),
+        "min" => |rows| in_order(rows, |a, b, _| a.min(b)),
+        "max" => |rows| in_order(rows, |a, b, _| a.max(b)),
+        "min3" => |rows| in_order(rows, |a, b, c| a.min(b).min(c)),
+        "max3" => |rows| in_order(rows, |a, b, c| a.max(b).max(c)),
+        "med3" => |rows| in_order(rows, |a, b, c| c.clamp(a.min(b), a.max(b))),
+        "fract" => |rows| floats(rows, |a, _, _| (a - a.floor()).clamp(0.0, 1f32.next_down())),
+        "ceil" => |rows| floats(rows, |a, _, _| a.ceil()),
+        "rndne" => |rows| floats(rows, |a, _, _| a.round_ties_even()),
+        "sin" => |rows| through_doubles(rows, sine),
+        "cos" => |rows| through_doubles(rows, cosine),
         "floor" => |rows| floats(rows, |a, _, _| a.floor()),
         "trunc" => |rows| floats(rows, |a, _, _| a.trunc()),
         "rcp" | "rcp_iflag" => |rows| through_doubles(rows, f64::recip),
@@ -116,6 +126,7 @@ fn integer_kernel(stem: &str) -> Option<Kernel> {
         "and" => |rows| integers(rows, |a, b, _| a & b),
         "or" | "or3" => |rows| integers(rows, |a, b, c| a | b | c),
         "xor" | "xor3" => |rows| integers(rows, |a, b, c| a ^ b ^ c),
+        "bfi" => |rows| integers(rows, |a, b, c| a & b | !a & c),
         "and_or" => |rows| integers(rows, |a, b, c| a & b | c),
         "add" | "add3" => |rows| integers(rows, |a, b, c| a.wrapping_add(b).wrapping_add(c)),
         "sub" => |rows| integers(rows, |a, b, _| a.wrapping_sub(b)),
@@ -132,15 +143,9 @@ fn integer_kernel(stem: &str) -> Option<Kernel> {
 /// All ones in each lane whose bit is set.
 #[inline]
 fn spread(mask: u32) -> Row {
-    const BITS: Row = {
-        let (mut bits, mut lane) = ([0; LANES], 0);
-        while lane < LANES {
-            bits[lane] = 1 << lane;
-            lane += 1;
-        }
-        bits
-    };
-    BITS.map(|bit| u32::from(mask & bit != 0).wrapping_neg())
+    let mut row = [0; LANES];
+    row.iter_mut().enumerate().for_each(|(lane, on)| *on = u32::from(mask & 1 << lane != 0).wrapping_neg());
+    row
 }
 
 /// Whether an active lane has a NaN or a denormal.
@@ -155,7 +160,6 @@ impl Fast {
         let (operation, outcomes) = (&vector.operation, vector.operation.outcomes());
         let is_plain = inst.mods.extension == Extension::None
             && vector.route.is_none()
-            && vector.scale.is_none()
             && vector.clamp != Clamp::Integer
             && matches!(inst.opcode.defs(), [Kind::B32 | Kind::F32 | Kind::Mask]);
         let stem = outcomes.map_or(operation.stem.as_str(), |_| "cmp");
@@ -188,8 +192,15 @@ impl Fast {
             if self.writes_floats && has_odd_float(&row, &active) {
                 return false;
             }
+            if let Some(factor) = vector.scale {
+                // Adding zero turns a negative zero positive.
+                row = floats(&[row; 3], |result, _, _| result * factor as f32 + 0.0);
+                if has_odd_float(&row, &active) {
+                    return false;
+                }
+            }
             if vector.clamp == Clamp::Float {
-                row = row.map(|bits| (bits as i32).clamp(0, 1f32.to_bits() as i32) as u32);
+                row.iter_mut().for_each(|bits| *bits = (*bits as i32).clamp(0, 1f32.to_bits() as i32) as u32);
             }
             results[half] = row;
         }
@@ -219,7 +230,8 @@ fn fetch(source: &Source, wave: &Wave, half: usize, on: u32, row: &mut Row) -> b
         Origin::Register(Operand::Vector(number, _)) => {
             let register = &wave.vgprs[usize::from(number)];
             let (kept, flipped) = (source.kept as u32, source.flipped as u32);
-            *row = register.bits.as_chunks::<LANES>().0[half].map(|bits| bits & kept ^ flipped);
+            let lanes = &register.bits.as_chunks::<LANES>().0[half];
+            row.iter_mut().zip(lanes).for_each(|(to, bits)| *to = bits & kept ^ flipped);
             of_half(register.tainted) & on == 0
         }
         Origin::Mask(operand) => {

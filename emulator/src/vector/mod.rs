@@ -76,6 +76,12 @@ impl Vector {
 
     #[inline]
     pub fn run(&self, wave: &mut Wave) -> Result<()> {
+        if self.scale.is_some() && wave.target.supports(Features::IEEE_MODE) {
+            let context = Context::of(self.operation.to, wave.float_mode);
+            if context.keeps_denormal_results() || context.mode & mode::IEEE != 0 {
+                return Err(Cause::Protocol("an output scale does nothing in IEEE mode or with denormal results"));
+            }
+        }
         let exec = wave.exec()?;
         if self.run_quickly(wave, exec) { Ok(()) } else { self.run_exactly(wave, exec) }
     }
@@ -89,10 +95,6 @@ impl Vector {
     /// Runs the instruction lane by lane, with every mode, special value and poisoned bit.
     pub fn run_exactly(&self, wave: &mut Wave, exec: u64) -> Result<()> {
         let context = Context::of(self.operation.to, wave.float_mode);
-        let ignores_scale = context.keeps_denormal_results() || context.mode & mode::IEEE != 0;
-        if self.scale.is_some() && ignores_scale && wave.target.supports(Features::IEEE_MODE) {
-            return Err(Cause::Protocol("an output scale does nothing in IEEE mode or with denormal results"));
-        }
         // All lanes read before any writes, since a lane may read another's register.
         let mut results = [Value::ZERO; MOST_LANES];
         let (mut written, mut mask) = (0, Value::ZERO);
@@ -132,7 +134,8 @@ impl Vector {
     /// A lane's operands, unless DPP turns the lane off.
     #[inline]
     fn operands(&self, sources: &[Source; 4], wave: &Wave, lane: usize, exec: u64) -> Option<Operands> {
-        let mut operands = [0, 1, 2, 3].map(|index| sources[index].read(wave, lane));
+        let mut operands = [Value::ZERO; 4];
+        operands.iter_mut().zip(sources).for_each(|(operand, source)| *operand = source.read(wave, lane));
         if let Some(route) = &self.route {
             operands[0] = match route.fetch(lane, wave.lanes, exec) {
                 Fetch::Lane(from) => sources[0].read(wave, from),
