@@ -26,9 +26,9 @@ impl Bytes {
     #[inline]
     pub fn load(&self, offset: u64, size: usize) -> Option<Value> {
         let bytes = self.0.get(offset as usize..)?.get(..size)?;
-        if let Ok(dword) = <[[u8; 2]; 4]>::try_from(bytes) {
-            let [bits, poison] = [0, 1].map(|part| u32::from_le_bytes(dword.map(|byte| byte[part])).into());
-            return Some(Value { bits, poison });
+        if let [a, b, c, d] = bytes {
+            let dword = |part: usize| u32::from_le_bytes([a[part], b[part], c[part], d[part]]).into();
+            return Some(Value { bits: dword(0), poison: dword(1) });
         }
         Some(bytes.iter().rev().fold(Value::ZERO, |high, &[bits, poison]| Value {
             bits: high.bits << 8 | u64::from(bits),

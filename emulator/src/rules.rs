@@ -31,6 +31,11 @@ pub fn check_instruction(decoded: &Decoded, target: &Target, wave: WaveSize) -> 
     }
     match inst.opcode.format() {
         Format::Valu | Format::Vop3p => check_vector_operands(inst, target),
+        Format::Mimg => {
+            let fields = target.address_fields(inst.opcode);
+            let fits = inst.addresses.are_consecutive_from(fields - 1);
+            require(fits, "the target is unstable with this many scattered addresses")
+        }
         Format::Smem | Format::Flat | Format::Scratch => {
             require(target.offsets(inst.opcode).contains(&inst.mods.imm), "the target mishandles this offset")?;
             require(Registers::of(inst.defs[0]).scalar >> Operand::M0 == 0, "a scalar load cannot write M0 or EXEC")

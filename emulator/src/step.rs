@@ -1,6 +1,8 @@
 //! Decodes and runs a wave's instructions, one at a time.
 
-use gcnc_isa::{Class, Decoded, Features, Format, Inst, Opcode, Operand, Scope, Target, Traits, WaveSize, decode};
+use gcnc_isa::{
+    Class, Decoded, Features, Format, Hazards, Inst, Opcode, Operand, Scope, Target, Traits, WaveSize, decode,
+};
 
 use crate::access::{Access, Reached, Spaces};
 use crate::counters::{Flight, Queue, WriteOrder};
@@ -160,6 +162,9 @@ fn queue(inst: &Inst, target: &Target) -> Option<(Queue, WriteOrder)> {
         (Class::Lds, _) => (Queue::Lds, WriteOrder::Lds),
         (Class::Vmem, _) if inst.defs[0] == Operand::Off => (Queue::of_stores(target), WriteOrder::Unordered),
         (Class::Vmem, Format::Flat) => (Queue::Load, WriteOrder::Unordered),
+        (Class::Vmem, _) if samples && target.hazards.contains(Hazards::SAMPLE_AS_LOAD) => {
+            (Queue::Load, WriteOrder::Unordered)
+        }
         (Class::Vmem, _) if samples => (Queue::of_samples(target), ordered(WriteOrder::Samples)),
         (Class::Vmem, _) => (Queue::Load, ordered(WriteOrder::Loads)),
         _ => return None,
@@ -221,7 +226,7 @@ impl Step {
 
     /// The lanes of its VGPRs that the instruction may touch.
     fn lanes(&self, wave: &Wave) -> Result<u64> {
-        let all = self.footprint.crosses_lanes || wave.target.hazards.contains(gcnc_isa::Hazards::INACTIVE_LANES);
+        let all = self.footprint.crosses_lanes || wave.target.hazards.contains(Hazards::INACTIVE_LANES);
         if all { Ok(u64::MAX) } else { wave.exec() }
     }
 

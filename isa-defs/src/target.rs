@@ -136,8 +136,8 @@ bitflags! {
         const LDS_BRANCH_VMEM = 1 << 6;
         /// An image instruction with scattered addresses in a clause.
         const NSA_IN_CLAUSE = 1 << 7;
-        /// A buffer access with bit 1 or 2 of its offset set, straight after an image instruction of 4 dwords or more.
-        const NSA_TO_VMEM = 1 << 8;
+        /// An image instruction with scattered addresses straight after `v_writelane`.
+        const WRITELANE_TO_NSA = 1 << 8;
         /// `s_denorm_mode` within three instructions of a float atomic.
         const FLOAT_ATOMIC_TO_DENORM_MODE = 1 << 9;
         /// A flat access ignores its offset.
@@ -162,6 +162,10 @@ bitflags! {
         const NEGATIVE_SCRATCH_OFFSET = 1 << 19;
         /// A dual instruction whose first half writes an operand of the second.
         const PAIR_OVERWRITE = 1 << 20;
+        /// An image instruction of 4 dwords or more straight after a scalar write of EXEC.
+        const EXEC_WRITE_TO_NSA = 1 << 21;
+        /// A sample that overwrites another's pending result, since either may be served as a load.
+        const SAMPLE_AS_LOAD = 1 << 22;
     }
 }
 
@@ -255,7 +259,8 @@ impl Target {
         features: RDNA.union(features!(SDWA COMPRESSED_EXPORTS IEEE_MODE)),
         hazards: hazards!(
             VMEM_TO_SCALAR_WRITE SMEM_TO_VECTOR_WRITE BRANCH_OFFSET_3F CMPX_PERMLANE CMPX_EXEC_WAR LDS_BRANCH_VMEM
-            NSA_IN_CLAUSE NSA_TO_VMEM FLOAT_ATOMIC_TO_DENORM_MODE FLAT_OFFSET HALF_WAVE_OVERWRITE
+            NSA_IN_CLAUSE FLOAT_ATOMIC_TO_DENORM_MODE FLAT_OFFSET HALF_WAVE_OVERWRITE
+            WRITELANE_TO_NSA
         ),
         sgprs: 106,
         sgpr_file: None,
@@ -273,7 +278,7 @@ impl Target {
     pub const GFX1030: Target = Target {
         generation: Generation::Gfx10_3,
         features: RDNA.union(features!(DOT SDWA COMPRESSED_EXPORTS SCRATCH_NO_ADDRESS IEEE_MODE)),
-        hazards: hazards!(CMPX_PERMLANE HALF_WAVE_OVERWRITE),
+        hazards: hazards!(CMPX_PERMLANE HALF_WAVE_OVERWRITE FLOAT_ATOMIC_TO_DENORM_MODE EXEC_WRITE_TO_NSA),
         vgpr_granule: 8,
         waves_per_simd: 16,
         lds_granule: 1024,
@@ -296,7 +301,7 @@ impl Target {
 
     const GFX1151: Target = Target {
         features: RDNA3.union(features!(IEEE_MODE SCALAR_FLOAT)),
-        hazards: RDNA3_HAZARDS.union(hazards!(PARTIAL_FORWARDING MASK_WRITE EXPORT_PRIORITY)),
+        hazards: RDNA3_HAZARDS.union(hazards!(PARTIAL_FORWARDING MASK_WRITE EXPORT_PRIORITY SAMPLE_AS_LOAD)),
         ..Target::GFX1100.sibling("gfx1151", 0x4a, "Strix Halo: Radeon 8050S and 8060S")
     };
 

@@ -1,5 +1,6 @@
 //! The dependencies that the hardware does not interlock, checked along the path that a wave really takes.
 
+mod neighbours;
 mod rdna1;
 mod scalar_writes;
 mod vector_pipeline;
@@ -44,6 +45,16 @@ impl Event<'_> {
         self.target.hazards.intersects(hazard)
     }
 
+    /// The same for a hazard that some other compiler's code has.
+    fn has_disputed(&self, hazard: Hazards) -> bool {
+        self.has(hazard) && !self.is_foreign
+    }
+
+    fn is_counter_wait(&self) -> bool {
+        use Opcode::*;
+        matches!(self.opcode(), SWaitcnt | SWaitcntVscnt | SWaitcntVmcnt | SWaitcntExpcnt | SWaitcntLgkmcnt | SWaitIdle)
+    }
+
     fn is_valu(&self) -> bool {
         self.opcode().is_valu() || self.opcode().class() == Class::Interpolation
     }
@@ -79,9 +90,7 @@ fn forbid(condition: bool, hazard: &'static str) -> Result<()> {
 /// What a wave's earlier instructions still forbid.
 #[derive(Default)]
 pub struct History {
-    /// Whether the latest vector instruction was a `v_cmpx`.
-    after_cmpx: bool,
-    after_export: bool,
+    neighbours: neighbours::Neighbours,
     wait_states: wait_states::WaitStates,
     rdna1: rdna1::Rdna1,
     vector: vector_pipeline::VectorPipeline,
@@ -93,33 +102,7 @@ impl History {
     /// Faults if the instruction is too early, and remembers it.
     #[inline]
     pub fn admit(&mut self, event: &Event) -> Result<()> {
-        use Opcode::*;
-        let opcode = event.opcode();
-        if event.has(Hazards::CMPX_PERMLANE) && event.is_valu() && opcode != VNop {
-            let permutes = matches!(opcode, VPermlane16B32 | VPermlanex16B32 | VPermlane64B32);
-            forbid(permutes && self.after_cmpx, "v_permlane is the next vector instruction after v_cmpx")?;
-            self.after_cmpx = opcode.writes_exec();
-        }
-        if event.has(Hazards::HALF_WAVE_OVERWRITE) && event.lanes == 64 && !event.is_foreign && opcode.is_valu() {
-            let Footprint { reads, writes, masks, .. } = event.footprint;
-            let first_halves = writes.scalar & writes.scalar >> 1;
-            forbid(
-                first_halves & reads.scalar & !masks != 0,
-                "the first half of the wave overwrites an SGPR that the second half reads",
-            )?;
-        }
-        if let Some(partner) = &event.decoded.partner {
-            let is_checked = event.has(Hazards::PAIR_OVERWRITE) && !event.is_foreign;
-            forbid(
-                is_checked && partner.sources.contains(&event.inst().defs[0]),
-                "the first half of a dual instruction overwrites an operand of the second",
-            )?;
-        }
-        if event.has(Hazards::EXPORT_PRIORITY) {
-            let yields = opcode == SSetprio && event.inst().mods.imm == 0;
-            forbid(self.after_export && opcode != Exp && !yields, "a run of exports does not end in s_setprio 0")?;
-            self.after_export = opcode == Exp;
-        }
+        self.neighbours.admit(event)?;
         if event.has(Hazards::WAIT_STATES) {
             self.wait_states.admit(event)?;
         }

@@ -1,6 +1,6 @@
 //! The hazards that only gfx10.1 has.
 
-use gcnc_isa::{Class, Format, Hazards, Opcode, Operand, Traits};
+use gcnc_isa::{Class, Format, Hazards, Opcode, Operand};
 
 use super::{Event, MEMORY_SOURCES, SALU_WRITES, forbid};
 use crate::counters::Queue;
@@ -10,9 +10,7 @@ use crate::footprint::{EXEC, Registers};
 pub const HAZARDS: Hazards = Hazards::VMEM_TO_SCALAR_WRITE
     .union(Hazards::SMEM_TO_VECTOR_WRITE)
     .union(Hazards::CMPX_EXEC_WAR)
-    .union(Hazards::LDS_BRANCH_VMEM)
-    .union(Hazards::NSA_TO_VMEM)
-    .union(Hazards::FLOAT_ATOMIC_TO_DENORM_MODE);
+    .union(Hazards::LDS_BRANCH_VMEM);
 
 const READERS: [Queue; 3] = [Queue::Load, Queue::Store, Queue::Lds];
 
@@ -24,36 +22,13 @@ pub struct Rdna1 {
     scalar_unit_read_exec: bool,
     /// The class of the latest DS or vector memory instruction, and whether a branch has followed it.
     last_access: Option<(Class, bool)>,
-    after_long_image: bool,
-    /// How many more wait states the latest float atomic needs.
-    float_atomic: i32,
 }
 
 impl Rdna1 {
     pub fn admit(&mut self, event: &Event) -> Result<()> {
         self.scalar_write_after_memory(event)?;
         self.vector_write_after_scalar_read(event)?;
-        self.branch_between_accesses(event)?;
-
-        let (inst, format) = (event.inst(), event.opcode().format());
-        let offset_clashes = matches!(format, Format::Mubuf | Format::Mtbuf) && inst.mods.imm & 6 != 0;
-        forbid(
-            self.after_long_image && offset_clashes,
-            "a buffer access with this offset follows a long image instruction",
-        )?;
-        self.after_long_image = format == Format::Mimg && event.decoded.dwords >= 4;
-
-        forbid(
-            inst.opcode == Opcode::SDenormMode && self.float_atomic > 0,
-            "a float atomic needs 3 wait states before s_denorm_mode",
-        )?;
-        self.float_atomic = match inst.opcode {
-            opcode if opcode.is(Traits::ATOMIC) && opcode.mnemonic().contains("atomic_f") => 3,
-            _ if self.float_atomic <= 0 || event.is_valu() || is_counter_wait(inst.opcode) => 0,
-            Opcode::SNop => self.float_atomic - 1 - inst.mods.imm,
-            _ => self.float_atomic - 1,
-        };
-        Ok(())
+        self.branch_between_accesses(event)
     }
 
     fn scalar_write_after_memory(&mut self, event: &Event) -> Result<()> {
@@ -75,7 +50,7 @@ impl Rdna1 {
 
     fn vector_write_after_scalar_read(&mut self, event: &Event) -> Result<()> {
         let (opcode, reads, writes) = (event.opcode(), event.footprint.reads.scalar, event.footprint.writes.scalar);
-        let breaks_chain = event.is_salu() && opcode.format() != Format::Sopp && !is_counter_wait(opcode);
+        let breaks_chain = event.is_salu() && opcode.format() != Format::Sopp && !event.is_counter_wait();
         if breaks_chain || event.counters.is_idle(Queue::Scalar) {
             self.read_by_smem = 0;
         }
@@ -114,9 +89,4 @@ impl Rdna1 {
         }
         Ok(())
     }
-}
-
-fn is_counter_wait(opcode: Opcode) -> bool {
-    use Opcode::*;
-    matches!(opcode, SWaitcnt | SWaitcntVscnt | SWaitcntVmcnt | SWaitcntExpcnt | SWaitcntLgkmcnt | SWaitIdle)
 }

@@ -40,10 +40,27 @@ fn gfx10_1_has_its_own() {
         (format!("s_branch <0x40/0x3f>; {}", nops(0x40)), "0x3f"),
         ("buffer_atomic_fmin v0, v1, s[0:3], 0 offen; s_nop <2/1>; s_denorm_mode 0".into(), "s_denorm_mode"),
         ("s_mov_b64 exec, 0; s_clause 1; image_load v2, <v[0:1]/[v0, v5]>, s[8:15] dmask:1 dim:2D; image_load v3, v0, s[8:15] dmask:1 dim:1D".into(), "in a clause"),
-        ("s_mov_b64 exec, 0; image_sample_d v9, [v0, v2, v4, v6, v8, v1], s[8:15], s[16:19] dmask:1 dim:2D; buffer_load_dword v2, off, s[0:3], 0 offset:<8/4>".into(), "long image"),
     ] {
         bench.needs(&source, cause);
     }
+}
+
+#[test]
+fn gfx10_is_wary_of_scattered_addresses() {
+    let sample = |addresses| format!("image_sample_d v9, {addresses}, s[8:15], s[16:19] dmask:1 dim:2D");
+    let (long, short) = (sample("[v0, v2, v4, v6, v8, v1]"), "image_load v2, [v0, v5], s[8:15] dmask:1 dim:2D");
+    Bench::new("gfx1030").needs(&format!("s_mov_b64 exec, 0; <s_nop 0>; {long}"), "scalar write of EXEC");
+    let bench = Bench::new("gfx1010");
+    bench.needs(&format!("s_mov_b64 exec, 0; s_nop 0; <{}/{long}>", sample("v[0:5]")), "unstable");
+    bench.needs(&format!("v_writelane_b32 v7, 0, 0; <s_nop 0>; {short}"), "follows v_writelane");
+}
+
+#[test]
+fn a_sample_may_overwrite_only_a_sample_and_not_on_gfx1150() {
+    let (sample, load) =
+        ("image_sample v2, v0, s[8:15], s[16:19] dmask:1 dim:1D", "image_load v2, v0, s[8:15] dmask:1 dim:1D");
+    Bench::new("gfx1100").needs(&format!("{sample}; <{sample}/{load}>"), "v2 is used");
+    Bench::new("gfx1150").needs(&format!("{sample}; <s_waitcnt vmcnt(0)>; {sample}"), "v2 is used");
 }
 
 #[test]

@@ -87,7 +87,7 @@ impl Recent {
     fn must_not_follow(inst: &Inst, hazards: Hazards) -> u8 {
         match nsa_dwords(inst) {
             0 => 0,
-            // RDNA takes no more addresses than these, which also keeps it clear of `Hazards::NSA_TO_VMEM`.
+            // RDNA takes no more addresses than these, which also keeps it clear of the hazards of longer forms.
             1 if hazards.contains(Hazards::NSA_IN_CLAUSE) => WRITELANE,
             1 => 0,
             _ => SCALAR_EXEC_WRITE,
