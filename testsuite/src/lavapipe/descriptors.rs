@@ -4,11 +4,15 @@ use ash::vk::{self, DescriptorType, ImageUsageFlags, ShaderStageFlags};
 use gcnc_runner::driver::{Binding, Resource, Shader};
 use spirv::{Dim, StorageClass};
 
-use super::{Batch, Error, Result};
+use super::{Batch, Result};
 use crate::reflect::{Type, Variable, reflect};
 
 fn descriptor_type(variable: &Variable) -> DescriptorType {
     match variable.ty.element() {
+        Type::Image(image) if image.dim == Dim::DimBuffer && image.storage => DescriptorType::STORAGE_TEXEL_BUFFER,
+        Type::Image(image) | Type::Combined(image) if image.dim == Dim::DimBuffer => {
+            DescriptorType::UNIFORM_TEXEL_BUFFER
+        }
         Type::Sampler => DescriptorType::SAMPLER,
         Type::Combined(_) => DescriptorType::COMBINED_IMAGE_SAMPLER,
         Type::Image(image) if image.dim == Dim::DimSubpassData => DescriptorType::INPUT_ATTACHMENT,
@@ -28,8 +32,7 @@ impl Batch<'_> {
         bindings: &[Binding],
         push_constants: &[u8],
     ) -> Result<vk::PipelineLayout> {
-        let (device, stages) =
-            (self.device, ShaderStageFlags::VERTEX | ShaderStageFlags::FRAGMENT | ShaderStageFlags::COMPUTE);
+        let (device, stages) = (self.device, ShaderStageFlags::ALL);
         let variables: Vec<Variable> = shaders.iter().flat_map(|shader| reflect(&shader.spirv).variables).collect();
         let declared =
             |bound: &Binding| variables.iter().find(|variable| variable.binding == Some((bound.set, bound.binding)));
@@ -92,7 +95,15 @@ impl Batch<'_> {
                 unsafe { self.device.update_descriptor_sets(&[write.buffer_info(&info)], &[]) };
                 return Ok(());
             }
-            Resource::TexelBuffer { .. } => return Err(Error::Unsupported("texel buffers".into())),
+            Resource::TexelBuffer { range, format } => {
+                let info =
+                    vk::BufferViewCreateInfo::default().buffer(self.buffers[range.buffer.0].0).offset(range.offset);
+                let info = info.range(range.size.unwrap_or(vk::WHOLE_SIZE)).format(super::resources::format(format)?);
+                let view = self
+                    .keep(unsafe { self.device.create_buffer_view(&info, None) }?, ash::Device::destroy_buffer_view);
+                unsafe { self.device.update_descriptor_sets(&[write.texel_buffer_view(&[view])], &[]) };
+                return Ok(());
+            }
             Resource::Image(image) => info.image_view(self.view(image, usage)?),
             Resource::Sampler(sampler) => info.sampler(self.sampler(sampler)?),
             Resource::Combined(image, sampler) => {

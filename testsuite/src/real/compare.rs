@@ -24,10 +24,17 @@ pub struct Difference {
     written: usize,
     outliers: usize,
     integers: usize,
+    /// Of all those, the ones that are NaN or poison.
+    undefined: usize,
     first: Option<String>,
 }
 
 impl Difference {
+    /// Whether the shader may have met undefined behaviour, such as a division of zero by zero.
+    pub fn has_undefined(&self) -> bool {
+        self.undefined != 0
+    }
+
     pub fn is_tolerable(&self) -> bool {
         self.integers == 0 && self.outliers as f64 <= OUTLIERS * self.written as f64
     }
@@ -35,7 +42,7 @@ impl Difference {
 
 impl fmt::Display for Difference {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Difference { written, outliers, integers, first } = self;
+        let Difference { written, outliers, integers, first, .. } = self;
         write!(formatter, "of {written} written values, {outliers} floats and {integers} integers differ")?;
         first.iter().try_for_each(|first| write!(formatter, "; first {first}"))
     }
@@ -46,8 +53,8 @@ fn is_near(expected: Channel, actual: f64) -> bool {
     expected.value == actual || margin.is_finite() && (expected.value - actual).abs() <= margin
 }
 
-/// The number of different finite values that `result` has written, not counting depths; none if that is too few.
-pub fn variety(job: &Job, result: &[Vec<u8>]) -> Option<usize> {
+/// Whether `result` has written enough different finite values, not counting depths.
+pub fn is_varied(job: &Job, result: &[Vec<u8>]) -> bool {
     let depths = if let Work::Draw(draw) = &job.work { draw.depth_attachment.as_ref() } else { None };
     let mut values = HashSet::new();
     for (buffer, offset, format) in
@@ -58,7 +65,7 @@ pub fn variety(job: &Job, result: &[Vec<u8>]) -> Option<usize> {
         // Values that are nearer than the tolerance are one.
         values.extend(written.map(|(_, after)| (after.value.asinh() / RELATIVE) as i64));
     }
-    Some(values.len()).filter(|&count| count >= LEAST_DISTINCT)
+    values.len() >= LEAST_DISTINCT
 }
 
 /// Compares all that either has written. Where the reference is NaN, the shader's result is undefined and is left out.
@@ -72,12 +79,19 @@ pub fn difference(job: &Job, expected: &[Vec<u8>], actual: &[Contents]) -> Diffe
         for (((before, expected), actual), &bits) in before.zip(theirs).zip(ours_values).zip(&format.channels) {
             let (start, poisoned) = (bit / 8, ours.poison[bit / 8]);
             bit += bits as usize;
-            if expected.value.is_nan() || !poisoned && expected.value == before.value && actual.value == before.value {
+            // Many shaders leave alpha unwritten, which lavapipe makes 0.
+            let no_alpha =
+                poisoned && expected.value == 0.0 && bit == 8 * (offset + 16) && matches!(job.work, Work::Draw(_));
+            if no_alpha
+                || expected.value.is_nan()
+                || !poisoned && expected.value == before.value && actual.value == before.value
+            {
                 continue;
             }
             found.written += 1;
             if poisoned || !is_near(expected, actual.value) {
                 *(if expected.step.is_some() { &mut found.outliers } else { &mut found.integers }) += 1;
+                found.undefined += usize::from(poisoned || actual.value.is_nan());
                 let actual = if poisoned { "undefined".into() } else { actual.value.to_string() };
                 found.first.get_or_insert_with(|| {
                     format!("byte {start} of buffer {} is {actual}, not {}", buffer.0, expected.value)

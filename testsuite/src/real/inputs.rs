@@ -19,6 +19,8 @@ const SIZE: u32 = 16;
 /// The length of an array that runs to the end of its buffer.
 const OPEN_LENGTH: u32 = 2 * SIZE * SIZE;
 const VERTICES: u32 = 12;
+/// Added to an attempt, gives images of one level whose nearest texel is sampled.
+pub const UNFILTERED: u64 = 100;
 
 /// Work with its buffers.
 #[derive(Clone, Debug)]
@@ -33,6 +35,9 @@ struct Maker {
     random: Random,
     /// In a dispatch along one axis, its invocations: a lone integer among the constants is likely their count.
     items: Option<u32>,
+    /// Positions among the constants are far from the triangles, and integers are 0 or 1.
+    distant: bool,
+    unfiltered: bool,
     buffers: Vec<Vec<u8>>,
     outputs: Vec<(BufferId, usize, TexelFormat)>,
 }
@@ -72,7 +77,14 @@ pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
         .flat_map(|reflection| &reflection.variables)
         .any(|variable| variable.class == StorageClass::StorageBuffer);
     let items = groups.and_then(|(_, items)| items).filter(|_| has_list);
-    let mut maker = Maker { random: Random::new(attempt, "inputs"), items, buffers: Vec::new(), outputs: Vec::new() };
+    let mut maker = Maker {
+        random: Random::new(attempt, "inputs"),
+        items,
+        distant: attempt % 2 == 1,
+        unfiltered: attempt >= UNFILTERED,
+        buffers: Vec::new(),
+        outputs: Vec::new(),
+    };
     let (mut bindings, mut push_constants) = (Vec::<Binding>::new(), Vec::new());
     for variable in reflections.iter().flat_map(|reflection| &reflection.variables) {
         if variable.class == StorageClass::PushConstant {
@@ -128,10 +140,12 @@ impl Maker {
             for row in 0..count {
                 let value = match (number, column) {
                     (Number::Float, Some(column)) => f64::from(u8::from(row == column)) + maker.between(-0.08, 0.08),
+                    (Number::Float, None) if maker.distant && count > 2 && written.is_none() => maker.between(2.0, 4.0),
                     (Number::Float, None) => maker.between(0.1, 1.0),
                     // Most pairs of integers are the size of an image.
                     _ if count == 2 => SIZE.into(),
                     _ if written.is_some() => maker.random.below(16).into(),
+                    _ if maker.distant => maker.items.unwrap_or(maker.random.below(2)).into(),
                     _ => maker.items.unwrap_or_else(|| maker.random.pick(&[0, 1, 1, 2, 3, 3, 4, 7])).into(),
                 };
                 let start = (offset + row * bits / 8) as usize;
@@ -160,10 +174,12 @@ impl Maker {
 
     /// What one descriptor refers to, as all stages declare it.
     fn resource(&mut self, declarations: &[&Variable], compares: bool) -> Result<Resource, String> {
+        let filter = if self.unfiltered { Filter::Nearest } else { Filter::Linear };
         let sampler = |maker: &mut Self, compares: bool| Sampler {
-            mag_filter: Filter::Linear,
-            min_filter: Filter::Linear,
-            mip_filter: Filter::Linear,
+            mag_filter: filter,
+            min_filter: filter,
+            // The fraction of a level of detail may be approximated, so levels are not blended.
+            mip_filter: Filter::Nearest,
             address_modes: [maker.random.pick(&[
                 AddressMode::Repeat,
                 AddressMode::MirroredRepeat,
@@ -211,7 +227,13 @@ impl Maker {
         };
         let mut image = Image::new(BufferId(0), &format, dimension, extent);
         image.layers = declared.arrayed.then_some(if dimension == Dimension::Cube { 12 } else { 3 });
-        image.levels = if declared.storage || declared.dim == Dim::DimSubpassData { 1 } else { 3 };
+        // Implementations differ in a cube's level of detail by a third of a level.
+        image.levels =
+            if self.unfiltered || declared.storage || matches!(declared.dim, Dim::DimSubpassData | Dim::DimCube) {
+                1
+            } else {
+                3
+            };
         Ok(self.painted(image, declared.storage))
     }
 

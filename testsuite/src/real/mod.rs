@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{fs, io};
 
+use gcnc_runner::driver::Contents;
 use spirv::{Capability, Op};
 
 use crate::lavapipe::{Lavapipe, Worker};
@@ -59,6 +60,10 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Outcome {
     Agrees,
+    /// On the first inputs gcnc gives NaN or poison, which made-up inputs can rightly cause.
+    AgreesOnOtherInputs,
+    /// The shader magnifies the latitude in filter weights or in the level of detail, and agrees without them.
+    AgreesUnfiltered,
     /// They agree, but no inputs were found for which the result varies.
     AgreesTrivially,
     NoReference,
@@ -138,8 +143,21 @@ struct Run {
 
 impl Run {
     fn pipeline(&mut self, files: &[PathBuf], variant: &Variant, inject: u32) -> io::Result<(Outcome, String)> {
-        let mut tried = None;
-        for attempt in 0..ATTEMPTS {
+        let (outcome, detail) = self.attempts(0, files, variant, inject)?;
+        let blames_filter = outcome == Outcome::Differs
+            && self.attempts(inputs::UNFILTERED, files, variant, 0)?.0 <= Outcome::AgreesOnOtherInputs;
+        Ok((if blames_filter { Outcome::AgreesUnfiltered } else { outcome }, detail))
+    }
+
+    fn attempts(
+        &mut self,
+        first: u64,
+        files: &[PathBuf],
+        variant: &Variant,
+        inject: u32,
+    ) -> io::Result<(Outcome, String)> {
+        let mut results = Vec::new();
+        for attempt in first..first + ATTEMPTS {
             let job = match job(files, attempt) {
                 Ok(job) => job,
                 Err(cause) => return Ok((Outcome::NoReference, cause)),
@@ -147,33 +165,40 @@ impl Run {
             let Some(expected) = reference(&mut self.worker, files, attempt, &job)? else {
                 return Ok((Outcome::NoReference, "lavapipe crashes".into()));
             };
-            let variety = compare::variety(&job, &expected);
-            if variety.is_some() || tried.is_none() {
-                tried = Some((job, expected, variety));
+            let is_varied = compare::is_varied(&job, &expected);
+            if !is_varied && (attempt + 1 < first + ATTEMPTS || !results.is_empty()) {
+                continue;
             }
-            if variety.is_some() {
-                break;
+            let actual = match job.work.emulate(&job.buffers, variant) {
+                Ok(actual) => actual,
+                Err(cause) => return Ok((Outcome::Fails, cause)),
+            };
+            let difference = compare::difference(&job, &expected, &actual);
+            if difference.is_tolerable() {
+                let outcome = match results.first() {
+                    _ if !is_varied => Outcome::AgreesTrivially,
+                    Some(_) => Outcome::AgreesOnOtherInputs,
+                    None => Outcome::Agrees,
+                };
+                self.inject(if is_varied { inject } else { 0 }, &job, variant, &expected, &actual);
+                return Ok((outcome, results.into_iter().next().unwrap_or_else(|| difference.to_string())));
             }
+            if !difference.has_undefined() {
+                return Ok((Outcome::Differs, difference.to_string()));
+            }
+            results.push(difference.to_string());
         }
-        let (job, expected, variety) = tried.expect("there is an attempt");
-        let actual = match job.work.emulate(&job.buffers, variant) {
-            Ok(actual) => actual,
-            Err(cause) => return Ok((Outcome::Fails, cause)),
-        };
-        let difference = compare::difference(&job, &expected, &actual);
-        let outcome = match variety {
-            _ if !difference.is_tolerable() => Outcome::Differs,
-            Some(_) => Outcome::Agrees,
-            None => Outcome::AgreesTrivially,
-        };
+        Ok((Outcome::Differs, results.swap_remove(0)))
+    }
+
+    fn inject(&mut self, count: u32, job: &Job, variant: &Variant, expected: &[Vec<u8>], unaltered: &[Contents]) {
         let mut random = Random::new(digest(expected.concat()), "faults");
-        for faulty in (0..inject).filter(|_| outcome == Outcome::Agrees).filter_map(|_| altered(&job, &mut random)) {
-            if let Some(result) = faulty.work.emulate(&job.buffers, variant).ok().filter(|result| *result != actual) {
+        for faulty in (0..count).filter_map(|_| altered(job, &mut random)) {
+            if let Some(result) = faulty.work.emulate(&job.buffers, variant).ok().filter(|result| result != unaltered) {
                 self.visible += 1;
-                self.caught += usize::from(!compare::difference(&job, &expected, &result).is_tolerable());
+                self.caught += usize::from(!compare::difference(job, expected, &result).is_tolerable());
             }
         }
-        Ok((outcome, difference.to_string()))
     }
 }
 
