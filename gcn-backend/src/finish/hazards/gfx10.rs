@@ -123,7 +123,12 @@ impl Recent {
                 if unit == Unit::Memory && inst.opcode.is(Traits::ATOMIC) {
                     self.states_after_atomic = ATOMIC_TO_MODE;
                 }
-                (self.accessed, self.branched_after, self.exec_read) = (access(unit), 0, true);
+                // An invalidation is not known to separate a workgroup access from what follows.
+                if inst.reads().next().is_some() || inst.defs[0] != Operand::Off {
+                    self.accessed = 0;
+                }
+                (self.accessed, self.exec_read) = (self.accessed | access(unit), true);
+                self.branched_after = 0;
             }
             Unit::Control if destination(inst).is_some() => {
                 self.branched_after |= self.accessed;
