@@ -1,7 +1,7 @@
 //! Image instructions.
 
 use cranelift_entity::EntityRef;
-use gcnc_isa::{Features, Flags, Opcode, Traits};
+use gcnc_isa::{Features, Flags, Generation, Opcode, Traits};
 use gcnc_mir::attr::Mimg;
 use gcnc_mir::{Op, Technique, Value};
 use smallvec::SmallVec;
@@ -20,12 +20,14 @@ impl Selector<'_> {
         let (descriptor, addresses) = (self.scalar(args[0]), self.image_addresses(opcode, &args[2..]));
         if inst.op == Op::Mimg {
             let sampler = if self.function[args[1]].op == Op::Undef { Arg::Off } else { self.scalar(args[1]) };
+            // gfx9 skips a gather of halves unless the wave has a whole register for each.
+            let is_padded = mimg.d16 && mimg.dmask != 15 && self.target.generation == Generation::Gfx9;
             let dwords = self.trim_channels(value, &mut mimg);
             // A texel that is not resident writes nothing, and a resident one does not write the last dword.
             let zeros = mimg.sparse.then(|| self.gather(Bank::Vector, &[Arg::Const(0); 5][..dwords]).into());
-            let result = zeros.unwrap_or_else(|| self.fresh_vector(dwords));
+            let result = zeros.unwrap_or_else(|| self.fresh_vector(if is_padded { dwords.max(4) } else { dwords }));
             self.emit_image(opcode, mimg, [result, Arg::Off, descriptor, sampler], &addresses);
-            return Some(result);
+            return Some(result.regs()?.slice(0, dwords).into());
         }
         let (data, result) = match inst.ty.dwords() {
             0 => (self.data(args[1]), Arg::Off),
@@ -88,7 +90,7 @@ impl Selector<'_> {
             _ if opcode.is(Traits::SAMPLES) || opcode == Opcode::ImageGetResinfo => Alias::Constant,
             _ => Alias::Object(0, false),
         };
-        if mimg.glc {
+        if mimg.glc || opcode.is(Traits::ATOMIC) {
             make_coherent(&mut inst.mods, opcode, target);
         }
     }

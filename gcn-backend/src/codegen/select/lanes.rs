@@ -1,7 +1,7 @@
 //! The wave's inputs and what it hands on, and operations across its lanes.
 
 use gcnc_isa::Opcode::*;
-use gcnc_isa::{Dpp, Extension, Features, Flags, Operand, WaveSize};
+use gcnc_isa::{Dpp, Extension, Features, Flags, Generation, Operand, WaveSize};
 use gcnc_mir::{Function, Op, Value};
 use smallvec::SmallVec;
 
@@ -71,7 +71,12 @@ impl Selector<'_> {
             }
             Op::Clock => self.clock(inst.imm != 0),
             Op::ProgramCounter => {
-                let counter = self.salu(SGetpcB64, &[]);
+                let mut counter = self.salu(SGetpcB64, &[]);
+                // gfx12 gives 48 bits, and an address in the upper half needs their sign.
+                if self.target.generation == Generation::Gfx12 {
+                    let high = self.salu(SSextI32I16, &[counter.dword(1)]);
+                    counter = self.join(&[counter.dword(0), high]);
+                }
                 self.tables = self.join(&[Arg::Const(0), counter.dword(1)]);
                 counter
             }

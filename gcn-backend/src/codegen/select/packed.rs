@@ -59,7 +59,9 @@ impl Selector<'_> {
             sources.push(match high.map_or_else(|| self.operand(operand.value), |(whole, _)| whole) {
                 // What an inline constant has in its high half differs between generations.
                 arg @ Arg::Const(bits)
-                    if operand.from[1] && !super::operands::is_literal(arg, gcnc_isa::Kind::PackedF16) && bits != 0 =>
+                    if operand.from != [false; 2]
+                        && !super::operands::is_literal(arg, gcnc_isa::Kind::PackedF16)
+                        && bits != 0 =>
                 {
                     self.in_bank(Bank::Scalar, arg, 1).into()
                 }

@@ -63,14 +63,12 @@ impl Selector<'_> {
             }
             _ => self.scan(&mut work, reduce.scan, lanes),
         }
+        // While all lanes are on, since a spilled total comes back only in those that are.
+        let rows = (reduce.scan == Scan::Whole && cluster > ROW)
+            .then(|| [[0, 1], [2, 3]].map(|half| half.map(|row| self.read_lane(work.total, row * ROW % lanes))));
         self.move_mask(Arg::Exec, saved);
-        if reduce.scan != Scan::Whole || cluster <= ROW {
-            return Some(self.valu(VMovB32, &[work.total]));
-        }
-        let halves = [0, 1].map(|half| {
-            let rows = [0, 1].map(|row| self.read_lane(work.total, (2 * half + row) * ROW % lanes));
-            self.valu(opcode, &rows)
-        });
+        let Some(rows) = rows else { return Some(self.valu(VMovB32, &[work.total])) };
+        let halves = rows.map(|rows| self.valu(opcode, &rows));
         Some(match cluster {
             _ if lanes == 32 => halves[0],
             64 => self.valu(opcode, &halves),

@@ -43,6 +43,12 @@ impl Source {
 
 type Args = SmallVec<[Arg; 4]>;
 
+/// Whatever the manuals say, the hardware may reverse these instructions' operands before it applies DPP.
+fn permutes_second_operand(opcode: Opcode) -> bool {
+    use Opcode::*;
+    matches!(opcode, VSubrevNcU32 | VSubrevU16 | VLshlrevB32 | VLshrrevB32 | VAshrrevI32)
+}
+
 impl Selector<'_> {
     /// A value as an operand.
     #[inline]
@@ -190,8 +196,9 @@ impl Selector<'_> {
             && opcode.defs() != [Kind::Mask]
             && args.iter().all(|arg| arg.is_vector());
         let found = sources.iter().enumerate().find_map(|(index, source)| match source.shortcut {
-            Shortcut::Quad(arg, lanes) if usable && (index == 0 || opcode.commuted().is_some()) => {
-                Some((index, arg, lanes))
+            Shortcut::Quad(arg, lanes) if usable => {
+                let form = if index == 0 { opcode } else { opcode.commuted()? };
+                (!permutes_second_operand(form)).then_some((index, arg, lanes))
             }
             _ => None,
         });

@@ -1,0 +1,46 @@
+//! What the hardware demands of selection beyond the manuals, and the emulator therefore does not check.
+
+use std::process::Command;
+
+fn assembly(name: &str, target: &str, declarations: &str, body: &str) -> String {
+    let path = format!("{}/errata-{name}.comp", env!("CARGO_TARGET_TMPDIR"));
+    let source = format!(
+        "#version 450
+#extension GL_KHR_shader_subgroup_quad : enable
+#extension GL_EXT_shader_explicit_arithmetic_types : enable
+layout(local_size_x = 64) in;
+layout(binding = 0) buffer Data {{ uint data[]; }};
+{declarations}
+void main() {{ uint i = gl_LocalInvocationIndex, x = data[i]; {body} }}"
+    );
+    std::fs::write(&path, source).unwrap();
+    let output = Command::new(env!("CARGO_BIN_EXE_gcnc")).args(["compile", "-S", "--target", target, &path]).output();
+    let output = output.unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn line<'a>(assembly: &'a str, part: &str) -> &'a str {
+    assembly.lines().find(|line| line.contains(part)).unwrap_or_else(|| panic!("no {part} in\n{assembly}")).trim()
+}
+
+#[test]
+fn reversed_integer_instructions_take_no_dpp() {
+    for (expression, permuting) in [("y - i", "v_sub_nc_u32"), ("i - y", "v_mov_b32"), ("i << y", "v_mov_b32")] {
+        let body = format!("uint y = subgroupQuadSwapHorizontal(x); data[i] = {expression};");
+        let code = assembly("dpp", "gfx1030", "", &body);
+        assert!(line(&code, "quad_perm").starts_with(permuting), "{code}");
+    }
+}
+
+#[test]
+fn gfx12_extends_the_sign_of_the_program_counter() {
+    line(&assembly("counter", "gfx1200", "", "data[i] = x + 1;"), "s_sext_i32_i16");
+}
+
+#[test]
+fn an_image_atomic_on_gfx12_reaches_the_device() {
+    let image = "layout(binding = 1, r32ui) uniform uimage1D counts;";
+    let code = assembly("atomic", "gfx1200", image, "imageAtomicAdd(counts, int(x), 1u);");
+    assert!(line(&code, "image_atomic").contains("SCOPE_DEV"), "{code}");
+}
