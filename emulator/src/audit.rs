@@ -1,6 +1,6 @@
 //! Checks a shader's waits, hazards and register counts along many paths, with no inputs and no results.
 
-use gcnc_isa::{Hazards, Opcode, Operand};
+use gcnc_isa::{Opcode, Operand};
 
 use crate::access::Spaces;
 use crate::fault::{Cause, Result};
@@ -55,8 +55,10 @@ impl Walk<'_> {
             let step = self.program.fetch(&mut wave)?;
             let (inst, writes) = (step.inst(), step.footprint().writes);
             in_other_lanes = in_other_lanes & wave.counters.held();
-            if !wave.target.hazards.contains(Hazards::INACTIVE_LANES) {
-                wave.counters.release_loads(writes & in_other_lanes);
+            if wave.frees_inactive_lanes() {
+                // A loop over the values of a register takes the next from the lanes that it has not served yet.
+                let served = if inst.opcode == Opcode::VReadfirstlaneB32 { step.footprint().reads } else { writes };
+                wave.counters.release_loads(served & in_other_lanes);
             }
             wave.write(exec, 0, Value::new(u64::MAX));
             step.admit(&mut wave)?;

@@ -34,6 +34,6 @@ pub use fault::{Cause, Fault};
 pub use graphics::{ColorTarget, Counts, Draw, draw, state};
 pub use launch::{Error, Launch, Rings};
 pub use memory::Memory;
-pub use pipeline::{HardwareStage, Kernel, LoadError, Pipeline, Shader, registers};
+pub use pipeline::{Author, HardwareStage, Kernel, LoadError, Pipeline, Shader, registers};
 pub use surface::{Level, Surface};
 pub use texel::{Select, Texels};

@@ -1,12 +1,13 @@
 //! What an instruction must obey whatever the values in its registers: operand limits, register counts and clauses.
 
 use gcnc_isa::{
-    Class, Decoded, Features, Flags, Format, Generation, Hazards, Inst, Kind, Opcode, Operand, Target, Traits,
-    WaveSize, fits_pair,
+    Class, Decoded, Extension, Features, Flags, Format, Generation, Hazards, Inst, Kind, Opcode, Operand, Target,
+    Traits, WaveSize, fits_pair,
 };
 
 use crate::fault::{Cause, Result};
 use crate::footprint::{Footprint, Registers, VCC};
+use crate::pipeline::Author;
 use crate::wave::Wave;
 
 fn require(condition: bool, rule: &'static str) -> Result<()> {
@@ -72,10 +73,29 @@ fn check_vector_operands(inst: &Inst, target: &Target) -> Result<()> {
         opcode => opcode.sources().iter().enumerate().all(|(index, &kind)| kind != Kind::Mask || !is_vector(index)),
     };
     require(fits, "an operand is in the wrong register file")?;
+    check_modifiers(inst, target)?;
     require(
         scalar_values(inst) <= target.constant_bus(inst.opcode).into(),
         "the instruction reads too many SGPRs and literals",
     )
+}
+
+fn check_modifiers(inst: &Inst, target: &Target) -> Result<()> {
+    let (opcode, name) = (inst.opcode, inst.opcode.mnemonic());
+    if matches!(inst.mods.extension, Extension::Dpp { .. } | Extension::Dpp8(_)) {
+        let subtracts = name.contains("subrev") && !opcode.defs()[0].is_float();
+        let shifts =
+            name.contains("rev_") && name.contains("sh") && target.hazards.contains(Hazards::REVERSED_SHIFT_DPP);
+        if subtracts || shifts {
+            return Err(Cause::Hazard("DPP on a reversed integer operation moves its second operand"));
+        }
+    }
+    if opcode.format() != Format::Valu || name.contains("permlane") {
+        return Ok(());
+    }
+    let halves = opcode.sources().iter().enumerate().chain(opcode.defs().first().map(|kind| (3, kind)));
+    let selectable: u8 = halves.map(|(bit, kind)| u8::from(kind.is_half() && !name.contains("legacy")) << bit).sum();
+    require(inst.mods.op_sel & !selectable == 0, "this instruction ignores the choice of a register's half")
 }
 
 /// How many values an instruction takes over the constant bus.
@@ -164,14 +184,14 @@ impl Clause {
     }
 
     #[inline]
-    pub fn admit(&mut self, decoded: &Decoded, target: &Target, is_foreign: bool) -> Result<()> {
+    pub fn admit(&mut self, decoded: &Decoded, target: &Target, author: Author) -> Result<()> {
         if self.remaining == 0 {
             return Ok(());
         }
         self.remaining -= 1;
         let opcode = decoded.inst.opcode;
         // On gfx10 LLVM puts a hazard's fix inside a clause, and counts returning atomics as loads.
-        let is_waived = is_foreign && target.generation < Generation::Gfx11;
+        let is_waived = author == Author::Llvm && target.generation < Generation::Gfx11;
         if is_waived && opcode == Opcode::SWaitcntVscnt {
             return Ok(());
         }

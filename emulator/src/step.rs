@@ -182,7 +182,13 @@ pub struct Step {
 impl Step {
     pub fn new(decoded: Decoded, target: &Target, wave: WaveSize) -> Result<Step> {
         rules::check_instruction(&decoded, target, wave)?;
-        let footprint = Footprint::of(decoded.partner.iter().chain([&decoded.inst]), wave);
+        let mut footprint = Footprint::of(decoded.partner.iter().chain([&decoded.inst]), wave);
+        if let Operand::Vector(first, _) = decoded.inst.defs[0]
+            && target.hazards.contains(Hazards::WIDE_GATHER)
+            && decoded.inst.opcode.mnemonic().contains("gather4")
+        {
+            footprint.vgpr_end = footprint.vgpr_end.max(usize::from(first) + 4);
+        }
         Ok(Step { decoded, footprint, queue: queue(&decoded.inst, target), work: Work::of(&decoded, target)? })
     }
 
@@ -202,13 +208,13 @@ impl Step {
             wave.counters.wait_for_exports(decoded.inst.mods.imm as u64);
         }
         self.check_registers(wave)?;
-        wave.clause.admit(decoded, target, wave.is_foreign)?;
+        wave.clause.admit(decoded, target, wave.author)?;
         wave.history.admit(&Event {
             decoded,
             footprint: &self.footprint,
             target,
             lanes: wave.lanes,
-            is_foreign: wave.is_foreign,
+            author: wave.author,
             counters: &wave.counters,
         })
     }
@@ -226,7 +232,7 @@ impl Step {
 
     /// The lanes of its VGPRs that the instruction may touch.
     fn lanes(&self, wave: &Wave) -> Result<u64> {
-        let all = self.footprint.crosses_lanes || wave.target.hazards.contains(Hazards::INACTIVE_LANES);
+        let all = self.footprint.crosses_lanes || !wave.frees_inactive_lanes();
         if all { Ok(u64::MAX) } else { wave.exec() }
     }
 

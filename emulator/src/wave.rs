@@ -1,6 +1,6 @@
 //! The state of one wave.
 
-use gcnc_isa::{Features, Operand, Target, WaveSize};
+use gcnc_isa::{Features, Hazards, Operand, Target, WaveSize};
 
 use crate::access::Progress;
 use crate::alu::mode;
@@ -8,7 +8,7 @@ use crate::counters::Counters;
 use crate::fault::{Cause, Result};
 use crate::hazards::History;
 use crate::memory::{Bytes, Memory};
-use crate::pipeline::Shader;
+use crate::pipeline::{Author, Shader};
 use crate::rules::Clause;
 use crate::value::Value;
 
@@ -102,8 +102,7 @@ pub struct Wave {
     pub spans_cus: bool,
     /// Whether the driver promises that accesses need no alignment.
     pub unaligned_access: bool,
-    /// See [`Shader::is_foreign`].
-    pub is_foreign: bool,
+    pub author: Author,
     pub scratch: Scratch,
     pub vgprs: Vec<Register>,
     /// The SGPRs that it was given, counting those that hold VCC and FLAT_SCRATCH where they come from the same pool.
@@ -136,7 +135,7 @@ impl Wave {
             float_mode: shader.float_mode | nan_rules,
             spans_cus: shader.spans_cus,
             unaligned_access: shader.unaligned_access,
-            is_foreign: shader.is_foreign,
+            author: shader.author,
             scratch: Scratch { address: 0, bytes: Bytes::poisoned(0), pointer: [Value::POISON.low(32); 2] },
             vgprs: vec![Register::POISON; shader.vgprs.min(target.vgprs)],
             declared_sgprs: target.sgpr_file.map_or(usize::MAX, |_| shader.sgprs),
@@ -153,6 +152,11 @@ impl Wave {
     pub fn give_scratch(&mut self, address: u64, bytes_per_lane: usize) {
         self.scratch.address = address;
         self.scratch.bytes = Bytes::poisoned(bytes_per_lane.next_multiple_of(4) * self.lanes);
+    }
+
+    /// Whether a load holds its VGPRs only in the lanes that it had on.
+    pub fn frees_inactive_lanes(&self) -> bool {
+        !self.target.hazards.contains(Hazards::INACTIVE_LANES) || self.author == Author::Aco
     }
 
     pub fn size(&self) -> WaveSize {

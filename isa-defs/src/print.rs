@@ -259,7 +259,7 @@ impl Printer<'_> {
             words.list(self.lists_signs() && mods.abs != 0, "neg_hi", per_source(mods.abs));
         } else if matches!(opcode, Opcode::VPermlane16B32 | Opcode::VPermlanex16B32) {
             words.list(mods.op_sel != 0, "op_sel", per_source(mods.op_sel).take(2));
-        } else if opcode.format() == Format::Valu && self.is_long() {
+        } else if opcode.format() == Format::Valu && self.is_long() && opcode != Opcode::VCndmaskB16 {
             let result = (!opcode.is(Traits::COMPARES)).then_some(mods.op_sel >> 3);
             words.list(mods.op_sel != 0, "op_sel", per_source(mods.op_sel).chain(result));
         }

@@ -113,6 +113,8 @@ bitflags! {
         const COMPRESSED_EXPORTS = 1 << 29;
         /// The IEEE and DX10_CLAMP modes. With them, an output scale needs IEEE mode and denormal results to be off.
         const IEEE_MODE = 1 << 30;
+        /// The second operand of DPP in a long encoding may be an SGPR or a constant.
+        const DPP_SCALAR_OPERAND = 1 << 31;
     }
 }
 
@@ -166,6 +168,10 @@ bitflags! {
         const EXEC_WRITE_TO_NSA = 1 << 21;
         /// A sample that overwrites another's pending result, since either may be served as a load.
         const SAMPLE_AS_LOAD = 1 << 22;
+        /// DPP on a shift, which moves the second operand instead. On reversed integer subtractions it always does.
+        const REVERSED_SHIFT_DPP = 1 << 23;
+        /// A gather of packed halves is dropped unless the wave has four VGPRs from its result on.
+        const WIDE_GATHER = 1 << 24;
     }
 }
 
@@ -237,7 +243,7 @@ impl Target {
         features: features!(
             MAD_MIX SDWA DPP_BROADCAST CLEARS_HIGH_HALF CMPX_WRITES_MASK WAVE_WIDE_PERMUTE COMPRESSED_EXPORTS IEEE_MODE
         ),
-        hazards: hazards!(WAIT_STATES NEGATIVE_SCRATCH_OFFSET),
+        hazards: hazards!(WAIT_STATES NEGATIVE_SCRATCH_OFFSET REVERSED_SHIFT_DPP WIDE_GATHER),
         sgprs: 102,
         vgprs: 256,
         sgpr_file: Some(800),
@@ -260,7 +266,7 @@ impl Target {
         hazards: hazards!(
             VMEM_TO_SCALAR_WRITE SMEM_TO_VECTOR_WRITE BRANCH_OFFSET_3F CMPX_PERMLANE CMPX_EXEC_WAR LDS_BRANCH_VMEM
             NSA_IN_CLAUSE FLOAT_ATOMIC_TO_DENORM_MODE FLAT_OFFSET HALF_WAVE_OVERWRITE
-            WRITELANE_TO_NSA
+            WRITELANE_TO_NSA REVERSED_SHIFT_DPP
         ),
         sgprs: 106,
         sgpr_file: None,
@@ -278,7 +284,9 @@ impl Target {
     pub const GFX1030: Target = Target {
         generation: Generation::Gfx10_3,
         features: RDNA.union(features!(DOT SDWA COMPRESSED_EXPORTS SCRATCH_NO_ADDRESS IEEE_MODE)),
-        hazards: hazards!(CMPX_PERMLANE HALF_WAVE_OVERWRITE FLOAT_ATOMIC_TO_DENORM_MODE EXEC_WRITE_TO_NSA),
+        hazards: hazards!(
+            CMPX_PERMLANE HALF_WAVE_OVERWRITE FLOAT_ATOMIC_TO_DENORM_MODE EXEC_WRITE_TO_NSA REVERSED_SHIFT_DPP
+        ),
         vgpr_granule: 8,
         waves_per_simd: 16,
         lds_granule: 1024,
@@ -300,7 +308,7 @@ impl Target {
     };
 
     const GFX1151: Target = Target {
-        features: RDNA3.union(features!(IEEE_MODE SCALAR_FLOAT)),
+        features: RDNA3.union(features!(IEEE_MODE SCALAR_FLOAT DPP_SCALAR_OPERAND)),
         hazards: RDNA3_HAZARDS.union(hazards!(PARTIAL_FORWARDING MASK_WRITE EXPORT_PRIORITY SAMPLE_AS_LOAD)),
         ..Target::GFX1100.sibling("gfx1151", 0x4a, "Strix Halo: Radeon 8050S and 8060S")
     };
@@ -308,8 +316,9 @@ impl Target {
     /// RDNA 4: Navi 44.
     pub const GFX1200: Target = Target {
         generation: Generation::Gfx12,
-        features: RDNA3
-            .union(features!(SCALAR_FLOAT SPLIT_COUNTERS CACHE_SCOPES IDS_IN_TRAP_REGISTERS WAVE_WIDE_PERMUTE)),
+        features: RDNA3.union(features!(
+            SCALAR_FLOAT DPP_SCALAR_OPERAND SPLIT_COUNTERS CACHE_SCOPES IDS_IN_TRAP_REGISTERS WAVE_WIDE_PERMUTE
+        )),
         hazards: RDNA3_HAZARDS.union(hazards!(SGPR_READ PAIR_OVERWRITE)),
         ..Target::GFX1100.sibling("gfx1200", 0x48, "Navi 44: Radeon RX 9060")
     };

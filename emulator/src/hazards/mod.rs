@@ -11,6 +11,7 @@ use gcnc_isa::{Class, Decoded, Format, Hazards, Inst, Opcode, Target};
 use crate::counters::Counters;
 use crate::fault::{Cause, Result};
 use crate::footprint::Footprint;
+use crate::pipeline::Author;
 
 /// An instruction that is about to run.
 pub struct Event<'a> {
@@ -18,7 +19,7 @@ pub struct Event<'a> {
     pub footprint: &'a Footprint,
     pub target: &'a Target,
     pub lanes: usize,
-    pub is_foreign: bool,
+    pub author: Author,
     pub counters: &'a Counters,
 }
 
@@ -42,12 +43,7 @@ impl Event<'_> {
     }
 
     fn has(&self, hazard: Hazards) -> bool {
-        self.target.hazards.intersects(hazard)
-    }
-
-    /// The same for a hazard that some other compiler's code has.
-    fn has_disputed(&self, hazard: Hazards) -> bool {
-        self.has(hazard) && !self.is_foreign
+        self.target.hazards.difference(unguarded(self.author)).intersects(hazard)
     }
 
     fn is_counter_wait(&self) -> bool {
@@ -80,6 +76,17 @@ impl Event<'_> {
 
     fn drains(&self, dependency: Dependency) -> bool {
         self.allows(dependency) == Some(0)
+    }
+}
+
+/// The hazards that a compiler leaves in its code.
+#[inline]
+fn unguarded(author: Author) -> Hazards {
+    let both = Hazards::HALF_WAVE_OVERWRITE | Hazards::EXEC_WRITE_TO_NSA;
+    match author {
+        Author::Gcnc => Hazards::empty(),
+        Author::Llvm => both | Hazards::PAIR_OVERWRITE | Hazards::WRITELANE_TO_NSA,
+        Author::Aco => both | Hazards::MASK_WRITE,
     }
 }
 

@@ -63,11 +63,11 @@ impl Neighbours {
                 let yields = opcode == Opcode::SSetprio && imm == 0;
                 forbid(opcode != Opcode::Exp && !yields, "a run of exports does not end in s_setprio 0")
             }
-            Previous::WriteLane if event.has_disputed(Hazards::WRITELANE_TO_NSA) => {
+            Previous::WriteLane if event.has(Hazards::WRITELANE_TO_NSA) => {
                 let is_scattered = opcode.format() == Format::Mimg && event.decoded.dwords > 2;
                 forbid(is_scattered, "an image instruction with scattered addresses follows v_writelane")
             }
-            Previous::ScalarExecWrite if event.has_disputed(Hazards::EXEC_WRITE_TO_NSA) => {
+            Previous::ScalarExecWrite if event.has(Hazards::EXEC_WRITE_TO_NSA) => {
                 forbid(is_long_image(event), "a long image instruction follows a scalar write of EXEC")
             }
             _ => Ok(()),
@@ -83,11 +83,11 @@ fn is_long_image(event: &Event) -> bool {
 #[inline]
 fn check_overwrites(event: &Event) -> Result<()> {
     if let Some(partner) = &event.decoded.partner {
-        let clashes = event.has_disputed(Hazards::PAIR_OVERWRITE) && partner.sources.contains(&event.inst().defs[0]);
+        let clashes = event.has(Hazards::PAIR_OVERWRITE) && partner.sources.contains(&event.inst().defs[0]);
         return forbid(clashes, "the first half of a dual instruction overwrites an operand of the second");
     }
     let Footprint { reads, writes, masks, .. } = event.footprint;
     let first_halves = writes.scalar & writes.scalar >> 1;
-    let clashes = first_halves & reads.scalar & !masks != 0 && event.has_disputed(Hazards::HALF_WAVE_OVERWRITE);
+    let clashes = first_halves & reads.scalar & !masks != 0 && event.has(Hazards::HALF_WAVE_OVERWRITE);
     forbid(clashes, "the first half of the wave overwrites an SGPR that the second half reads")
 }

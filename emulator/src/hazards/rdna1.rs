@@ -6,6 +6,7 @@ use super::{Event, MEMORY_SOURCES, SALU_WRITES, forbid};
 use crate::counters::Queue;
 use crate::fault::Result;
 use crate::footprint::{EXEC, Registers};
+use crate::pipeline::Author;
 
 pub const HAZARDS: Hazards = Hazards::VMEM_TO_SCALAR_WRITE
     .union(Hazards::SMEM_TO_VECTOR_WRITE)
@@ -34,7 +35,7 @@ impl Rdna1 {
     fn scalar_write_after_memory(&mut self, event: &Event) -> Result<()> {
         let (inst, footprint) = (event.inst(), event.footprint);
         // LLVM overlooks the write of EXEC that `saveexec` does not name.
-        let writes = if event.is_foreign { Registers::of(inst.defs[0]) } else { footprint.writes }.scalar;
+        let writes = if event.author == Author::Llvm { Registers::of(inst.defs[0]) } else { footprint.writes }.scalar;
         for (sgprs, queue) in self.read_by_memory.iter_mut().zip(READERS) {
             if event.is_valu() || event.drains(MEMORY_SOURCES) || event.counters.is_idle(queue) {
                 *sgprs = 0;

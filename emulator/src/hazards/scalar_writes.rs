@@ -60,8 +60,7 @@ impl MaskWrites {
         if event.is_valu() && footprint.reads.scalar & AFFECTED != 0 {
             self.masks = 0;
         }
-        // ACO has guarded vector writes only since after the version that Debian has.
-        self.late.admit(event, if event.is_foreign && event.is_valu() { 0 } else { self.masks })?;
+        self.late.admit(event, self.masks)?;
         self.masks = self.masks & !footprint.writes.scalar | footprint.masks;
         Ok(())
     }

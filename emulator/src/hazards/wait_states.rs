@@ -5,6 +5,7 @@ use gcnc_isa::{Class, Extension, Format, Opcode, Operand, Traits};
 use super::{Event, forbid};
 use crate::fault::Result;
 use crate::footprint::{EXEC, M0, Registers, VCC};
+use crate::pipeline::Author;
 
 /// The longest wait.
 const WINDOW: usize = 5;
@@ -94,7 +95,8 @@ impl WaitStates {
         }
         if matches!(inst.mods.extension, Extension::Dpp { .. }) {
             // ACO takes the rule to mean only the operand that crosses lanes.
-            let read = if event.is_foreign { Registers::of(inst.sources[0]) } else { footprint.reads.vgprs() };
+            let read =
+                if event.author == Author::Aco { Registers::of(inst.sources[0]) } else { footprint.reads.vgprs() };
             forbid(self.valu_wrote(2, read), "a vector write of a VGPR needs 2 wait states before DPP reads it")?;
             forbid(
                 self.valu_wrote(5, Registers::scalars(EXEC)),

@@ -45,6 +45,18 @@ impl fmt::Display for HardwareStage {
     }
 }
 
+/// A compiler. The few documented rules that another compiler's code breaks are waived for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Author {
+    /// Ours, which is held to every rule.
+    Gcnc,
+    /// LLVM 22.
+    Llvm,
+    /// The ACO of Mesa 22.3.
+    Aco,
+}
+
 /// How the waves of one hardware stage start.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -75,8 +87,8 @@ pub struct Shader {
     pub spans_cus: bool,
     /// Whether its driver promises that accesses need no alignment.
     pub unaligned_access: bool,
-    /// Whether it is another compiler's. The few documented rules that LLVM or ACO break are then waived.
-    pub is_foreign: bool,
+    /// Who compiled it.
+    pub author: Author,
 }
 
 impl Shader {
@@ -96,7 +108,7 @@ impl Shader {
             reads_patches: false,
             spans_cus: false,
             unaligned_access: false,
-            is_foreign: false,
+            author: Author::Gcnc,
         }
     }
 }

@@ -136,3 +136,16 @@ fn gfx12_guards_every_rewritten_sgpr_pair() {
     Bench { wave: WaveSize::Wave32, ..bench }.needs(pair, "overwrites an operand");
     bench.needs("<s_barrier_signal -1>; s_barrier_wait -1", "not signalled");
 }
+
+#[test]
+fn dpp_is_unreliable_on_reversed_integer_operations() {
+    Bench::new("gfx1100").needs("<v_subrev_f32/v_subrev_nc_u32> v2, v0, v1 row_shr:1", "second operand");
+    Bench::new("gfx1030").needs("<v_and_b32/v_lshlrev_b32> v2, v0, v1 row_shr:1", "second operand");
+    assert!(Bench::new("gfx1100").run("v_lshlrev_b32 v2, v0, v1 row_shr:1").is_ok());
+}
+
+#[test]
+fn gfx9_checks_four_registers_of_a_packed_gather() {
+    let gather = "s_mov_b64 exec, 0; image_gather4 v[<12:13/14:15>], v0, s[0:7], s[0:3] dmask:1 d16";
+    Bench { registers: 16, ..Bench::new("gfx900") }.needs(gather, "v17 is beyond");
+}

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-use gcnc_emulator::{Cause, Error, HardwareStage, Kernel, Memory};
+use gcnc_emulator::{Author, Cause, Error, HardwareStage, Kernel, Memory};
 use gcnc_isa::{Inst, Opcode, WaveSize, encode, instructions};
 
 /// As in `portable.h`.
@@ -81,7 +81,7 @@ fn run_host(wave: WaveSize) -> Vec<(String, Vec<u32>)> {
 
 /// The kernel's output, with nothing where it is poison.
 fn run(kernel: &mut Kernel, dwords: usize) -> Result<Vec<Option<u32>>, Error> {
-    kernel.pipeline().shaders.values_mut().for_each(|shader| shader.is_foreign = true);
+    kernel.pipeline().shaders.values_mut().for_each(|shader| shader.author = Author::Llvm);
     let mut memory = Memory::default();
     let [input, output] = [inputs(), vec![0; dwords]].map(|words| memory.allocate_words(&words));
     kernel.dispatch([input, output].map(u64::to_le_bytes).as_flattened(), [1, 2, 1], [16, 8, 1], 7, &mut memory)?;

@@ -4,7 +4,8 @@ use super::{Encoder, NO_SUCH_MODIFIER, OUT_OF_RANGE, Result, require, vgpr};
 use crate::opcode::Short;
 use crate::operand::FIRST_VGPR;
 use crate::{
-    Extension, Features, Flags, Generation, Inst, Kind, Opcode, Operand, OutputScale, Sdwa, Target, Traits, dual,
+    Extension, Features, Flags, Format, Generation, Inst, Kind, Opcode, Operand, OutputScale, Sdwa, Target, Traits,
+    dual,
 };
 
 /// The operand codes that say an extension follows. DPP8 that fetches inactive lanes has the next one.
@@ -68,6 +69,17 @@ fn halves_fit(inst: &Inst) -> bool {
     };
     inst.opcode.defs().first().is_none_or(|kind| fits(inst.defs[0], kind, 3))
         && inst.opcode.sources().iter().enumerate().all(|(index, kind)| fits(inst.sources[index], kind, index))
+}
+
+fn takes_dpp(opcode: Opcode, target: &Target) -> bool {
+    let mut kinds = opcode.sources().iter().chain(opcode.defs());
+    match opcode {
+        Opcode::VWritelaneB32 | Opcode::VPermlane16B32 | Opcode::VPermlanex16B32 | Opcode::VPermlane64B32 => false,
+        Opcode::VSwapB32 | Opcode::VSwapB16 => false,
+        Opcode::VPkFmacF16 => !target.supports(Features::LONG_DPP),
+        _ if opcode.format() == Format::Vop3p => matches!(opcode.defs(), [Kind::F16 | Kind::F32]),
+        _ => !opcode.is(Traits::QUARTER) && !kinds.any(|kind| matches!(kind, Kind::B64 | Kind::F64 | Kind::Sgpr)),
+    }
 }
 
 impl Encoder<'_> {
@@ -185,8 +197,12 @@ impl Encoder<'_> {
         let mods = &inst.mods;
         let register = first.checked_sub(FIRST_VGPR).ok_or("DPP needs a VGPR as the first operand")?;
         let inactive = u32::from(mods.has(Flags::FETCH_INACTIVE));
-        let is_wide = |kind: &Kind| matches!(kind, Kind::B64 | Kind::F64);
-        require(!inst.opcode.sources().iter().chain(inst.opcode.defs()).any(is_wide), "DPP takes no 64-bit operand")?;
+        require(takes_dpp(inst.opcode, self.target), "the instruction has no DPP form")?;
+        let is_vector = matches!(inst.sources[1], Operand::Vector(..) | Operand::Off);
+        require(
+            is_vector || self.target.supports(Features::DPP_SCALAR_OPERAND),
+            "DPP needs a VGPR as the second operand",
+        )?;
         let (code, bits, needs) = match mods.extension {
             Extension::Dpp { control, rows, banks } => {
                 require(rows | banks < 16, OUT_OF_RANGE)?;

@@ -2,7 +2,7 @@
 
 use gcnc_isa::Opcode::*;
 use gcnc_isa::Operand::{Const, Off, Scalar, Vector};
-use gcnc_isa::{Flags, Inst, Kind, Opcode, Operand, Target, WaveSize, can_pair, decode, encode};
+use gcnc_isa::{Dpp, Extension, Flags, Inst, Kind, Opcode, Operand, Target, WaveSize, can_pair, decode, encode};
 
 fn refusal(inst: Inst, target: &Target) -> String {
     encode(&inst, target, &mut Vec::new()).expect_err("the instruction has no encoding").to_string()
@@ -28,6 +28,13 @@ fn the_encoder_refuses_what_a_target_cannot_hold() {
     assert!(refusal(Inst::new(SBarrier, &[], &[]), &Target::GFX1200).contains("lacks the instruction"));
     assert!(refusal(Inst::new(SMovB32, &[Scalar(0, 1)], &[v(0)]), &Target::GFX1030).contains("cannot read a VGPR"));
     assert!(refusal(Inst::new(SMovB64, &[Scalar(0, 2)], &[Const(1 << 31)]), &Target::GFX1030).contains("64-bit"));
+
+    let mut moved = Inst::new(VMulLoU32, &[v(0)], &[v(1), v(2)]);
+    moved.mods.extension = Extension::dpp(Dpp::RowMirror);
+    assert!(refusal(moved, &Target::GFX1100).contains("no DPP form"));
+    (moved.opcode, moved.sources[1]) = (VAddF32, Scalar(0, 1));
+    assert!(refusal(moved, &Target::GFX1100).contains("second operand"));
+    assert!(encode(&moved, &Target::GFX1200, &mut Vec::new()).is_ok());
 
     let mut load = Inst::new(GlobalLoadDword, &[v(0)], &[Off, Vector(2, 2)]);
     assert!(refusal(load.with_imm(2048), &Target::GFX1030).contains("out of range"));
