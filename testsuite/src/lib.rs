@@ -1,5 +1,6 @@
 //! What gcnc is tested against and with. `docs/testing.md` is the manual.
 
+pub mod audit;
 pub mod bench;
 pub mod corpus;
 pub mod differential;

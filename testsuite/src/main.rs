@@ -7,7 +7,7 @@ use clap::Parser;
 use gcnc_testsuite::differential::{self, oracle};
 use gcnc_testsuite::generator::generate;
 use gcnc_testsuite::lavapipe::{self, Lavapipe};
-use gcnc_testsuite::{bench, corpus, paths, real};
+use gcnc_testsuite::{audit, bench, corpus, paths, real};
 
 /// Tests gcnc against independent references. Exits with 1 if a test fails, and with 2 if it cannot be run.
 #[derive(Parser)]
@@ -23,6 +23,8 @@ enum Command {
     Corpus(corpus::Settings),
     /// Runs real pipelines with made-up inputs on gcnc and the emulator, and on lavapipe
     Real(real::Settings),
+    /// Checks waits, hazards and register counts along both ways of every branch, on every generation
+    Audit(audit::Settings),
     /// Prints compile time by phase, the effect of each switch, and figures beside ACO's
     Bench(bench::Settings),
     /// Answers the other commands' requests to lavapipe
@@ -46,6 +48,7 @@ fn run(command: Command) -> io::Result<bool> {
             return corpus::run(&folder, &settings);
         }
         Command::Real(settings) => return real::run(&settings),
+        Command::Audit(settings) => return audit::run(&settings),
         Command::Bench(settings) => bench::run(&settings)?,
         Command::Worker => lavapipe::serve(answer)?,
     }

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::{fs, io};
 
+use gcnc::{Options, Shader, State};
+use gcnc_frontend::pipe::{self, Language, Pipe};
 use gcnc_frontend::{asm, glsl};
 
 use crate::paths;
@@ -32,17 +34,77 @@ pub fn cached_glsl(
     bytes.map(|bytes| to_words(&bytes)).map_err(|error| error.to_string())
 }
 
+fn read(path: &Path) -> Result<Vec<u8>, String> {
+    fs::read(path).map_err(|error| format!("{}: {error}", path.display()))
+}
+
 /// A `.spv`, `.spvasm` or GLSL file as SPIR-V.
 pub fn read_shader(path: &Path) -> Result<Vec<u32>, String> {
-    let bytes = fs::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
-    let text = String::from_utf8_lossy(&bytes);
-    match path.extension().and_then(|suffix| suffix.to_str()).unwrap_or_default() {
-        "spv" => Ok(to_words(&bytes)),
-        "spvasm" => asm::assemble(&text, 6).map_err(|error| error.to_string()),
-        suffix => cached_glsl(&text, suffix, || {
-            let stage = glsl::Stage::from_path(path).ok_or("the name has no stage's suffix")?;
-            glsl::compile(&text, path, stage, &glsl::Options::default()).map_err(|error| error.to_string())
+    let language = match path.extension().and_then(|suffix| suffix.to_str()) {
+        Some("spv") => Language::Binary,
+        Some("spvasm") => Language::Assembly,
+        _ => Language::Glsl,
+    };
+    translate(&read(path)?, path, language, glsl::Stage::from_path(path))
+}
+
+fn translate(bytes: &[u8], path: &Path, language: Language, stage: Option<glsl::Stage>) -> Result<Vec<u32>, String> {
+    let text = || String::from_utf8_lossy(bytes);
+    match language {
+        Language::Binary => Ok(to_words(bytes)),
+        Language::Assembly => asm::assemble(&text(), 6).map_err(|error| error.to_string()),
+        Language::Glsl => cached_glsl(&text(), &format!("{stage:?}"), || {
+            let stage = stage.ok_or("the name has no stage's suffix")?;
+            glsl::compile(&text(), path, stage, &glsl::Options::default()).map_err(|error| error.to_string())
         }),
+    }
+}
+
+/// The shaders and state of one pipeline.
+pub struct Sources {
+    modules: Vec<Vec<u32>>,
+    /// Empty for bare shaders.
+    pipe: Pipe,
+}
+
+impl Sources {
+    /// Reads some shaders, or one `.pipe` file.
+    pub fn read(files: &[PathBuf]) -> Result<Sources, String> {
+        let Some(path) = files.iter().find(|path| path.extension().is_some_and(|suffix| suffix == "pipe")) else {
+            let modules = files.iter().map(|file| read_shader(file)).collect::<Result<_, _>>()?;
+            return Ok(Sources { modules, pipe: Pipe::default() });
+        };
+        let parse =
+            |path: &Path| pipe::parse(&String::from_utf8_lossy(&read(path)?)).map_err(|error| error.to_string());
+        let mut pipe = parse(path)?;
+        for library in std::mem::take(&mut pipe.libraries) {
+            pipe.absorb(parse(&path.with_file_name(library))?);
+        }
+        let modules = pipe.shaders.iter().map(|shader| {
+            let bytes =
+                if shader.in_file { read(&path.with_file_name(&shader.source))? } else { shader.source.clone().into() };
+            translate(&bytes, path, shader.language, Some(shader.stage.into()))
+        });
+        Ok(Sources { modules: modules.collect::<Result<_, _>>()?, pipe })
+    }
+
+    /// The shaders, for the compiler.
+    pub fn shaders(&self) -> Vec<Shader<'_>> {
+        let mut shaders: Vec<_> = self.modules.iter().map(|module| Shader::new(module)).collect();
+        for (shader, given) in shaders.iter_mut().zip(&self.pipe.shaders) {
+            (shader.entry, shader.specialization) = (given.entry.as_deref(), &given.specialization);
+        }
+        shaders
+    }
+
+    /// The pipeline's state.
+    pub fn state(&self) -> &State {
+        &self.pipe.state
+    }
+
+    /// Compiles it whole.
+    pub fn compile(&self, options: &Options) -> Result<gcnc::Pipeline, gcnc::Error> {
+        gcnc::compile(&self.shaders(), self.state(), options)
     }
 }
 

@@ -6,9 +6,9 @@ use std::io;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use gcnc::{Observer, Options, Pipeline, Shader, State, Technique};
+use gcnc::{Observer, Options, Pipeline, Technique};
 
-use crate::sources;
+use crate::sources::{self, Sources};
 use crate::variant::Variant;
 
 /// What to measure.
@@ -75,11 +75,11 @@ impl Measured {
 }
 
 /// The quickest of some compiles, unless gcnc refuses the pipeline.
-fn measure(modules: &[Vec<u32>], options: &Options, runs: u32) -> Option<Measured> {
-    let (shaders, state) = (Vec::from_iter(modules.iter().map(|module| Shader::new(module))), State::default());
+fn measure(sources: &Sources, options: &Options, runs: u32) -> Option<Measured> {
+    let shaders = sources.shaders();
     let once = |_| {
         let mut stopwatch = Stopwatch { steps: Vec::with_capacity(64), last: Instant::now() };
-        let pipeline = gcnc::compile_observed(&shaders, &state, options, &mut stopwatch).ok()?;
+        let pipeline = gcnc::compile_observed(&shaders, sources.state(), options, &mut stopwatch).ok()?;
         Some(Measured { pipeline, steps: stopwatch.steps })
     };
     (0..runs).map_while(once).min_by(|a, b| a.seconds().total_cmp(&b.seconds()))
@@ -113,7 +113,7 @@ const FIGURES: [Figure; 5] = [
     ("Compile time", Measured::seconds),
 ];
 
-fn print_switches(pipelines: &[Vec<Vec<u32>>], options: &Options, runs: u32) {
+fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
     println!("\nWith one switch off, over the same with it on, as geometric means:\n");
     let titles = FIGURES.map(|(title, _)| title).join(" | ");
     println!("| Switch | Pipelines changed | {titles} |\n| --- |{}", " ---: |".repeat(FIGURES.len() + 1));
@@ -121,7 +121,7 @@ fn print_switches(pipelines: &[Vec<Vec<u32>>], options: &Options, runs: u32) {
         let mut without = options.clone();
         without.tuning.set(technique, false);
         // Both are measured together, so that the machine's drift cancels.
-        let both = |modules: &Vec<_>| Some((measure(modules, options, runs)?, measure(modules, &without, runs)?));
+        let both = |sources| Some((measure(sources, options, runs)?, measure(sources, &without, runs)?));
         let pairs: Vec<_> = pipelines.iter().filter_map(both).collect();
         let changed = pairs.iter().filter(|(on, off)| on.pipeline.elf != off.pipeline.elf).count();
         let cells = FIGURES.map(|(_, figure)| {
@@ -136,10 +136,10 @@ pub fn run(settings: &Settings) -> io::Result<()> {
     let mut options = settings.variant.options();
     options.tuning.verify = false;
     let lines = sources::read_list(&settings.list)?;
-    let read = |files: &[PathBuf]| files.iter().map(|file| sources::read_shader(file)).collect::<Result<Vec<_>, _>>();
+
     let pipelines =
-        lines.iter().map(|(_, files)| read(files)).collect::<Result<Vec<_>, _>>().map_err(io::Error::other)?;
-    let measured: Vec<_> = pipelines.iter().map(|modules| measure(modules, &options, settings.runs)).collect();
+        lines.iter().map(|(_, files)| Sources::read(files)).collect::<Result<Vec<_>, _>>().map_err(io::Error::other)?;
+    let measured: Vec<_> = pipelines.iter().map(|sources| measure(sources, &options, settings.runs)).collect();
     let compiled: Vec<&Measured> = measured.iter().flatten().collect();
     println!("{} of {} pipelines compile.", compiled.len(), lines.len());
     if compiled.is_empty() {

@@ -12,9 +12,10 @@ use gcnc_runner::driver;
 use rayon::prelude::*;
 
 use crate::random::Random;
+use crate::sources::{self, Sources};
 use crate::toolchain::{Toolchain, guarded};
 use crate::variant::Variant;
-use crate::{paths, sources};
+use crate::{audit, paths};
 use baseline::{Baseline, Change, Entry, Outcome};
 
 const LISTS: [&str; 6] =
@@ -64,12 +65,11 @@ fn is_refusal(error: &amber::Error) -> bool {
 }
 
 fn compile(path: &Path, variant: &Variant) -> Result<Outcome, Failure> {
-    let spirv = sources::read_shader(path).map_err(|cause| (Outcome::Refused, cause))?;
-    let compiled = gcnc::compile(&[gcnc::Shader::new(&spirv)], &gcnc::State::default(), &variant.options());
-    let checked = compiled.and_then(|pipeline| gcnc::disassemble(&pipeline.elf));
-    checked.map(|_| Outcome::Pass).map_err(|error| {
+    let sources = Sources::read(&[path.into()]).map_err(|cause| (Outcome::Refused, cause))?;
+    let pipeline = sources.compile(&variant.options()).map_err(|error| {
         (if error.kind == ErrorKind::Bug { Outcome::Fail } else { Outcome::Refused }, error.to_string())
-    })
+    })?;
+    audit::check(&pipeline.elf).map(|_| Outcome::Pass).map_err(|cause| (Outcome::Fail, cause))
 }
 
 fn test(name: &str, path: &Path, settings: &Settings) -> Entry {

@@ -21,6 +21,8 @@ const OPEN_LENGTH: u32 = 2 * SIZE * SIZE;
 const VERTICES: u32 = 12;
 /// Added to an attempt, gives images of one level whose nearest texel is sampled.
 pub const UNFILTERED: u64 = 100;
+/// Added to an attempt, changes each float in a buffer by about two units in its last place.
+pub const NUDGED: u64 = 1000;
 
 /// Work with its buffers.
 #[derive(Clone, Debug)]
@@ -38,6 +40,7 @@ struct Maker {
     /// Positions among the constants are far from the triangles, and integers are 0 or 1.
     distant: bool,
     unfiltered: bool,
+    nudged: bool,
     buffers: Vec<Vec<u8>>,
     outputs: Vec<(BufferId, usize, TexelFormat)>,
 }
@@ -78,10 +81,11 @@ pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
         .any(|variable| variable.class == StorageClass::StorageBuffer);
     let items = groups.and_then(|(_, items)| items).filter(|_| has_list);
     let mut maker = Maker {
-        random: Random::new(attempt, "inputs"),
+        random: Random::new(attempt % NUDGED, "inputs"),
         items,
         distant: attempt % 2 == 1,
-        unfiltered: attempt >= UNFILTERED,
+        unfiltered: attempt % NUDGED >= UNFILTERED,
+        nudged: attempt >= NUDGED,
         buffers: Vec::new(),
         outputs: Vec::new(),
     };
@@ -148,6 +152,8 @@ impl Maker {
                     _ if maker.distant => maker.items.unwrap_or(maker.random.below(2)).into(),
                     _ => maker.items.unwrap_or_else(|| maker.random.pick(&[0, 1, 1, 2, 3, 3, 4, 7])).into(),
                 };
+                let nudge = if maker.nudged && number == Number::Float { [1.0, -1.0][row as usize % 2] } else { 0.0 };
+                let value = value * (1.0 + 2.0 * nudge * f64::from(f32::EPSILON));
                 let start = (offset + row * bits / 8) as usize;
                 bytes.resize(bytes.len().max((start + format.bytes()).next_multiple_of(16)), 0);
                 bytes[start..][..format.bytes()].copy_from_slice(&format.encode(|_| value));

@@ -67,6 +67,8 @@ enum Outcome {
     /// They agree, but no inputs were found for which the result varies.
     AgreesTrivially,
     NoReference,
+    /// Lavapipe differs from itself as much when the inputs change in their last bits.
+    IllConditioned,
     Differs,
     Fails,
 }
@@ -184,11 +186,20 @@ impl Run {
                 return Ok((outcome, results.into_iter().next().unwrap_or_else(|| difference.to_string())));
             }
             if !difference.has_undefined() {
-                return Ok((Outcome::Differs, difference.to_string()));
+                let unstable = self.is_unstable(files, attempt, &expected)?;
+                return Ok((if unstable { Outcome::IllConditioned } else { Outcome::Differs }, difference.to_string()));
             }
             results.push(difference.to_string());
         }
         Ok((Outcome::Differs, results.swap_remove(0)))
+    }
+
+    fn is_unstable(&mut self, files: &[PathBuf], attempt: u64, expected: &[Vec<u8>]) -> io::Result<bool> {
+        let nudged = job(files, attempt + inputs::NUDGED).map_err(io::Error::other)?;
+        let result =
+            reference(&mut self.worker, files, attempt + inputs::NUDGED, &nudged)?.unwrap_or_else(|| expected.to_vec());
+        let result: Vec<Contents> = result.into_iter().map(Contents::from).collect();
+        Ok(!compare::difference(&nudged, expected, &result).is_tolerable())
     }
 
     fn inject(&mut self, count: u32, job: &Job, variant: &Variant, expected: &[Vec<u8>], unaltered: &[Contents]) {
@@ -226,7 +237,10 @@ pub fn run(settings: &Settings) -> io::Result<bool> {
     }
     println!("{counts:?}");
     if settings.inject != 0 {
-        println!("{} injected faults changed the result; {} exceeded the tolerance", run.visible, run.caught);
+        println!(
+            "injected faults that changed the result: {}; that exceeded the tolerance: {}",
+            run.visible, run.caught
+        );
     }
     Ok(!counts.contains_key(&Outcome::Differs) && !counts.contains_key(&Outcome::Fails))
 }
