@@ -32,6 +32,10 @@ pub enum Field {
     /// A value that is written, and ignored when read.
     Filler(u8),
     Flag(Flags),
+    /// Some bits of the immediate, from this one up.
+    ImmPart(u8),
+    /// Whether a 16-bit result goes to its register's high half.
+    HighResult,
     Imm,
     SignedImm,
     Mask,
@@ -85,8 +89,8 @@ const NULL_11: u8 = 124;
 const TOP: u32 = 0xfc00_0000;
 
 use Field::{
-    Address, AddressDwords, Data, Def, Filler, Flag, Hint, Imm, Mask, Number, Optional, Present, ScalarOffset, Scope,
-    Sgpr, SignedImm, Slices, Vgpr,
+    Address, AddressDwords, Data, Def, Filler, Flag, HighResult, Hint, Imm, ImmPart, Mask, Number, Optional, Present,
+    ScalarOffset, Scope, Sgpr, SignedImm, Slices, Vgpr,
 };
 
 macro_rules! layouts {
@@ -114,6 +118,14 @@ layouts! {
 
     VINTRP_9: Vintrp 0xd400_0000 TOP, [Number(0), 16, 2; Vgpr(0), 0, 8; Imm, 8, 8; Def, 18, 8;];
     VINTRP_10: Vintrp 0xc800_0000 TOP, [Number(0), 16, 2; Vgpr(0), 0, 8; Imm, 8, 8; Def, 18, 8;];
+    HALF_VINTRP_9: Vintrp 0xd000_0000 TOP, [
+        Number(0), 16, 10; Def, 0, 8; HighResult, 14, 1; ImmPart(2), 32, 6; ImmPart(0), 38, 2; Vgpr(0), 41, 8;
+        Filler(1), 49, 1; Vgpr(1), 50, 8; Present(1), 58, 1;
+    ] CLAMP 15 HIGH_PARAMETER 40;
+    HALF_VINTRP_10: Vintrp 0xd400_0000 TOP, [
+        Number(0), 16, 10; Def, 0, 8; HighResult, 14, 1; ImmPart(2), 32, 6; ImmPart(0), 38, 2; Vgpr(0), 41, 8;
+        Filler(1), 49, 1; Vgpr(1), 50, 8; Present(1), 58, 1;
+    ] CLAMP 15 HIGH_PARAMETER 40;
     LDSDIR_11: Ldsdir 0xce00_0000 0xff00_0000, [Number(0), 20, 2; Def, 0, 8; Imm, 8, 8; Mask, 16, 4;];
     LDSDIR_12: Ldsdir 0xce00_0000 0xff00_0000, [Number(0), 20, 2; Def, 0, 8; Imm, 8, 8; Mask, 16, 4;] NO_SOURCE_WAIT 23;
 
@@ -231,10 +243,32 @@ layouts! {
 
 /// A generation's layouts. Where the fixed bits of two match, the earlier one is meant.
 pub fn all(generation: Generation) -> &'static [&'static Layout] {
-    static GFX9: [&Layout; 10] =
-        [&SMEM_9, &MUBUF_9, &MIMG_9, &EXP_9, &VINTRP_9, &DS_9, &MTBUF_9, &GLOBAL_9, &SCRATCH_9, &FLAT_9];
-    static GFX10: [&Layout; 10] =
-        [&SMEM_10, &MUBUF_10, &MIMG_10, &EXP_10, &VINTRP_10, &DS_10, &MTBUF_10, &GLOBAL_10, &SCRATCH_10, &FLAT_10];
+    static GFX9: [&Layout; 11] = [
+        &SMEM_9,
+        &MUBUF_9,
+        &MIMG_9,
+        &EXP_9,
+        &VINTRP_9,
+        &DS_9,
+        &MTBUF_9,
+        &GLOBAL_9,
+        &SCRATCH_9,
+        &FLAT_9,
+        &HALF_VINTRP_9,
+    ];
+    static GFX10: [&Layout; 11] = [
+        &SMEM_10,
+        &MUBUF_10,
+        &MIMG_10,
+        &EXP_10,
+        &VINTRP_10,
+        &DS_10,
+        &MTBUF_10,
+        &GLOBAL_10,
+        &SCRATCH_10,
+        &FLAT_10,
+        &HALF_VINTRP_10,
+    ];
     static GFX11: [&Layout; 10] =
         [&SMEM_11, &MUBUF_11, &MIMG_11, &EXP_11, &LDSDIR_11, &DS_10, &MTBUF_11, &GLOBAL_11, &SCRATCH_11, &FLAT_11];
     static GFX12: [&Layout; 11] = [
@@ -268,5 +302,7 @@ pub fn of(opcode: Opcode, generation: Generation) -> Option<&'static Layout> {
     if generation == Generation::Gfx12 && goes_to_sampler(opcode) {
         return Some(&SAMPLE_12);
     }
-    all(generation).iter().copied().find(|layout| layout.format == opcode.format())
+    let mut layouts = all(generation).iter().copied().filter(|layout| layout.format == opcode.format());
+    let is_half = matches!(opcode, Opcode::VInterpP1llF16 | Opcode::VInterpP2F16 | Opcode::VInterpP2LegacyF16);
+    layouts.nth(is_half.into())
 }

@@ -48,6 +48,8 @@ bitflags! {
         const ROW = 1 << 19;
         /// A parameter load need not wait for memory instructions to read their VGPRs: `wait_vm_vsrc:1`.
         const NO_SOURCE_WAIT = 1 << 20;
+        /// A 16-bit interpolation reads the high half of its parameters.
+        const HIGH_PARAMETER = 1 << 21;
     }
 }
 

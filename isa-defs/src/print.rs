@@ -159,7 +159,9 @@ impl Printer<'_> {
                 let vertex = ["p10", "p20", "p0", "invalid"][a.constant(Kind::B32).unwrap_or(3) as usize & 3];
                 vec![self.text(def), vertex.into(), attribute()]
             }
-            (Format::Vintrp | Format::Ldsdir, _) => [self.present(&[def, a]), vec![attribute()]].concat(),
+            (Format::Vintrp | Format::Ldsdir, _) => {
+                [self.present(&[def, a]), vec![attribute()], self.present(&[b])].concat()
+            }
             (Format::Mubuf | Format::Global, _) if data == Operand::Off => vec![],
             (Format::Mubuf | Format::Mtbuf, _) => {
                 let is_null = d == Operand::Const(0) && self.target.generation == Generation::Gfx12;
@@ -316,6 +318,8 @@ impl Printer<'_> {
             _ => {}
         }
         self.cache_policy(&mut words);
+        words.flags(mods.flags, &[(Flags::HIGH_PARAMETER, "high"), (Flags::CLAMP, "clamp")]);
+        words.add(format == Format::Vintrp && mods.op_sel != 0, "op_sel:[0,0,0,1]");
         words.flags(mods.flags, &[(Flags::GDS, "gds"), (Flags::R128, "r128"), (Flags::A16, "a16")]);
         words.flags(mods.flags, &[(Flags::TFE, "tfe"), (Flags::LWE, "lwe")]);
         words.add(format == Format::Mimg && !has_dim && has_slices(mods.format), "da");

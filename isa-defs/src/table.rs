@@ -773,6 +773,14 @@ instructions! {
     VMaximumF32 "v_maximum_f32" Valu [_, _, _, _, 870] (F32) (F32 F32) {COMMUTES};
     VMinimumF16 "v_minimum_f16" Valu [_, _, _, _, 871] (F16) (F16 F16) {COMMUTES};
     VMaximumF16 "v_maximum_f16" Valu [_, _, _, _, 872] (F16) (F16 F16) {COMMUTES};
+    VMinimum3F32 "v_minimum3_f32" Valu [_, _, _, _, 557] (F32) (F32 F32 F32) {COMMUTES};
+    VMinimum3F16 "v_minimum3_f16" Valu [_, _, _, _, 559] (F16) (F16 F16 F16) {COMMUTES};
+    VMaximum3F32 "v_maximum3_f32" Valu [_, _, _, _, 558] (F32) (F32 F32 F32) {COMMUTES};
+    VMaximum3F16 "v_maximum3_f16" Valu [_, _, _, _, 560] (F16) (F16 F16 F16) {COMMUTES};
+    VMinimummaximumF32 "v_minimummaximum_f32" Valu [_, _, _, _, 620] (F32) (F32 F32 F32) {COMMUTES};
+    VMinimummaximumF16 "v_minimummaximum_f16" Valu [_, _, _, _, 622] (F16) (F16 F16 F16) {COMMUTES};
+    VMaximumminimumF32 "v_maximumminimum_f32" Valu [_, _, _, _, 621] (F32) (F32 F32 F32) {COMMUTES};
+    VMaximumminimumF16 "v_maximumminimum_f16" Valu [_, _, _, _, 623] (F16) (F16 F16 F16) {COMMUTES};
 
     VPkMadI16 "v_pk_mad_i16" Vop3p [0, 0, 0, 0, 0] (PackedB16) (PackedB16 PackedB16 PackedB16) {COMMUTES};
     VPkMulLoU16 "v_pk_mul_lo_u16" Vop3p [1, 1, 1, 1, 1] (PackedB16) (PackedB16 PackedB16) {COMMUTES};
@@ -808,15 +816,22 @@ instructions! {
     VMadMixhiF16 "v_mad_mixhi_f16" Vop3p [34, _, _, _, _] (F16) (F16 F16 F16) {READS_DEF COMMUTES} if MAD_MIX;
     VDot4I32Iu8 "v_dot4_i32_iu8" Vop3p [_, _, _, 22, 22] (B32) (B32 B32 B32);
     VDot8I32Iu4 "v_dot8_i32_iu4" Vop3p [_, _, _, 24, 24] (B32) (B32 B32 B32);
+    VPkMinimumF16 "v_pk_minimum_f16" Vop3p [_, _, _, _, 29] (PackedF16) (PackedF16 PackedF16) {COMMUTES};
+    VPkMaximumF16 "v_pk_maximum_f16" Vop3p [_, _, _, _, 30] (PackedF16) (PackedF16 PackedF16) {COMMUTES};
 
     VInterpP1F32 "v_interp_p1_f32" Vintrp [0, 0, 0, _, _] (F32) (F32) {READS_M0};
     VInterpP2F32 "v_interp_p2_f32" Vintrp [1, 1, 1, _, _] (F32) (F32) {READS_M0 READS_DEF};
     VInterpMovF32 "v_interp_mov_f32" Vintrp [2, 2, 2, _, _] (F32) (B32) {READS_M0};
+    VInterpP1llF16 "v_interp_p1ll_f16" Vintrp [628, 834, 834, _, _] (F32) (F32) {READS_M0};
+    VInterpP2F16 "v_interp_p2_f16" Vintrp [631, 858, 858, _, _] (F16) (F32 F32) {READS_M0};
+    VInterpP2LegacyF16 "v_interp_p2_legacy_f16" Vintrp [630, _, _, _, _] (F16) (F32 F32) {READS_M0};
 
     VInterpP10F32 "v_interp_p10_f32" Vinterp [_, _, _, 0, 0] (F32) (F32 F32 F32);
     VInterpP2F32Inreg "v_interp_p2_f32_inreg" Vinterp [_, _, _, 1 "v_interp_p2_f32", 1] (F32) (F32 F32 F32);
     VInterpP10F16F32 "v_interp_p10_f16_f32" Vinterp [_, _, _, 2, 2] (F32) (F16 F32 F16);
     VInterpP2F16F32 "v_interp_p2_f16_f32" Vinterp [_, _, _, 3, 3] (F16) (F16 F32 F32);
+    VInterpP10RtzF16F32 "v_interp_p10_rtz_f16_f32" Vinterp [_, _, _, 4, 4] (F32) (F16 F32 F16);
+    VInterpP2RtzF16F32 "v_interp_p2_rtz_f16_f32" Vinterp [_, _, _, 5, 5] (F16) (F16 F32 F32);
 
     LdsParamLoad "lds_param_load" Ldsdir [_, _, _, 0, 0 "ds_param_load"] (B32) () {READS_M0};
 

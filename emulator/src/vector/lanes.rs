@@ -27,13 +27,17 @@ impl Route {
         // A parameter load leaves P0, P10 and P20 in the first three lanes of each quad.
         let parameter = |lane: u8| (Extension::dpp(Dpp::QuadPermute(lane * 0x55)), Flags::FETCH_INACTIVE);
         let (extension, flags) = match (inst.opcode, inst.mods.extension) {
-            (VInterpP10F32 | VInterpP10F16F32, _) => parameter(1),
-            (VInterpP2F32Inreg | VInterpP2F16F32, _) => parameter(2),
+            (VInterpP10F32 | VInterpP10F16F32 | VInterpP10RtzF16F32, _) => parameter(1),
+            (VInterpP2F32Inreg | VInterpP2F16F32 | VInterpP2RtzF16F32, _) => parameter(2),
             (_, Extension::None | Extension::Sdwa(_)) => return None,
             (_, extension @ Extension::Dpp8(_)) => (extension, inst.mods.flags | Flags::ZERO_FILL),
             (_, extension) => (extension, inst.mods.flags),
         };
-        Some(Route { extension, flags, first_parameter: matches!(inst.opcode, VInterpP10F32 | VInterpP10F16F32) })
+        Some(Route {
+            extension,
+            flags,
+            first_parameter: matches!(inst.opcode, VInterpP10F32 | VInterpP10F16F32 | VInterpP10RtzF16F32),
+        })
     }
 
     /// Whether the third operand comes from the first lane of the quad.

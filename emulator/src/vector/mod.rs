@@ -167,6 +167,8 @@ impl Vector {
 fn operation(opcode: Opcode) -> Option<Operation> {
     Operation::parse(match opcode {
         Opcode::VInterpP2F16F32 => "v_fma_mixlo_f16",
+        Opcode::VInterpP10RtzF16F32 => "v_fma_mix_rtz_f32",
+        Opcode::VInterpP2RtzF16F32 => "v_fma_mix_rtz_f16",
         _ if opcode.format() == Format::Vinterp => "v_fma_f32",
         _ => opcode.mnemonic(),
     })

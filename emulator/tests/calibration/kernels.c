@@ -48,6 +48,7 @@ INLINE void float_operations(u32 *o, float a, float b, float c, u32 n) {
     *o++ = __builtin_fabsf(a) < 2e9f ? (i32)a + (u32)__builtin_fabsf(a) : 0;
     *o++ = of_float(__builtin_ldexpf(a, (i8)n));
     *o++ = of_half((f16)a) + of_float(__builtin_copysignf(b, c));
+    *o++ = of_float(__builtin_elementwise_maximum(__builtin_elementwise_minimum(a, c), b));
 }
 
 KERNEL(integers) {

@@ -40,6 +40,8 @@ impl Fields {
             match field {
                 Field::Flag(flag) => mods.flags.set(flag, value == 1),
                 Field::Imm | Field::SignedImm => mods.imm = value as i32,
+                Field::ImmPart(shift) => mods.imm |= (value << shift) as i32,
+                Field::HighResult => mods.op_sel = (value << 3) as u8,
                 Field::Mask => mods.mask = value as u8,
                 Field::Format => mods.format = value as u8,
                 Field::Slices => mods.format = DIM_1D_ARRAY * value as u8,

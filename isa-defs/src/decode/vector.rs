@@ -4,7 +4,9 @@ use super::{Decoder, bits};
 use crate::encode::{DPP8, DPP16, SDWA, short_form};
 use crate::opcode::Short;
 use crate::operand::FIRST_VGPR;
-use crate::{Dpp, Extension, Features, Flags, Format, Inst, Operand, OutputScale, Part, Sdwa, Traits, Unused, dual};
+use crate::{
+    Dpp, Extension, Features, Flags, Format, Inst, Opcode, Operand, OutputScale, Part, Sdwa, Traits, Unused, dual,
+};
 
 impl Decoder<'_> {
     pub(super) fn short(&mut self, word: u32) -> Option<Inst> {
@@ -34,6 +36,9 @@ impl Decoder<'_> {
 
     pub(super) fn long(&mut self, word: u32) -> Option<Inst> {
         let number = bits(word, 16, 10);
+        if Opcode::by_number(Format::Valu, number, self.target).is_none() {
+            return self.by_layout(word);
+        }
         let mut inst = self.start(Format::Valu, number).filter(|inst| !inst.opcode.is(Traits::SHORT_ONLY))?;
         if inst.opcode.defs().len() == 2 {
             self.renumber(&mut inst.defs[1], bits(word, 8, 7))?;

@@ -21,8 +21,9 @@ impl Encoder<'_> {
             let mask = (1 << width) - 1;
             let value = match field {
                 Field::Number(shift) => number >> shift & mask,
+                Field::ImmPart(shift) if (0..256).contains(&mods.imm) => mods.imm as u32 >> shift & mask,
                 Field::SignedImm if (-1..=0).contains(&(mods.imm >> (width - 1))) => mods.imm as u32 & mask,
-                Field::SignedImm => return Err(OUT_OF_RANGE),
+                Field::SignedImm | Field::ImmPart(_) => return Err(OUT_OF_RANGE),
                 Field::AddressDwords => scattered.len().div_ceil(4) as u32,
                 _ => self.field(inst, field)?,
             };
@@ -115,11 +116,12 @@ impl Encoder<'_> {
             Field::Filler(value) => value.into(),
             Field::Flag(flag) => mods.has(flag).into(),
             Field::Imm => mods.imm as u32,
+            Field::HighResult => u32::from(mods.op_sel >> 3),
             Field::Mask => mods.mask.into(),
             Field::Format => mods.format.into(),
             Field::Scope => mods.scope as u32,
             Field::Hint => u32::from(mods.hint) | u32::from(mods.has(Flags::GLC)),
-            Field::Number(_) | Field::SignedImm | Field::AddressDwords => 0,
+            Field::Number(_) | Field::SignedImm | Field::ImmPart(_) | Field::AddressDwords => 0,
         })
     }
 

@@ -351,6 +351,12 @@ impl Sampler<'_> {
                 self.plain();
             }
             Format::Ds => _ = self.add(|mods| mods.imm = 0x8102),
+            Format::Vintrp if opcode.mnemonic().ends_with("f16") => {
+                self.add(|mods| (mods.imm, mods.flags) = (4 * 17 + 2, Flags::HIGH_PARAMETER | Flags::CLAMP));
+                // LLVM can write the high half only for gfx9.
+                let high = opcode == VInterpP2F16 && self.target.generation == Generation::Gfx9;
+                self.add(|mods| mods.op_sel = u8::from(high) << 3);
+            }
             Format::Vintrp => _ = self.add(|mods| mods.imm = 4 * 17 + 2),
             Format::Ldsdir => {
                 let flags =
