@@ -1,6 +1,6 @@
 //! Encodes the instructions and their notes, and gives each branch the shortest form that works.
 
-use gcnc_isa::{EncodeError, Hazards, Inst, Opcode, Operand, Target, encode, encode_pair};
+use gcnc_isa::{EncodeError, Format, Hazards, Inst, Opcode, Operand, Target, encode, encode_pair};
 
 use super::program::{Program, control, destination, drain, inverse, is_fence};
 use super::{Code, spare_sgprs};
@@ -59,10 +59,7 @@ pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError>
                 code.push(&control(inst.opcode, 0), target)?;
             } else if !is_fence(inst) {
                 code.push(inst, target)?;
-                if let (Opcode::SMovB32, [Operand::Literal(value), ..]) | (_, [_, _, Operand::Literal(value), _]) =
-                    (inst.opcode, inst.sources)
-                    && (inst.opcode == Opcode::SMovB32 || inst.opcode.format() == gcnc_isa::Format::Smem)
-                {
+                if let Some(value) = symbol(inst) {
                     code.literals.push((4 * (code.words.len() as u32 - 1), value));
                 }
             }
@@ -77,6 +74,16 @@ pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError>
         code.words[branch.word] |= u32::from(layout.offset(branch) as u16);
     }
     Ok(code)
+}
+
+/// The literal that stands for a symbol, which belongs in the instruction's last word.
+#[inline]
+fn symbol(inst: &Inst) -> Option<u32> {
+    match inst.sources {
+        [Operand::Literal(value), ..] if inst.opcode == Opcode::SMovB32 => Some(value),
+        [_, _, Operand::Literal(value), _] if inst.opcode.format() == Format::Smem => Some(value),
+        _ => None,
+    }
 }
 
 impl Code {

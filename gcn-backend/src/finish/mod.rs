@@ -61,7 +61,8 @@ pub struct Code {
     pub instructions: usize,
     /// Whether a branch needed [`spare_sgprs`].
     pub has_long_branches: bool,
-    /// The byte offset and value of the literal of each `s_mov_b32` of an [`gcnc_isa::Operand::Literal`]. A scalar
+    /// For each [`gcnc_isa::Operand::Literal`] that `s_mov_b32` moves or that a scalar load has as a third operand, the
+    /// byte offset of the word that a relocation changes, and its value. A scalar
     /// load with one as its third source is listed too, by the dword that has its immediate.
     pub literals: Vec<(u32, u32)>,
 }

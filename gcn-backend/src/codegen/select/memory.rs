@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use gcnc_isa::Opcode::{self, *};
-use gcnc_isa::{Features, Operand, Scope, WaitCounts};
+use gcnc_isa::{Features, Generation, Operand, Scope, WaitCounts};
 use gcnc_mir::attr::{Access, NO_WRAP, Space, fence};
 use gcnc_mir::{Op, Type, Value};
 
@@ -74,9 +74,12 @@ impl Selector<'_> {
             // Scratch addresses are swizzled before the offset is added, so the base must not be negative.
             (_, _, false) if space == Space::Private => (Some(whole), 0),
             (None, ..) if space == Space::Global => (Some(whole), 0),
-            // A scalar offset takes no part in the range check, and does not wrap.
+            // A scalar offset does not wrap. gfx9 leaves it out of the range check, so that a stray store would land.
             (Some(base), offset, true)
-                if space == Space::Buffer && self.bits(base).is_scalar() && !self.config.robust =>
+                if space == Space::Buffer
+                    && self.bits(base).is_scalar()
+                    && !self.config.robust
+                    && self.target.generation != Generation::Gfx9 =>
             {
                 return Address {
                     scalar: self.bits(base),

@@ -85,13 +85,10 @@ impl Recent {
 
     /// The previous instructions that this one must not follow.
     fn must_not_follow(inst: &Inst, hazards: Hazards) -> u8 {
-        match nsa_dwords(inst) {
-            0 => 0,
-            // RDNA takes no more addresses than these, which also keeps it clear of the hazards of longer forms.
-            1 if hazards.contains(Hazards::NSA_IN_CLAUSE) => WRITELANE,
-            1 => 0,
-            _ => SCALAR_EXEC_WRITE,
-        }
+        let dwords = nsa_dwords(inst);
+        let when = |least, hazard, previous| if dwords >= least && hazards.contains(hazard) { previous } else { 0 };
+        // `Hazards::NSA_TO_VMEM` needs more addresses than a target that has it takes.
+        when(1, Hazards::WRITELANE_TO_NSA, WRITELANE) | when(2, Hazards::EXEC_WRITE_TO_NSA, SCALAR_EXEC_WRITE)
     }
 
     fn remember(&mut self, inst: &Inst, unit: Unit, uses: &Uses) {

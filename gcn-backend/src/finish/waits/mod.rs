@@ -30,7 +30,7 @@ pub fn insert(program: &mut Program, settings: &Settings) {
     // gfx12 may write registers out of order, and RDNA 3.5 may serve a sample as if it were a load.
     let overwritable = match () {
         _ if target.supports(Features::SPLIT_COUNTERS) => Event::Lds.bit(),
-        _ if target.hazards.contains(Hazards::EXPORT_PRIORITY) => Event::Lds.bit() | Event::Load.bit(),
+        _ if target.hazards.contains(Hazards::SAMPLE_AS_LOAD) => Event::Lds.bit() | Event::Load.bit(),
         _ => Event::Lds.bit() | Event::Load.bit() | Event::Sample.bit(),
     };
     let board = Scoreboard::new(target);
