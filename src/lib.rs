@@ -10,7 +10,7 @@ mod parts;
 #[cfg(all(feature = "cli", feature = "glsl"))]
 pub mod run;
 
-pub use gcnc_backend::{Abi, Options};
+pub use gcnc_backend::{Abi, Options, ScalarAllocator};
 use gcnc_backend::{Compiled, Context};
 pub use gcnc_isa::{Target, WaveSize};
 pub use gcnc_linker::{Glue, GlueCode, Part, cache};
@@ -83,6 +83,8 @@ pub struct Statistics {
     pub scratch_bytes: u32,
     /// Its LDS per workgroup.
     pub lds_bytes: u32,
+    /// What placed its SGPRs: `builtin`, also when `regalloc2` was asked for and did not fit it, or `regalloc2`.
+    pub allocator: &'static str,
 }
 
 /// Compiles a compute shader, or the shaders of a graphics pipeline. Missing stages make it a partial pipeline.
@@ -186,6 +188,7 @@ impl Statistics {
             sgprs: shader.sgprs,
             scratch_bytes: shader.scratch_bytes,
             lds_bytes: shader.lds_bytes,
+            allocator: if shader.by_regalloc2 { "regalloc2" } else { "builtin" },
         }
     }
 }

@@ -76,3 +76,18 @@ fn wrong_usage_and_wrong_stages_have_their_own_statuses() {
     assert_eq!(run(&folder, "gcnc compile a.comp a.vert").status.code(), Some(1));
     assert_eq!(run(&folder, "gcnc disasm a.comp").status.code(), Some(1));
 }
+
+#[test]
+fn stats_say_when_regalloc2_fell_back() {
+    let folder = folder("allocator", &[("saxpy.comp", SAXPY)]);
+    for (flags, allocator) in [("--verify", "regalloc2"), ("--sgpr-limit 16", "builtin")] {
+        let output = run(&folder, &format!("gcnc stats saxpy.comp --allocator regalloc2 {flags}"));
+        let table = String::from_utf8(output.stdout).unwrap();
+        assert_eq!(
+            table.trim_end().rsplit('\t').next(),
+            Some(allocator),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+    }
+}

@@ -55,6 +55,7 @@ fn check(body: &str, expected: impl Fn(u32) -> u32) {
         "--wave 64",
         "--wave 32 --sgpr-limit 20 --vgpr-limit 16",
         "--wave 64 --sgpr-limit 20 --vgpr-limit 16",
+        "--wave 64 --allocator regalloc2 --verify",
     ] {
         let output = run(body, &expected, flags);
         assert!(output.status.success(), "{flags}: {}", String::from_utf8_lossy(&output.stderr));

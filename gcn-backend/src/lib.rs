@@ -22,6 +22,18 @@ pub enum Abi {
     Hsa,
 }
 
+/// What places the scalar registers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ScalarAllocator {
+    /// The allocator that also places the VGPRs.
+    #[default]
+    Builtin,
+    /// The `regalloc2` crate. A shader that it cannot fit falls back to the built-in one.
+    #[cfg(feature = "regalloc2")]
+    Regalloc2,
+}
+
 /// What to compile for.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -38,6 +50,8 @@ pub struct Options {
     pub vgpr_limit: usize,
     /// The fewest waves that must fit on a SIMD.
     pub waves_per_eu: Option<u32>,
+    /// What places the scalar registers.
+    pub allocator: ScalarAllocator,
     /// The optimiser's switches.
     pub tuning: Tuning,
 }
@@ -51,6 +65,7 @@ impl Default for Options {
             sgpr_limit: usize::MAX,
             vgpr_limit: usize::MAX,
             waves_per_eu: None,
+            allocator: ScalarAllocator::Builtin,
             tuning: Tuning::default(),
         }
     }
@@ -59,8 +74,8 @@ impl Default for Options {
 /// Hashes what the code depends on.
 impl std::hash::Hash for Options {
     fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, ref tuning } = *self;
-        (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu).hash(hasher);
+        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator, ref tuning } = *self;
+        (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator).hash(hasher);
         gcnc_mir::Technique::ALL.iter().for_each(|&technique| tuning.has(technique).hash(hasher));
         (tuning.unroll_threshold, &tuning.loop_thresholds).hash(hasher);
     }

@@ -165,6 +165,7 @@ fn hardware_shader(
         sgprs: generated.sgprs.max(inputs.sgprs),
         vgprs: generated.vgprs.max(inputs.vgprs),
         scratch_bytes: generated.scratch_bytes,
+        by_regalloc2: generated.by_regalloc2,
         lds_bytes,
         user_data,
         spilled,

@@ -31,6 +31,8 @@ pub struct HardwareShader {
     pub vgprs: u32,
     /// Scratch memory per lane, in bytes.
     pub scratch_bytes: u32,
+    /// Whether `regalloc2` placed its SGPRs.
+    pub by_regalloc2: bool,
     /// LDS per workgroup, in bytes.
     pub lds_bytes: u32,
     /// What its user SGPRs hold, in order.

@@ -11,8 +11,7 @@ use rayon::prelude::*;
 use crate::job::{self, Loaded, Preprocessor, Specialization};
 use crate::{Failure, Machine, files, guarded, link, warn};
 
-const COLUMNS: &str =
-    "pipeline\tshader\twave\tpipeline_ms\tinstructions\tcode_bytes\tvgprs\tsgprs\tscratch_bytes\tlds_bytes\tcycles\n";
+const COLUMNS: &str = "pipeline\tshader\twave\tpipeline_ms\tinstructions\tcode_bytes\tvgprs\tsgprs\tscratch_bytes\tlds_bytes\tcycles\tallocator\n";
 
 #[derive(Args)]
 pub struct Compile {
@@ -288,11 +287,12 @@ pub fn stats(arguments: &Stats) -> Result<Vec<Failure>, Failure> {
                 gcnc_cycles::estimate(&function.code, function.target, function.wave),
             );
             format!(
-                "{}\t{}\t{}\t{:.4}\t{figures}\t{cycles}\n",
+                "{}\t{}\t{}\t{:.4}\t{figures}\t{cycles}\t{}\n",
                 job.line,
                 shader.stage,
                 function.wave.lanes(),
-                1000.0 * time.as_secs_f64()
+                1000.0 * time.as_secs_f64(),
+                shader.allocator
             )
         });
         Ok(rows.collect::<String>().into_bytes())

@@ -1,7 +1,7 @@
 //! The flags that choose the GPU and steer the compiler.
 
 use clap::Args;
-use gcnc::{Options, Target, Technique, WaveSize};
+use gcnc::{Options, ScalarAllocator, Target, Technique, WaveSize};
 
 #[derive(Args)]
 pub struct Machine {
@@ -26,6 +26,9 @@ pub struct Switches {
     /// Spills rather than fit fewer waves on a SIMD
     #[arg(long, value_name = "N")]
     waves_per_eu: Option<u32>,
+    /// What places the SGPRs: builtin or regalloc2
+    #[arg(long, value_name = "NAME", default_value = "builtin", value_parser = allocator)]
+    allocator: ScalarAllocator,
     /// Switches optimisations off
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
     disable: Vec<Technique>,
@@ -52,7 +55,7 @@ impl Switches {
         (options.target, options.wave) = (target, self.wave.unwrap_or(options.wave));
         options.vgpr_limit = self.vgpr_limit.unwrap_or(options.vgpr_limit);
         options.sgpr_limit = self.sgpr_limit.unwrap_or(options.sgpr_limit);
-        options.waves_per_eu = self.waves_per_eu;
+        (options.waves_per_eu, options.allocator) = (self.waves_per_eu, self.allocator);
         self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
         (options.tuning.verify, options.tuning.unroll_threshold) = (self.verify, self.unroll_threshold);
         options.tuning.loop_thresholds.clone_from(&self.unroll_loop);
@@ -63,6 +66,15 @@ impl Switches {
 pub fn target(name: &str) -> Result<&'static Target, String> {
     let names = || Target::ALL.iter().map(|target| target.name).collect::<Vec<_>>().join(", ");
     Target::by_name(name).ok_or_else(|| format!("the targets are: {}", names()))
+}
+
+fn allocator(name: &str) -> Result<ScalarAllocator, &'static str> {
+    match name {
+        "builtin" => Ok(ScalarAllocator::Builtin),
+        #[cfg(feature = "regalloc2")]
+        "regalloc2" => Ok(ScalarAllocator::Regalloc2),
+        _ => Err("the allocators are builtin and, if gcnc was built with that feature, regalloc2"),
+    }
 }
 
 fn technique(name: &str) -> Result<Technique, String> {

@@ -19,7 +19,7 @@ use gcnc_isa::WaveSize;
 use gcnc_mir::{Function, Observer, Technique};
 
 use crate::finish::{Code, Settings, finish};
-use crate::{Error, Options};
+use crate::{Error, Options, ScalarAllocator};
 use allocate::{Allocator, BankUse};
 use budget::Budget;
 use ir::{Bank, Program};
@@ -66,6 +66,8 @@ pub struct Generated {
     pub vgprs: u32,
     /// Its scratch memory per lane, in bytes.
     pub scratch_bytes: u32,
+    /// Whether `regalloc2` placed its SGPRs.
+    pub by_regalloc2: bool,
     /// The byte offset of each dword to which the linker adds a symbol, and that symbol.
     pub relocations: Vec<(u32, u64)>,
 }
@@ -79,7 +81,13 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     let (ranges, budget) = order(&mut program, config);
     observer.after("schedule", None);
     let mut allocator = Allocator::new(&program, ranges);
-    let (banks, vgprs) = allocate(&mut allocator, budget, options)?;
+    let placed = match options.allocator {
+        ScalarAllocator::Builtin => None,
+        #[cfg(feature = "regalloc2")]
+        ScalarAllocator::Regalloc2 => allocator.allocate_with_regalloc2(budget.targets[0]),
+    };
+    let scalar = placed.map_or_else(|| allocator.allocate(Bank::Scalar, budget.targets[0], budget.limits[0]), Ok)?;
+    let (banks, vgprs) = allocate_vgprs(&mut allocator, scalar, budget, options)?;
     let place = |regs| allocator.place(regs);
     if tuning.verifies() && check::find_fault(&program, &place).is_some() {
         return Err(Error::Allocation);
@@ -104,7 +112,14 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     let uses_spares = code.has_long_branches || scratch_bytes > 0;
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
     let relocations = code.literals.iter().map(|&(offset, index)| (offset, program.symbols[index as usize])).collect();
-    Ok(Generated { code, sgprs: sgprs as u32, vgprs: vgprs as u32, scratch_bytes, relocations })
+    Ok(Generated {
+        code,
+        sgprs: sgprs as u32,
+        vgprs: vgprs as u32,
+        scratch_bytes,
+        by_regalloc2: placed.is_some(),
+        relocations,
+    })
 }
 
 /// Brings the instructions into their final order, and gives their live ranges.
@@ -127,8 +142,12 @@ fn order(program: &mut Program, config: &Config) -> (Vec<Ranges>, Budget) {
 }
 
 /// Gives what each bank holds, and all VGPRs: the allocated ones, those with spilled SGPRs, and the whole-wave ones.
-fn allocate(allocator: &mut Allocator, budget: Budget, options: &Options) -> Result<([BankUse; 2], usize), Error> {
-    let scalar = allocator.allocate(Bank::Scalar, budget.targets[0], budget.limits[0])?;
+fn allocate_vgprs(
+    allocator: &mut Allocator,
+    scalar: BankUse,
+    budget: Budget,
+    options: &Options,
+) -> Result<([BankUse; 2], usize), Error> {
     let (holders, whole_wave) = (scalar.slots.div_ceil(options.wave.lanes() as usize), allocator.allocate_whole_wave());
     let [target, limit] = [budget.targets[1], budget.limits[1]].map(|vgprs| vgprs.saturating_sub(holders + whole_wave));
     let vector = allocator.allocate(Bank::Vector, target, limit)?;

@@ -5,6 +5,8 @@
 
 mod coalesce;
 mod occupied;
+#[cfg(feature = "regalloc2")]
+mod regalloc2;
 
 use gcnc_isa::{Opcode, Operand};
 
