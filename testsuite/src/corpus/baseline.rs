@@ -64,13 +64,14 @@ pub enum Change {
     Progress,
 }
 
-/// Under another seed than the baseline's, a better outcome with drawn options is only luck.
+/// Under another seed than the baseline's, the drawn options may be refused or no longer be, but must not fail anew.
 pub fn change(known: Option<&Entry>, now: &Entry, same_seed: bool) -> Option<Change> {
     let Some(known) = known else { return Some(Change::Progress) };
-    if known.outcomes.iter().zip(&now.outcomes).any(|(known, now)| now > known) {
+    let compared = if same_seed { 3 } else { 2 };
+    let worse = |column: usize| now.outcomes[column] > known.outcomes[column];
+    if (0..compared).any(worse) || worse(2) && now.outcomes[2] == Outcome::Fail {
         return Some(Change::Regression);
     }
-    let compared = if same_seed { 3 } else { 2 };
     (known.outcomes[..compared] != now.outcomes[..compared]).then_some(Change::Progress)
 }
 

@@ -7,7 +7,7 @@ use gcnc_runner::driver::{
     AddressMode, Attribute, Binding, BufferId, ColorAttachment, CompareOp, Dimension, Dispatch, Draw, Filter, Image,
     Resource, Sampler, Shader, Topology, VertexBuffer,
 };
-use spirv::{Dim, ExecutionModel, ImageFormat, StorageClass};
+use spirv::{Capability, Dim, ExecutionModel, ImageFormat, Op, StorageClass};
 
 use crate::job::Work;
 use crate::random::Random;
@@ -19,10 +19,25 @@ const SIZE: u32 = 16;
 /// The length of an array that runs to the end of its buffer.
 const OPEN_LENGTH: u32 = 2 * SIZE * SIZE;
 const VERTICES: u32 = 12;
-/// Added to an attempt, gives images of one level whose nearest texel is sampled.
-pub const UNFILTERED: u64 = 100;
-/// Added to an attempt, changes each float in a buffer by about two units in its last place.
-pub const NUDGED: u64 = 1000;
+
+/// Which inputs to make.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Recipe {
+    /// Seeds the values.
+    pub attempt: u64,
+    pub style: Style,
+}
+
+/// Variations on the same values, which tell the causes of a difference apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Style {
+    Usual,
+    /// Nothing is left to Vulkan's latitude or lavapipe's gaps. Samplers take the nearest texel of the only level,
+    /// vertices lie on the subpixel grid, derivatives are fine, and the images of an array are alike.
+    Exact,
+    /// Each float in a buffer is changed by about two units in its last place.
+    Nudged,
+}
 
 /// Work with its buffers.
 #[derive(Clone, Debug)]
@@ -39,8 +54,7 @@ struct Maker {
     items: Option<u32>,
     /// Positions among the constants are far from the triangles, and integers are 0 or 1.
     distant: bool,
-    unfiltered: bool,
-    nudged: bool,
+    style: Style,
     buffers: Vec<Vec<u8>>,
     outputs: Vec<(BufferId, usize, TexelFormat)>,
 }
@@ -67,8 +81,22 @@ fn storage_format(image: &reflect::Image) -> String {
     if image.number == Number::Float && !name.ends_with('f') { format.replace("SFLOAT", "UNORM") } else { format }
 }
 
-/// The job of one attempt. Attempts differ in their values only.
-pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
+/// Turns derivatives of no stated precision into fine ones.
+fn with_fine_derivatives(spirv: &[u32]) -> Vec<u32> {
+    let mut words = spirv[..5].to_vec();
+    words.extend([2 << 16 | Op::Capability as u32, Capability::DerivativeControl as u32]);
+    let mut at = 5;
+    for (op, operands) in reflect::instructions(spirv) {
+        let open = matches!(op, Some(Op::DPdx | Op::DPdy | Op::Fwidth));
+        words.push(spirv[at] + if open { Op::DPdxFine as u32 - Op::DPdx as u32 } else { 0 });
+        words.extend(operands);
+        at += 1 + operands.len();
+    }
+    words
+}
+
+/// The job of one recipe.
+pub fn make(modules: &[Vec<u32>], Recipe { attempt, style }: Recipe) -> Result<Job, String> {
     let reflections: Vec<Reflection> = modules.iter().map(|module| reflect(module)).collect();
     let groups = match reflections.first().map_or([0; 3], |reflection| reflection.local_size) {
         [0, ..] => None,
@@ -81,11 +109,10 @@ pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
         .any(|variable| variable.class == StorageClass::StorageBuffer);
     let items = groups.and_then(|(_, items)| items).filter(|_| has_list);
     let mut maker = Maker {
-        random: Random::new(attempt % NUDGED, "inputs"),
+        random: Random::new(attempt, "inputs"),
         items,
         distant: attempt % 2 == 1,
-        unfiltered: attempt % NUDGED >= UNFILTERED,
-        nudged: attempt >= NUDGED,
+        style,
         buffers: Vec::new(),
         outputs: Vec::new(),
     };
@@ -100,7 +127,14 @@ pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
             let declarations = reflections.iter().flat_map(|reflection| &reflection.variables);
             let declarations: Vec<_> = declarations.filter(|other| other.binding == variable.binding).collect();
             let compares = reflections.iter().any(Reflection::compares_depths);
-            let resources = (0..count).map(|_| maker.resource(&declarations, compares)).collect::<Result<_, _>>()?;
+            let first = maker.random.clone();
+            let resources = (0..count).map(|_| {
+                if style == Style::Exact {
+                    maker.random = first.clone();
+                }
+                maker.resource(&declarations, compares)
+            });
+            let resources = resources.collect::<Result<_, _>>()?;
             bindings.push(Binding { set, binding, resources });
         }
     }
@@ -112,7 +146,8 @@ pub fn make(modules: &[Vec<u32>], attempt: u64) -> Result<Job, String> {
             Some(ExecutionModel::Fragment) => gcnc::state::Stage::Fragment,
             model => return Err(format!("no inputs are made for the stage {model:?}")),
         };
-        shaders.push(Shader { stage, spirv: spirv.clone(), entry: reflection.entry.clone(), ..Shader::default() });
+        let spirv = if style == Style::Exact { with_fine_derivatives(spirv) } else { spirv.clone() };
+        shaders.push(Shader { stage, spirv, entry: reflection.entry.clone(), ..Shader::default() });
     }
     let work = match &reflections[..] {
         [_] if let Some((groups, _)) = groups => {
@@ -143,16 +178,24 @@ impl Maker {
             let format = TexelFormat::parse(&format_name(number, bits, 1));
             for row in 0..count {
                 let value = match (number, column) {
-                    (Number::Float, Some(column)) => f64::from(u8::from(row == column)) + maker.between(-0.08, 0.08),
+                    (Number::Float, Some(column)) => {
+                        let noise = maker.between(-0.08, 0.08);
+                        f64::from(u8::from(row == column)) + if maker.style == Style::Exact { 0.0 } else { noise }
+                    }
                     (Number::Float, None) if maker.distant && count > 2 && written.is_none() => maker.between(2.0, 4.0),
                     (Number::Float, None) => maker.between(0.1, 1.0),
-                    // Most pairs of integers are the size of an image.
+                    // Most pairs of integers are the size of an image, and some unsigned ones are an offset.
+                    (Number::Unsigned, _) if count == 2 && maker.distant => maker.random.pick(&[0, SIZE]).into(),
                     _ if count == 2 => SIZE.into(),
                     _ if written.is_some() => maker.random.below(16).into(),
                     _ if maker.distant => maker.items.unwrap_or(maker.random.below(2)).into(),
                     _ => maker.items.unwrap_or_else(|| maker.random.pick(&[0, 1, 1, 2, 3, 3, 4, 7])).into(),
                 };
-                let nudge = if maker.nudged && number == Number::Float { [1.0, -1.0][row as usize % 2] } else { 0.0 };
+                let nudge = if maker.style == Style::Nudged && number == Number::Float {
+                    [1.0, -1.0][row as usize % 2]
+                } else {
+                    0.0
+                };
                 let value = value * (1.0 + 2.0 * nudge * f64::from(f32::EPSILON));
                 let start = (offset + row * bits / 8) as usize;
                 bytes.resize(bytes.len().max((start + format.bytes()).next_multiple_of(16)), 0);
@@ -180,7 +223,7 @@ impl Maker {
 
     /// What one descriptor refers to, as all stages declare it.
     fn resource(&mut self, declarations: &[&Variable], compares: bool) -> Result<Resource, String> {
-        let filter = if self.unfiltered { Filter::Nearest } else { Filter::Linear };
+        let filter = if self.style == Style::Exact { Filter::Nearest } else { Filter::Linear };
         let sampler = |maker: &mut Self, compares: bool| Sampler {
             mag_filter: filter,
             min_filter: filter,
@@ -234,12 +277,14 @@ impl Maker {
         let mut image = Image::new(BufferId(0), &format, dimension, extent);
         image.layers = declared.arrayed.then_some(if dimension == Dimension::Cube { 12 } else { 3 });
         // Implementations differ in a cube's level of detail by a third of a level.
-        image.levels =
-            if self.unfiltered || declared.storage || matches!(declared.dim, Dim::DimSubpassData | Dim::DimCube) {
-                1
-            } else {
-                3
-            };
+        image.levels = if self.style == Style::Exact
+            || declared.storage
+            || matches!(declared.dim, Dim::DimSubpassData | Dim::DimCube)
+        {
+            1
+        } else {
+            3
+        };
         Ok(self.painted(image, declared.storage))
     }
 
@@ -280,7 +325,8 @@ impl Maker {
             let values = (0..VERTICES).flat_map(|_| {
                 TexelFormat::parse(&format).encode(|channel| match number {
                     Number::Float if is_position => {
-                        [self.between(-1.2, 1.2), self.between(0.2, 0.7), 1.0][channel.saturating_sub(1)]
+                        let value = [self.between(-1.2, 1.2), self.between(0.2, 0.7), 1.0][channel.saturating_sub(1)];
+                        if self.style == Style::Exact { (64.0 * value).round() / 64.0 } else { value }
                     }
                     Number::Float => self.between(0.05, 1.0),
                     _ => self.random.below(3).into(),

@@ -17,7 +17,7 @@ use crate::reflect::{instructions, reflect};
 use crate::variant::Variant;
 use crate::workload::to_bytes;
 use crate::{paths, sources};
-use inputs::Job;
+use inputs::{Job, Recipe, Style};
 
 /// How many sets of inputs are tried for one that gives a varied result.
 const ATTEMPTS: u64 = 6;
@@ -62,8 +62,8 @@ enum Outcome {
     Agrees,
     /// On the first inputs gcnc gives NaN or poison, which made-up inputs can rightly cause.
     AgreesOnOtherInputs,
-    /// The shader magnifies the latitude in filter weights or in the level of detail, and agrees without them.
-    AgreesUnfiltered,
+    /// They differ, but agree on the same values in [`Style::Exact`].
+    AgreesWithoutLatitude,
     /// They agree, but no inputs were found for which the result varies.
     AgreesTrivially,
     NoReference,
@@ -73,32 +73,23 @@ enum Outcome {
     Fails,
 }
 
-fn job(files: &[PathBuf], attempt: u64) -> Result<Job, String> {
+fn job(files: &[PathBuf], recipe: Recipe) -> Result<Job, String> {
     let modules = files.iter().map(|file| sources::read_shader(file)).collect::<Result<Vec<_>, _>>()?;
     let capabilities = modules.iter().flat_map(|module| reflect(module).capabilities);
     match capabilities.into_iter().find(|capability| LACKING.contains(capability)) {
         Some(capability) => Err(format!("it needs {capability:?}")),
-        None => inputs::make(&modules, attempt),
+        None => inputs::make(&modules, recipe),
     }
 }
 
-/// The worker's answer to `real ATTEMPT` and tab-separated files: the bytes of all buffers.
+/// The worker's answer to `real`, then an attempt, a style and files with tabs between them: the bytes of all buffers.
 pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
     let mut words = request.split('\t');
-    let attempt = words.next().and_then(|word| word.parse().ok()).ok_or("the request has no attempt")?;
-    let Job { work, mut buffers, .. } = job(&words.map(PathBuf::from).collect::<Vec<_>>(), attempt)?;
+    let mut number = || words.next().and_then(|word| word.parse::<u64>().ok()).ok_or("the request lacks a number");
+    let recipe =
+        Recipe { attempt: number()?, style: [Style::Usual, Style::Exact, Style::Nudged][number()? as usize % 3] };
+    let Job { work, mut buffers, .. } = job(&words.map(PathBuf::from).collect::<Vec<_>>(), recipe)?;
     lavapipe.run(&work, &mut buffers).map(|()| buffers.concat()).map_err(|error| error.to_string())
-}
-
-/// What lavapipe makes of a job, unless it crashes.
-fn reference(worker: &mut Worker, files: &[PathBuf], attempt: u64, job: &Job) -> io::Result<Option<Vec<Vec<u8>>>> {
-    let key = digest(format!("{:?}", job.work).bytes().chain(job.buffers.concat()));
-    let bytes = paths::cached("lavapipe", key, || {
-        let request = files.iter().fold(format!("real {attempt}"), |line, file| format!("{line}\t{}", file.display()));
-        Ok::<_, io::Error>(worker.ask(&request)?.unwrap_or_default())
-    })?;
-    let mut rest = &bytes[..];
-    Ok(job.buffers.iter().map(|buffer| rest.split_off(..buffer.len()).map(<[u8]>::to_vec)).collect())
 }
 
 fn optimised(file: &Path) -> io::Result<PathBuf> {
@@ -143,32 +134,41 @@ struct Run {
     caught: usize,
 }
 
+/// Lavapipe's result of a job.
+struct Reference {
+    job: Job,
+    buffers: Vec<Vec<u8>>,
+}
+
 impl Run {
-    fn pipeline(&mut self, files: &[PathBuf], variant: &Variant, inject: u32) -> io::Result<(Outcome, String)> {
-        let (outcome, detail) = self.attempts(0, files, variant, inject)?;
-        let blames_filter = outcome == Outcome::Differs
-            && self.attempts(inputs::UNFILTERED, files, variant, 0)?.0 <= Outcome::AgreesOnOtherInputs;
-        Ok((if blames_filter { Outcome::AgreesUnfiltered } else { outcome }, detail))
+    /// Lavapipe's result, or why there is none.
+    fn reference(&mut self, files: &[PathBuf], recipe: Recipe) -> io::Result<Result<Reference, String>> {
+        let job = match job(files, recipe) {
+            Ok(job) => job,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        let key = digest(format!("{:?}", job.work).bytes().chain(job.buffers.concat()));
+        let bytes = paths::cached("lavapipe", key, || {
+            let start = format!("real {}\t{}", recipe.attempt, recipe.style as usize);
+            let request = files.iter().fold(start, |line, file| format!("{line}\t{}", file.display()));
+            Ok(self.worker.ask(&request)?.unwrap_or_default())
+        })?;
+        let mut rest = &bytes[..];
+        let buffers: Option<_> =
+            job.buffers.iter().map(|buffer| rest.split_off(..buffer.len()).map(<[u8]>::to_vec)).collect();
+        Ok(buffers.map(|buffers| Reference { job, buffers }).ok_or_else(|| "lavapipe crashes".into()))
     }
 
-    fn attempts(
-        &mut self,
-        first: u64,
-        files: &[PathBuf],
-        variant: &Variant,
-        inject: u32,
-    ) -> io::Result<(Outcome, String)> {
-        let mut results = Vec::new();
-        for attempt in first..first + ATTEMPTS {
-            let job = match job(files, attempt) {
-                Ok(job) => job,
-                Err(cause) => return Ok((Outcome::NoReference, cause)),
-            };
-            let Some(expected) = reference(&mut self.worker, files, attempt, &job)? else {
-                return Ok((Outcome::NoReference, "lavapipe crashes".into()));
-            };
+    fn pipeline(&mut self, files: &[PathBuf], variant: &Variant, inject: u32) -> io::Result<(Outcome, String)> {
+        let mut first_difference = None;
+        for attempt in 0..ATTEMPTS {
+            let Reference { job, buffers: expected } =
+                match self.reference(files, Recipe { attempt, style: Style::Usual })? {
+                    Ok(reference) => reference,
+                    Err(cause) => return Ok((Outcome::NoReference, cause)),
+                };
             let is_varied = compare::is_varied(&job, &expected);
-            if !is_varied && (attempt + 1 < first + ATTEMPTS || !results.is_empty()) {
+            if !is_varied && (attempt + 1 < ATTEMPTS || first_difference.is_some()) {
                 continue;
             }
             let actual = match job.work.emulate(&job.buffers, variant) {
@@ -177,29 +177,43 @@ impl Run {
             };
             let difference = compare::difference(&job, &expected, &actual);
             if difference.is_tolerable() {
-                let outcome = match results.first() {
-                    _ if !is_varied => Outcome::AgreesTrivially,
-                    Some(_) => Outcome::AgreesOnOtherInputs,
-                    None => Outcome::Agrees,
-                };
                 self.inject(if is_varied { inject } else { 0 }, &job, variant, &expected, &actual);
-                return Ok((outcome, results.into_iter().next().unwrap_or_else(|| difference.to_string())));
+                return Ok(match first_difference {
+                    _ if !is_varied => (Outcome::AgreesTrivially, difference.to_string()),
+                    Some(first) => (Outcome::AgreesOnOtherInputs, first),
+                    None => (Outcome::Agrees, difference.to_string()),
+                });
             }
-            if !difference.has_undefined() {
-                let unstable = self.is_unstable(files, attempt, &expected)?;
-                return Ok((if unstable { Outcome::IllConditioned } else { Outcome::Differs }, difference.to_string()));
+            let outcome = self.diagnose(files, attempt, variant, &expected)?;
+            if outcome != Outcome::Differs || !difference.has_undefined() {
+                return Ok((outcome, difference.to_string()));
             }
-            results.push(difference.to_string());
+            first_difference.get_or_insert(difference.to_string());
         }
-        Ok((Outcome::Differs, results.swap_remove(0)))
+        Ok((Outcome::Differs, first_difference.unwrap_or_default()))
     }
 
-    fn is_unstable(&mut self, files: &[PathBuf], attempt: u64, expected: &[Vec<u8>]) -> io::Result<bool> {
-        let nudged = job(files, attempt + inputs::NUDGED).map_err(io::Error::other)?;
-        let result =
-            reference(&mut self.worker, files, attempt + inputs::NUDGED, &nudged)?.unwrap_or_else(|| expected.to_vec());
-        let result: Vec<Contents> = result.into_iter().map(Contents::from).collect();
-        Ok(!compare::difference(&nudged, expected, &result).is_tolerable())
+    /// Looks for a cause of a difference that is no fault of gcnc's.
+    fn diagnose(
+        &mut self,
+        files: &[PathBuf],
+        attempt: u64,
+        variant: &Variant,
+        expected: &[Vec<u8>],
+    ) -> io::Result<Outcome> {
+        if let Ok(Reference { job, buffers }) = self.reference(files, Recipe { attempt, style: Style::Exact })?
+            && let Ok(actual) = job.work.emulate(&job.buffers, variant)
+            && compare::is_varied(&job, &buffers)
+            && compare::difference(&job, &buffers, &actual).is_tolerable()
+        {
+            return Ok(Outcome::AgreesWithoutLatitude);
+        }
+        let nudged = self.reference(files, Recipe { attempt, style: Style::Nudged })?;
+        let unstable = nudged.is_ok_and(|Reference { job, buffers }| {
+            let buffers: Vec<Contents> = buffers.into_iter().map(Contents::from).collect();
+            !compare::difference(&job, expected, &buffers).is_tolerable()
+        });
+        Ok(if unstable { Outcome::IllConditioned } else { Outcome::Differs })
     }
 
     fn inject(&mut self, count: u32, job: &Job, variant: &Variant, expected: &[Vec<u8>], unaltered: &[Contents]) {
