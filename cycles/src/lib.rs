@@ -5,6 +5,7 @@
 //! figure ranks versions of a shader; it is no prediction of time.
 
 mod timing;
+mod trips;
 mod wave;
 mod weights;
 

@@ -2,13 +2,16 @@
 
 use gcnc_isa::{Decoded, Opcode};
 
-/// The trips of an outermost loop, of one within it, and of any deeper one.
+use crate::trips::trips;
+
+/// The guessed trips of an outermost loop, of one within it, and of any deeper one.
 const TRIPS: [f64; 3] = [8.0, 4.0, 2.0];
 /// The chance that some lane takes one side of a divergent branch.
 const DIVERGENT: f64 = 0.75;
 /// The chance of one side of a uniform branch.
 const UNIFORM: f64 = 0.5;
 
+#[derive(Clone)]
 struct Branch {
     from: usize,
     to: usize,
@@ -16,7 +19,7 @@ struct Branch {
     stays: f64,
 }
 
-fn branches(code: &[(usize, Decoded)]) -> impl Iterator<Item = Branch> {
+fn branches(code: &[(usize, Decoded)]) -> impl Iterator<Item = Branch> + Clone {
     code.iter().enumerate().filter_map(|(from, (word, decoded))| {
         let stays = match decoded.inst.opcode {
             Opcode::SBranch => 0.0,
@@ -27,6 +30,20 @@ fn branches(code: &[(usize, Decoded)]) -> impl Iterator<Item = Branch> {
         };
         let lands = (word + 1).saturating_add_signed((decoded.inst.mods.imm as i16).into());
         Some(Branch { from, to: code.partition_point(|&(word, _)| word < lands), stays })
+    })
+}
+
+/// The trips of a loop that a counter ends. `branches` are those from its head on.
+fn counted(code: &[(usize, Decoded)], branches: impl Iterator<Item = Branch>, head: usize, last: usize) -> Option<f64> {
+    let mut exits =
+        branches.take_while(|branch| branch.from <= last).filter(|branch| branch.to > last || branch.from == last);
+    exits.find_map(|Branch { from, to, .. }| {
+        let taken_on = match code[from].1.inst.opcode {
+            Opcode::SCbranchScc0 => false,
+            Opcode::SCbranchScc1 => true,
+            _ => return None,
+        };
+        trips(code, head..=last, from, taken_on == (to > last)).map(|trips| trips.max(1).into())
     })
 }
 
@@ -55,8 +72,8 @@ pub fn weights(code: &[(usize, Decoded)]) -> Vec<f64> {
     for (index, (_, decoded)) in code.iter().enumerate() {
         weight += arriving[index];
         if let Some(last) = last_latch[index] {
-            let trips = TRIPS[loops.len().min(TRIPS.len() - 1)];
             let last = loops.last().map_or(last, |outer| last.min(outer.last));
+            let trips = counted(code, branches.clone(), index, last).unwrap_or(TRIPS[loops.len().min(TRIPS.len() - 1)]);
             loops.push(Loop { head: index, last, entered: weight, exits: Vec::new() });
             weight *= trips;
         }

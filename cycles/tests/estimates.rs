@@ -72,3 +72,15 @@ fn loops_multiply_it_wherever_their_exit_is() {
     let code = [nop, control(SCbranchScc0, 4), nop, control(SCbranchScc0, -2), nop, control(SBranch, -6), nop];
     assert_eq!([0, 2, 4, 6].map(|at| weight(&code, at)), [8.0, 32.0, 8.0, 1.0]);
 }
+
+#[test]
+fn a_counted_loop_runs_as_often_as_it_counts() {
+    let (nop, counter) = (control(SNop, 0), Operand::Scalar(0, 1));
+    let start = Inst::new(SMovB32, &[counter], &[Operand::Const(-1i32 as u32)]);
+    let step = Inst::new(SAddU32, &[counter], &[counter, Operand::Const(1)]);
+    let below = |bound| Inst::new(SCmpLtI32, &[], &[counter, Operand::Const(bound)]);
+    let tests_first = |bound| [start, below(bound), control(SCbranchScc0, 4), nop, nop, step, control(SBranch, -6)];
+    assert_eq!(weight(&tests_first(2), 3), 3.0);
+    assert_eq!(weight(&tests_first(60), 3), 8.0);
+    assert_eq!(weight(&[start, nop, nop, nop, step, below(4), control(SCbranchScc1, -6)], 2), 5.0);
+}
