@@ -80,7 +80,8 @@ impl Buffer {
             _ if self.is_unbound() && inst.opcode.format() == Format::Mubuf => 0,
             (Generation::Gfx9, _) if self.adds_lane() && !indexed => u64::MAX,
             (Generation::Gfx9, _) if indexed && self.stride != 0 => if_listed(u64::MAX),
-            (Generation::Gfx9, _) => self.records.saturating_sub(offset),
+            // The Vega manual leaves the scalar offset out, but Mesa and LLVM rely on it from gfx8 on.
+            (Generation::Gfx9, _) => self.records.saturating_sub(offset + scalar),
             (_, 1) => if_listed(u64::MAX),
             (_, 2) => u64::MAX * u64::from(self.records != 0),
             (_, 3) if self.element.is_none() || self.stride == 0 => self.records.saturating_sub(offset + scalar),

@@ -9,6 +9,8 @@ fn buffers_check_each_dword_against_their_size() {
     for bench in TARGETS.map(Bench::new) {
         let source = "buffer_load_dwordx2 v[1:2], v1, s[0:3], 0 offen offset:1000; s_waitcnt 0";
         assert_eq!(bench.lanes(source, [0, 4, 5, 6]), [251, 255, 0, 0]);
+        let offset = "s_mov_b32 s7, 1000; buffer_load_dword v2, v1, s[0:3], s7 offen; s_waitcnt 0";
+        assert_eq!(bench.lanes(offset, [5, 6]), [255, 0]);
         let scalar = "s_buffer_load_dwordx2 s[8:9], s[0:3], 1020; s_waitcnt 0; s_add_u32 s8, s8, s9; v_mov_b32 v2, s8";
         assert_eq!(bench.lanes(scalar, [0]), [255]);
         assert_eq!(bench.lanes("s_mov_b32 s3, 0; buffer_load_dword v2, v1, s[0:3], 0 offen; s_waitcnt 0", [9]), [0]);
