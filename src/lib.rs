@@ -10,8 +10,9 @@ mod parts;
 #[cfg(all(feature = "cli", feature = "glsl"))]
 pub mod run;
 
-pub use gcnc_backend::{Abi, Options, ScalarAllocator};
+pub use gcnc_backend::{Abi, Options, SUPPORT, ScalarAllocator, Support};
 use gcnc_backend::{Compiled, Context};
+pub use gcnc_frontend::Overrides;
 pub use gcnc_isa::{Target, WaveSize};
 pub use gcnc_linker::{Glue, GlueCode, Part, cache};
 use gcnc_linker::{HardwareShader, Launch, hsa};
@@ -35,12 +36,14 @@ pub struct Shader<'a> {
     pub entry: Option<&'a str>,
     /// Specialization constants: the ID, then the value's bits.
     pub specialization: &'a [(u32, u64)],
+    /// What to change in it.
+    pub overrides: Overrides,
 }
 
 impl<'a> Shader<'a> {
     /// A module's first entry point, with its constants at their defaults.
     pub fn new(spirv: &'a [u32]) -> Self {
-        Shader { spirv, entry: None, specialization: &[] }
+        Shader { spirv, entry: None, specialization: &[], overrides: Overrides::default() }
     }
 
     /// The stage of its entry point.
@@ -132,6 +135,7 @@ fn translate(
     for (index, shader) in shaders.iter().enumerate() {
         let mut request = gcnc_frontend::Request::default();
         (request.entry, request.specialization, request.symbolic) = (shader.entry, shader.specialization, symbolic);
+        request.overrides = shader.overrides;
         let (module, interface) = gcnc_frontend::translate(shader.spirv, request, &options.tuning)
             .map_err(|error| Error::of_frontend(index, error))?;
         gcnc_mir::end_step("translate", &module, &options.tuning, observer)

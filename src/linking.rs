@@ -172,6 +172,7 @@ impl Linker {
                     }
                 }
                 fixed.sort_unstable();
+                fixed.dedup();
             }
             if settled {
                 return Ok(part);

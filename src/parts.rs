@@ -69,7 +69,8 @@ impl<'a> PartRequest<'a> {
     pub fn compile(&self) -> Result<Part, Error> {
         let stages = self.stages()?;
         let mut translated = crate::translate(self.shaders, true, self.options, &mut ())?;
-        let (options, state) = (self.options, self.known);
+        let assumptions = self.assumptions(&stages);
+        let (options, state) = (self.options, &self.known.assumed(&assumptions));
         let context =
             Context { options, state, layout: state.layout.as_ref(), relocatable: true, other: self.seam(&stages) };
         let compiled = translated.compile(context, &mut ())?;
@@ -77,7 +78,7 @@ impl<'a> PartRequest<'a> {
         Ok(Part {
             target: options.target,
             shaders: compiled.shaders,
-            assumptions: self.assumptions(&stages),
+            assumptions,
             places_layout: state.layout.is_none(),
             bindings: translated.bindings().collect(),
             constants: interfaces()

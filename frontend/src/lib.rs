@@ -6,4 +6,4 @@ pub mod glsl;
 pub mod pipe;
 mod translate;
 
-pub use translate::{Error, Request, constant_type, entry_stage, translate};
+pub use translate::{Error, Overrides, Request, constant_type, entry_stage, translate};

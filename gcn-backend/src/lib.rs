@@ -1,5 +1,6 @@
 //! Turns MIR into AMD GPU machine code.
 
+mod capabilities;
 mod codegen;
 mod expand;
 mod finish;
@@ -9,6 +10,7 @@ mod stages;
 use gcnc_isa::{EncodeError, Target, WaveSize};
 use gcnc_mir::{PassError, Tuning};
 
+pub use capabilities::{SUPPORT, Support};
 pub use lower::Context;
 pub use stages::{Compiled, Failure, compile, compile_glue};
 

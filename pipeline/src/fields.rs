@@ -35,11 +35,12 @@ pub struct Field {
     pub how: &'static str,
     /// Whether it can shape the code of these stages, given what is known.
     shapes: fn(&State, &[Stage]) -> bool,
-    hash: fn(&State, &mut Xxh3Default),
+    /// Copies it from the first state to the second.
+    copy: fn(&State, &mut State),
 }
 
 const fn linked(name: &'static str, class: Class, how: &'static str) -> Field {
-    Field { name, class, how, shapes: |_, _| false, hash: |_, _| {} }
+    Field { name, class, how, shapes: |_, _| false, copy: |_, _| {} }
 }
 
 fn before_rasteriser(stages: &[Stage]) -> bool {
@@ -73,49 +74,54 @@ pub const FIELDS: &[Field] = &[
         class: Class::Bounded,
         how: "The stages before the rasteriser export the view as the layer",
         shapes: |_, stages| before_rasteriser(stages),
-        hash: |state, hasher| state.multiview.hash(hasher),
+        copy: |from, to| to.multiview = from.multiview,
     },
     Field {
         name: "provoking vertex",
         class: Class::Bounded,
         how: "A geometry shader orders its strips by it",
         shapes: |_, stages| stages.contains(&Stage::Geometry),
-        hash: |state, hasher| state.provoking_vertex_last.hash(hasher),
+        copy: |from, to| to.provoking_vertex_last = from.provoking_vertex_last,
     },
     Field {
         name: "patch control points and domain origin",
         class: Class::Bounded,
         how: "Tessellation shaders lay out their patches by them",
         shapes: |_, stages| tessellates(stages),
-        hash: |state, hasher| (state.control_points(), state.domain_origin_lower_left).hash(hasher),
+        copy: |from, to| {
+            (to.topology, to.domain_origin_lower_left) =
+                (Topology::Patches(from.control_points()), from.domain_origin_lower_left)
+        },
     },
     Field {
         name: "layout, if it is given",
         class: Class::Unbounded,
         how: "Compiled in. Dynamic, compact and inline buffers need this",
         shapes: |state, _| state.layout.is_some(),
-        hash: |state, hasher| state.layout.hash(hasher),
+        copy: |from, to| to.layout.clone_from(&from.layout),
     },
     Field {
         name: "vertex input, if it is given",
         class: Class::Unbounded,
         how: "Compiled in",
         shapes: |state, stages| state.vertex_input.is_some() && stages.contains(&Stage::Vertex),
-        hash: |state, hasher| state.vertex_input.hash(hasher),
+        copy: |from, to| to.vertex_input.clone_from(&from.vertex_input),
     },
     Field {
         name: "colour targets and alpha to coverage, if they are given",
         class: Class::Unbounded,
         how: "Compiled in",
         shapes: |state, stages| state.colour.is_some() && stages.contains(&Stage::Fragment),
-        hash: |state, hasher| (state.colour, state.multisample.alpha_to_coverage).hash(hasher),
+        copy: |from, to| {
+            (to.colour, to.multisample.alpha_to_coverage) = (from.colour, from.multisample.alpha_to_coverage)
+        },
     },
     Field {
         name: "topology and provoking vertex, for `PrimitiveId`",
         class: Class::Bounded,
         how: "A vertex shader passes the ID on only if it is compiled after a fragment shader that reads it",
         shapes: |_, _| false,
-        hash: |state, hasher| (state.topology, state.provoking_vertex_last).hash(hasher),
+        copy: |from, to| (to.topology, to.provoking_vertex_last) = (from.topology, from.provoking_vertex_last),
     },
 ];
 
@@ -128,8 +134,9 @@ pub struct Assumption {
 
 impl Assumption {
     fn of(field: usize, state: &State) -> Assumption {
-        let mut hasher = Xxh3Default::new();
-        (FIELDS[field].hash)(state, &mut hasher);
+        let (mut hasher, mut alone) = (Xxh3Default::new(), State::default());
+        (FIELDS[field].copy)(state, &mut alone);
+        alone.hash(&mut hasher);
         Assumption { field: field as u8, digest: hasher.finish() }
     }
 
@@ -145,6 +152,16 @@ impl State {
     pub fn assumptions(&self, stages: &[Stage], passes_ids: bool) -> Vec<Assumption> {
         let shaping = (0..FIELDS.len()).filter(|&field| (FIELDS[field].shapes)(self, stages));
         shaping.chain(passes_ids.then_some(FIELDS.len() - 1)).map(|field| Assumption::of(field, self)).collect()
+    }
+
+    /// The default state with just the assumed fields of this one. A part that sees no more cannot depend on more.
+    pub fn assumed(&self, assumptions: &[Assumption]) -> State {
+        let mut state = State::default();
+        assumptions
+            .iter()
+            .filter_map(|assumption| FIELDS.get(usize::from(assumption.field)))
+            .for_each(|field| (field.copy)(self, &mut state));
+        state
     }
 
     /// The control points of an input patch.

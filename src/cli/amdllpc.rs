@@ -30,7 +30,7 @@ const FLAGS: [(&str, Meaning); 14] = [
     ("enable-relocatable-shader-elf", Meaning::Switch("--linked")),
     ("v", Meaning::Switch("--verbose")),
     ("l", Meaning::Link),
-    ("robust-buffer-access", Meaning::Needless),
+    ("robust-buffer-access", Meaning::Switch("--robust")),
     ("scalar-block-layout", Meaning::Needless),
     ("validate-spirv", Meaning::Needless),
 ];

@@ -68,6 +68,9 @@ struct Inputs {
     /// Ignores a .pipe file's layout, and uses the default one
     #[arg(long)]
     auto_layout: bool,
+    /// Checks every buffer access against its descriptor's bounds
+    #[arg(long)]
+    robust: bool,
     /// The conventions by which the code is loaded
     #[arg(long, default_value = "pal")]
     abi: Abi,
@@ -136,6 +139,7 @@ impl<'a> Batch<'a> {
             module.specialize(&specialization.constants)?;
         }
         loaded.state = self.state.as_ref().map_or(loaded.state, |pipe| pipe.state.clone());
+        loaded.state.robustness.buffers |= self.inputs.robust;
         loaded.state.layout.take_if(|_| self.inputs.auto_layout);
         Ok(loaded)
     }

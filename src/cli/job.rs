@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::{Options, Shader, State, WaveSize};
+use gcnc::{Options, Overrides, Shader, State, WaveSize};
 use gcnc_frontend::pipe::{self, Language, Pipe};
 use gcnc_frontend::{asm, glsl};
 
@@ -37,6 +37,7 @@ pub struct Module {
     pub words: Vec<u32>,
     pub entry: Option<String>,
     pub specialization: Vec<(u32, u64)>,
+    overrides: Overrides,
 }
 
 /// A pipeline in memory.
@@ -52,6 +53,7 @@ impl Module {
     pub fn shader(&self) -> Shader<'_> {
         let mut shader = Shader::new(&self.words);
         (shader.entry, shader.specialization) = (self.entry.as_deref(), &self.specialization);
+        shader.overrides = self.overrides;
         shader
     }
 
@@ -74,7 +76,13 @@ impl Module {
                 )?
             }
         };
-        Ok(Module { path: path.into(), words, entry: entry.map(String::from), specialization: Vec::new() })
+        Ok(Module {
+            path: path.into(),
+            words,
+            entry: entry.map(String::from),
+            specialization: Vec::new(),
+            overrides: Overrides::default(),
+        })
     }
 
     /// Gives the constants that it has their values, in their own types.
@@ -149,7 +157,7 @@ fn pipe_module(shader: pipe::Shader, path: &Path, preprocessor: &Preprocessor) -
         Language::Assembly => assemble(&String::from_utf8_lossy(&bytes), &path)?,
         Language::Binary => binary(&bytes, &path)?.ok_or_else(|| Failure::input(path.display(), "not SPIR-V"))?,
     };
-    Ok(Module { path, words, entry: shader.entry, specialization: shader.specialization })
+    Ok(Module { path, words, entry: shader.entry, specialization: shader.specialization, overrides: shader.overrides })
 }
 
 impl Loaded {

@@ -62,7 +62,7 @@ impl Number {
             Number::Integer { signed, .. } => {
                 let magnitude = u64::from_str_radix(hex.unwrap_or(digits), if hex.is_some() { 16 } else { 10 }).ok()?;
                 let value = Some(magnitude).filter(|magnitude| magnitude.leading_zeros() >= spare)?;
-                let value = if negative { value.wrapping_neg() } else { value };
+                let value = if negative { signed.then(|| value.wrapping_neg())? } else { value };
                 if signed { ((value << spare) as i64 >> spare) as u64 } else { value }
             }
             Number::Float { .. } => {
@@ -76,6 +76,9 @@ impl Number {
 }
 
 fn decimal(digits: &str, bits: u32) -> Option<u64> {
+    let largest = [(16, f16::MAX.into()), (32, f32::MAX.into())].into_iter().find(|format| format.0 == bits);
+    // A number that rounds to the largest is still a little above it.
+    digits.parse().ok().filter(|number: &f64| number / (1.0 + 2e-8) <= largest.map_or(f64::MAX, |format| format.1))?;
     match bits {
         32 => digits.parse::<f32>().ok().map(|number| number.to_bits().into()),
         64 => digits.parse().ok().map(f64::to_bits),

@@ -83,11 +83,17 @@ impl<'a> Assembler<'a> {
             kind = operand.kind;
             self.operand(inst.opcode, start, kind, token).ok_or(token)?;
         }
+        if result.is_some() && inst.operands.iter().all(|operand| operand.kind != OperandKind::IdResult) {
+            return Err(result);
+        }
         // What is left repeats the last operand, or is the parameters of an enumerant.
+        let is_closed = inst.operands.last().is_none_or(|last| {
+            last.quantifier == OperandQuantifier::One && matches!(last.kind, OperandKind::IdRef | OperandKind::IdResult)
+        });
+        let parameter =
+            if kind == OperandKind::Decoration { names::parameter(self.words[self.words.len() - 1]) } else { kind };
         for token in tokens {
-            let parameter =
-                if kind == OperandKind::Decoration { names::parameter(self.words[self.words.len() - 1]) } else { kind };
-            self.operand(inst.opcode, start, parameter, token).ok_or(token)?;
+            self.operand(inst.opcode, start, parameter, token).filter(|()| !is_closed).ok_or(token)?;
         }
         let length = u16::try_from(self.words.len() - start).map_err(|_| None)?;
         self.words[start] = u32::from(length) << 16 | inst.opcode as u32;

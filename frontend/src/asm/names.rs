@@ -14,6 +14,7 @@ pub fn parameter(decoration: u32) -> OperandKind {
         Some(Decoration::BuiltIn) => OperandKind::BuiltIn,
         Some(Decoration::FPRoundingMode) => OperandKind::FPRoundingMode,
         Some(Decoration::FPFastMathMode) => OperandKind::FPFastMathMode,
+        Some(Decoration::LinkageAttributes) => OperandKind::LinkageType,
         _ => OperandKind::LiteralInteger,
     }
 }
@@ -34,7 +35,7 @@ pub fn value(kind: OperandKind, name: &str) -> Option<u32> {
     }
     look_up!(
         SourceLanguage ExecutionModel AddressingModel MemoryModel ExecutionMode StorageClass ImageFormat FPRoundingMode
-        AccessQualifier Decoration BuiltIn GroupOperation Capability PackedVectorFormat;
+        AccessQualifier Decoration BuiltIn GroupOperation Capability PackedVectorFormat LinkageType;
         ImageOperands FPFastMathMode SelectionControl LoopControl FunctionControl MemoryAccess
     )
 }

@@ -65,7 +65,7 @@ fn colour(fields: &mut Fields) -> Result<Option<ColourState>> {
     Ok((!targets.is_empty()).then_some(state))
 }
 
-pub fn vertex_input(fields: &mut Fields) -> Result<VertexInput> {
+pub fn vertex_input(fields: &mut Fields, warnings: &mut Vec<String>) -> Result<VertexInput> {
     let mut input = VertexInput::default();
     let number = |fields: &mut Fields, key: &str, name: &str| {
         fields.number(&format!("{key}.{name}")).map(Option::unwrap_or_default)
@@ -95,7 +95,12 @@ pub fn vertex_input(fields: &mut Fields) -> Result<VertexInput> {
             .parsed(&format!("{key}.format"), Format::parse)?
             .ok_or_else(|| fields.error(&key, "has no format"))?;
         let [location, binding, offset] = ["location", "binding", "offset"].map(|name| number(fields, &key, name));
-        input.attributes.push(VertexAttribute { location: location?, binding: binding?, format, offset: offset? });
+        let binding = binding?;
+        if input.bindings.iter().all(|known| known.binding != binding) {
+            warnings.push(fields.error(&key, "has a binding that is not described, and steps by vertex").to_string());
+            input.bindings.push(VertexBinding { binding, stride: 0, rate: InputRate::Vertex });
+        }
+        input.attributes.push(VertexAttribute { location: location?, binding, format, offset: offset? });
     }
     Ok(input)
 }

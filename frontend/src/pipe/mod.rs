@@ -7,6 +7,7 @@ mod tuning;
 
 use gcnc_pipeline::{Stage, State};
 
+use crate::Overrides;
 use fields::Fields;
 
 /// Why a file is no pipeline for us.
@@ -46,6 +47,8 @@ pub struct Shader {
     pub entry: Option<String>,
     /// Its specialization constants: the ID, then the bits.
     pub specialization: Vec<(u32, u64)>,
+    /// What its options change in it.
+    pub overrides: Overrides,
 }
 
 /// What a file holds.
@@ -150,12 +153,15 @@ pub fn parse(text: &str) -> Result<Pipe> {
             (_, Some((Some(stage), "Info"))) => {
                 nodes.read(&mut fields)?;
                 tuning::shader_options(&mut fields, &mut pipe)?;
-                infos.push((stage, fields.text("entryPoint").map(String::from), specialization(&mut fields)?));
+                let entry = fields.text("entryPoint").map(String::from);
+                infos.push((stage, entry, specialization(&mut fields)?, tuning::overrides(&mut fields)?));
             }
             ("Version", _) => _ = fields.number("version")?,
             ("ResourceMapping", _) => nodes.read(&mut fields)?,
             ("GraphicsPipelineState" | "ComputePipelineState", _) => graphics::state(&mut fields, &mut pipe)?,
-            ("VertexInputState", _) => pipe.state.vertex_input = Some(graphics::vertex_input(&mut fields)?),
+            ("VertexInputState", _) => {
+                pipe.state.vertex_input = Some(graphics::vertex_input(&mut fields, &mut pipe.warnings)?)
+            }
             ("GraphicsLibrary", _) => pipe.libraries.extend(
                 ["preRaster", "fragment", "colorExport"]
                     .into_iter()
@@ -168,9 +174,9 @@ pub fn parse(text: &str) -> Result<Pipe> {
         }
         tuning::settle(fields, &mut pipe.warnings)?;
     }
-    for (stage, entry, specialization) in infos {
+    for (stage, entry, specialization, overrides) in infos {
         if let Some(shader) = pipe.shaders.iter_mut().find(|shader| shader.stage == stage) {
-            (shader.entry, shader.specialization) = (entry, specialization.clone());
+            (shader.entry, shader.specialization, shader.overrides) = (entry, specialization.clone(), overrides);
         }
         pipe.constants.push((stage, specialization));
     }
@@ -193,9 +199,21 @@ fn shader(section: &Section, stage: Stage, form: &str) -> Result<Shader> {
     } else {
         // A line that starts with a semicolon is a comment of the file's, even within GLSL.
         let lines = section.body.iter().map(|line| if line.trim_start().starts_with(';') { "" } else { line });
-        std::iter::repeat_n("", section.line).chain(lines).flat_map(|line| [line, "\n"]).collect()
+        let mut lines: Vec<&str> = std::iter::repeat_n("", section.line).chain(lines).collect();
+        // GLSL ES wants its version in the very first line.
+        let first = lines.iter().position(|line| !line.trim().is_empty());
+        first.filter(|&first| lines[first].starts_with("#version")).into_iter().for_each(|first| lines.swap(0, first));
+        lines.into_iter().flat_map(|line| [line, "\n"]).collect()
     };
-    Ok(Shader { stage, language, in_file, source, entry: None, specialization: Vec::new() })
+    Ok(Shader {
+        stage,
+        language,
+        in_file,
+        source,
+        entry: None,
+        specialization: Vec::new(),
+        overrides: Overrides::default(),
+    })
 }
 
 fn specialization(fields: &mut Fields) -> Result<Vec<(u32, u64)>> {

@@ -1,7 +1,10 @@
 //! A shader's options, and what becomes of the fields that nothing has read.
 
+use spirv::Scope;
+
 use super::fields::integer;
 use super::{Error, Fields, Pipe, Result};
+use crate::Overrides;
 
 /// Fields that mean nothing to a compiler's output, or whose every value our code serves.
 const IGNORED: &[&str] = &[
@@ -10,6 +13,7 @@ const IGNORED: &[&str] = &[
     "depthClipEnable",
     "frontFace",
     "options.clientHash",
+    "options.padBufferSizeToNextDword",
     "options.resourceLayoutScheme",
     "options.scalarBlockLayout",
     "options.shadowDescriptorTable",
@@ -83,6 +87,15 @@ pub fn shader_options(fields: &mut Fields, pipe: &mut Pipe) -> Result<()> {
     // Flushing is the default for 32 bits.
     fields.parsed("options.fp32DenormalMode", |mode| ["Auto", "FlushToZero"].contains(&mode).then_some(()))?;
     Ok(())
+}
+
+pub fn overrides(fields: &mut Fields) -> Result<Overrides> {
+    let exact = fields.flag("options.disableFMA")? | fields.flag("options.disableFastMathFlags")?;
+    let [x, y, z] = ["X", "Y", "Z"].map(|axis| fields.number(&format!("options.overrideShaderThreadGroupSize{axis}")));
+    let scope = fields.number("options.forceMemoryBarrierScope")?.filter(|&scope| scope > 0);
+    let device_barriers =
+        scope.map(|scope| [Scope::Device, Scope::QueueFamily].iter().any(|&wide| wide as u32 == scope));
+    Ok(Overrides { exact, workgroup_size: [x?, y?, z?].map(Option::unwrap_or_default), device_barriers })
 }
 
 /// Lets fields pass that have their default, warns of those that only tune, and refuses the rest.

@@ -177,7 +177,11 @@ impl Translator<'_> {
     /// The immediate of the float operations that an instruction becomes.
     #[inline]
     pub(super) fn exactness(&self, inst: Inst) -> u64 {
-        if self.module.decorations(inst.word(1)).has(flag::NO_CONTRACTION) { EXACT } else { 0 }
+        if self.request.overrides.exact || self.module.decorations(inst.word(1)).has(flag::NO_CONTRACTION) {
+            EXACT
+        } else {
+            0
+        }
     }
 
     pub(super) fn require_quads(&self) -> Result<()> {

@@ -82,7 +82,13 @@ impl Translator<'_> {
         let (combine, letter) = match (inst.op, combine(inst.op)) {
             (Op::ControlBarrier, _) => return self.control_barrier(inst).map(|()| true),
             (Op::MemoryBarrier, _) => {
-                return self.ordering(inst.word(0), inst.word(1)).map(|(what, _)| self.fence(what)).map(|()| true);
+                let (what, forced) =
+                    (self.ordering(inst.word(0), inst.word(1))?.0, self.request.overrides.device_barriers);
+                self.fence(
+                    forced
+                        .map_or(what, |wide| what & !fence::DEVICE_SCOPE | if wide { fence::DEVICE_SCOPE } else { 0 }),
+                );
+                return Ok(true);
             }
             (_, Some(known)) => known,
             _ => return Ok(false),

@@ -61,7 +61,13 @@ impl<'a> Translator<'a> {
         let mut constant = Constant { id, bits: ty.bits(), numeric, default, fixed };
         constant.fixed = fixed.map(|bits| constant.normalised(bits));
         if self.request.symbolic {
-            self.interface.constants.push(constant);
+            // Constants may share an ID. One symbol serves them only if they agree in all else.
+            match self.interface.constants.iter().find(|known| known.id == id) {
+                None => self.interface.constants.push(constant),
+                Some(known) if *known == constant => {}
+                Some(_) if constant.fixed.is_none() => self.to_pin.get_mut().push(id),
+                Some(_) => self.interface.constants.push(constant),
+            }
         }
         if let Some(bits) = constant.fixed {
             return self.b.constant(ty, bits);

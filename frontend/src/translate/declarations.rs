@@ -51,7 +51,7 @@ impl<'a> Translator<'a> {
         let modes = || header.iter().copied().filter(|inst| inst.op != Op::EntryPoint && inst.word(0) == entry.word(1));
         let mut floats = FloatModes::default();
         self.interface.geometry.invocations = 1;
-        self.b.set_strict_floats(self.module.has_float_flags);
+        self.b.set_strict_floats(self.module.has_float_flags || self.request.overrides.exact);
         modes().try_for_each(|inst| self.execution_mode(inst, &mut floats))?;
         self.settle_floats(floats)?;
 
@@ -71,25 +71,23 @@ impl<'a> Translator<'a> {
                     if inst.op == Op::ExecutionModeId { self.constant(word)? } else { word };
             }
         }
+        for (size, forced) in self.interface.workgroup_size.iter_mut().zip(self.request.overrides.workgroup_size) {
+            *size = if forced > 0 { forced } else { *size };
+        }
         self.b.place = entry.place;
         self.check_modes()?;
         Ok(entry.word(1))
     }
 
     fn declaration(&mut self, inst: Inst<'a>, listed: &[u32]) -> Result<()> {
-        // A type has no result type before its id.
-        let (result, id) = match inst.op {
-            Op::Variable | Op::UntypedVariableKHR => {
-                (self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()), inst.word(1))
-            }
-            _ => match self.declare_type(inst) {
-                Ok(false) => (self.declare_constant(inst), inst.word(1)),
-                declared => (declared.map(drop), inst.word(0)),
-            },
+        let result = match inst.op {
+            Op::Variable | Op::UntypedVariableKHR => self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()),
+            _ => self.declare_type(inst).and_then(|done| if done { Ok(()) } else { self.declare_constant(inst) }),
         };
         let Err(error @ Error::Unsupported { .. }) = result else { return result };
         self.refusals.push(error);
-        self.define(id, Meaning::Refused(self.refusals.len() as u32 - 1))
+        // A type has no result type before its id.
+        self.define(inst.word(usize::from(!inst.op.is_type())), Meaning::Refused(self.refusals.len() as u32 - 1))
     }
 
     fn check_modes(&mut self) -> Result<()> {

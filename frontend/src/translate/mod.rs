@@ -60,6 +60,18 @@ pub enum Error {
 
 type Result<T> = std::result::Result<T, Error>;
 
+/// Changes to what a shader says, as a driver makes them for one application.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Overrides {
+    /// Keeps every float operation as it is written.
+    pub exact: bool,
+    /// The workgroup's size along each axis, unless that is zero.
+    pub workgroup_size: [u32; 3],
+    /// Whether every `OpMemoryBarrier` reaches the whole device, or only the workgroup.
+    pub device_barriers: Option<bool>,
+}
+
 /// What to translate a module for.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -70,6 +82,8 @@ pub struct Request<'a> {
     pub specialization: &'a [(u32, u64)],
     /// Leaves the other specialization constants to the linker, but for those that shape the code.
     pub symbolic: bool,
+    /// What to change in it.
+    pub overrides: Overrides,
 }
 
 /// The scalars of a SPIR-V value, in order.

@@ -60,7 +60,9 @@ pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError>
             } else if !is_fence(inst) {
                 code.push(inst, target)?;
                 if let Some(value) = symbol(inst) {
-                    code.literals.push((4 * (code.words.len() as u32 - 1), value));
+                    let last = code.words.len() - 1;
+                    code.words[last] = if inst.opcode == Opcode::SMovB32 { 0 } else { code.words[last] };
+                    code.literals.push((4 * last as u32, value));
                 }
             }
         }

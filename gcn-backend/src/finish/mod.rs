@@ -62,8 +62,7 @@ pub struct Code {
     /// Whether a branch needed [`spare_sgprs`].
     pub has_long_branches: bool,
     /// For each [`gcnc_isa::Operand::Literal`] that `s_mov_b32` moves or that a scalar load has as a third operand, the
-    /// byte offset of the word that a relocation changes, and its value. A scalar
-    /// load with one as its third source is listed too, by the dword that has its immediate.
+    /// byte offset of the word that a relocation adds to, and its value, which is not in that word.
     pub literals: Vec<(u32, u32)>,
 }
 

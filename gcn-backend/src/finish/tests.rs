@@ -214,8 +214,8 @@ fn only_the_branches_that_do_not_reach_are_long() {
         let settings = settings(target, &[]);
         let code = finish(Listing { insts: blocks.concat(), starts: starts.collect() }, &settings).unwrap();
         assert!(code.has_long_branches);
-        let literal = |&(byte, value): &(u32, u32)| {
-            assert_eq!(code.words[byte as usize / 4], value);
+        let literal = |&(byte, _): &(u32, u32)| {
+            assert_eq!(code.words[byte as usize / 4], 0);
             byte as usize / 4
         };
         let literals: Vec<_> = code.literals.iter().map(literal).collect();

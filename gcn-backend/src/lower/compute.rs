@@ -1,6 +1,6 @@
 //! The compute stage.
 
-use gcnc_isa::Generation;
+use gcnc_isa::Features;
 use gcnc_linker::hsa::Arguments;
 use gcnc_linker::{ComputeLaunch, Launch};
 use gcnc_mir::{Builder, Op, Type, Value};
@@ -34,12 +34,15 @@ pub fn lower(context: Context, shader: &Shader) -> Result<(Lowered, Option<Argum
     let ids = shader.usage.components(BuiltIn::WorkgroupId) | shader.usage.components(BuiltIn::GlobalInvocationId);
     let launch =
         ComputeLaunch { workgroup_size, workgroup_ids: [0, 1, 2].map(|axis| ids >> axis & 1 != 0), last_local_id: 0 };
-    let mut compute =
-        Compute { launch, packed: context.generation() >= Generation::Gfx11, quads: shader.interface.derivative_quads };
+    let mut compute = Compute {
+        launch,
+        packed: context.supports(Features::PACKED_THREAD_ID),
+        quads: shader.interface.derivative_quads,
+    };
     let mut unit = Unit::new(context, &[shader], 0)?;
     unit.body(shader, &mut compute)?;
 
-    let id_sgprs = if context.generation() < Generation::Gfx12 { (ids & 7).count_ones() } else { 0 };
+    let id_sgprs = if context.supports(Features::IDS_IN_TRAP_REGISTERS) { 0 } else { (ids & 7).count_ones() };
     let scratch_offset_sgpr = unit.resources.end_sgpr + id_sgprs;
     let vgprs = if compute.packed { 1 } else { compute.launch.last_local_id + 1 };
     let inputs = Inputs { sgprs: scratch_offset_sgpr + 1, vgprs, scratch_offset_sgpr, ..Inputs::default() };
@@ -90,7 +93,7 @@ impl Compute {
 
     fn workgroup_id(&self, cx: &mut Lowering, axis: u32) -> Value {
         let enabled = self.launch.workgroup_ids;
-        if cx.context.generation() < Generation::Gfx12 {
+        if !cx.context.supports(Features::IDS_IN_TRAP_REGISTERS) {
             let before = enabled[..axis as usize].iter().filter(|&&on| on).count() as u32;
             return sgpr(cx.b, cx.resources.end_sgpr + before);
         }

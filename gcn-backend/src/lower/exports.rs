@@ -1,6 +1,6 @@
 //! Hands a vertex to the rasteriser: its position vectors and its parameters.
 
-use gcnc_isa::Generation;
+use gcnc_isa::{Features, Generation};
 use gcnc_linker::Exports;
 use gcnc_mir::attr::{Export, Ring, fence};
 use gcnc_mir::{Builder, Op, Type, Value};
@@ -9,6 +9,7 @@ use gcnc_pipeline::{GlobalEntry, location};
 use super::resources::with_stride;
 use super::{Lowering, Outputs, Varyings, export, field, merged, sgpr};
 use crate::Error;
+use crate::capabilities::require;
 
 const POSITION: u32 = 12;
 const PARAMETER: u32 = 32;
@@ -20,7 +21,7 @@ pub const BUILT_IN: u64 = 0xff << location::POSITION | 1 << location::SHADING_RA
 
 /// Exports the active lanes' vertices. `wrote_memory` says whether the fragment shader must see earlier stores.
 pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_memory: bool) -> Result<Exports, Error> {
-    let generation = cx.context.generation();
+    let (generation, has_ring) = (cx.context.generation(), cx.context.supports(Features::ATTRIBUTE_RING));
     let mut exports = Exports {
         parameters: varyings.exports.len() as u32,
         locations: varyings.locations,
@@ -37,14 +38,13 @@ pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_m
         })
     });
 
-    if generation >= Generation::Gfx11 {
+    if has_ring {
         store_attributes(cx, parameters.clone(), exports.parameters);
     }
     // Rasterisation can start at the last position export. Parameter exports hold it back, but the ring does not, and
     // before gfx12 not even stores to the ring itself are waited for.
-    let ring_races = generation >= Generation::Gfx11 && generation < Generation::Gfx12 && exports.parameters > 0;
-    let stores_race =
-        wrote_memory && generation > Generation::Gfx9 && (exports.parameters == 0 || generation >= Generation::Gfx11);
+    let ring_races = has_ring && generation < Generation::Gfx12 && exports.parameters > 0;
+    let stores_race = wrote_memory && generation > Generation::Gfx9 && (exports.parameters == 0 || has_ring);
     if ring_races || stores_race {
         cx.b.emit(Op::Fence, Type::VOID, &[], fence::DEVICE_MEMORY | fence::DEVICE_SCOPE);
     }
@@ -55,7 +55,7 @@ pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_m
         let valid_mask = generation == Generation::Gfx10_1 && target == POSITION;
         export(cx.b, Export { target, done: target == last, valid_mask, ..Export::default() }, vector);
     }
-    if generation < Generation::Gfx11 {
+    if !has_ring {
         (PARAMETER..)
             .zip(parameters)
             .for_each(|(target, vector)| export(cx.b, Export { target, ..Export::default() }, vector));
@@ -71,8 +71,8 @@ fn other_built_ins(cx: &mut Lowering, outputs: &Outputs, exports: &mut Exports) 
     let layer = if cx.context.state.multiview { Some(cx.view_index()) } else { layer };
     [exports.point_size, exports.shading_rate, exports.layer, exports.viewport] =
         [size, rate, layer, viewport].map(|value| value.is_some());
-    if rate.is_some() && cx.context.generation() < Generation::Gfx10_3 {
-        return Err(Error::unsupported("shading rates before gfx1030", cx.b.place));
+    if rate.is_some() {
+        require(spirv::Capability::FragmentShadingRateKHR, cx.context.generation(), cx.b.place)?;
     }
     let rate = rate.map(|rate| hardware_rate(cx.b, cx.context.generation(), rate));
     let viewport = viewport.map(|viewport| cx.b.with(Op::Shl, viewport, 16));

@@ -5,7 +5,7 @@ use gcnc_linker::{Launch, PixelLaunch};
 use gcnc_mir::attr::{Attribute, FormatAccess, Sampling, Varying};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 use gcnc_pipeline::{ColourState, GlobalEntry, Symbol, location};
-use spirv::BuiltIn;
+use spirv::{BuiltIn, Capability};
 
 use super::varyings::Route;
 use super::{
@@ -13,6 +13,7 @@ use super::{
     vgpr,
 };
 use crate::Error;
+use crate::capabilities::require;
 use crate::expand::derivative;
 
 /// The bits of `SPI_PS_INPUT_ENA`. Weights without perspective follow the first three at [`LINEAR`].
@@ -89,12 +90,12 @@ fn needed_inputs(usage: &Usage, per_sample: Option<bool>) -> u32 {
 
 pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<Lowered, Error> {
     let (mut modes, multisample) = (shader.interface.fragment, context.state.multisample);
-    if modes.post_depth_coverage && context.generation() == Generation::Gfx9 {
-        return Err(Error::unsupported("post-depth coverage on gfx9", 0));
+    if modes.post_depth_coverage {
+        require(Capability::SampleMaskPostDepthCoverage, context.generation(), 0)?;
     }
     let Usage { barycentrics, ordered_vertices, .. } = shader.usage;
-    if (barycentrics || ordered_vertices) && context.generation() < Generation::Gfx10_3 {
-        return Err(Error::unsupported("barycentrics before gfx1030", 0));
+    if barycentrics || ordered_vertices {
+        require(Capability::FragmentBarycentricKHR, context.generation(), 0)?;
     }
     modes.per_sample |= multisample.sample_shading && !context.relocatable;
     let per_sample = (modes.per_sample || !context.relocatable).then_some(modes.per_sample);

@@ -4,7 +4,7 @@
 //! lane for each such place exports the vertex, and the primitive that ends there or a null one. On gfx9 they go to a
 //! ring in memory, from which a copy shader exports them.
 
-use gcnc_isa::Generation;
+use gcnc_isa::{Features, Generation};
 use gcnc_linker::{Amplification, GeometryLaunch, GeometryOutput, Launch, VertexLaunch, VertexSource};
 use gcnc_mir::attr::{Arrayed, Ring, fence};
 use gcnc_mir::{Inst, Op, Type, Value, Variable};
@@ -46,7 +46,7 @@ struct Plan {
 impl Plan {
     fn new(context: Context, shader: &Shader, varyings: &Varyings, tessellated: bool) -> Result<Plan, Error> {
         let (modes, emitted) = (shader.interface.geometry, shader.interface.output_vertices.max(1));
-        let ngg = context.generation() > Generation::Gfx9;
+        let ngg = context.supports(Features::NGG);
         let apart = ngg && emitted.saturating_mul(modes.invocations) > MOST_THREADS;
         if emitted > MOST_THREADS || modes.invocations > 32 || apart && tessellated {
             return Err(Error::Limit("vertices from a geometry shader"));

@@ -59,6 +59,10 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
+    fn supports(&self, features: gcnc_isa::Features) -> bool {
+        self.options.target.supports(features)
+    }
+
     fn generation(&self) -> Generation {
         self.options.target.generation
     }

@@ -1,8 +1,8 @@
 //! A vertex or evaluation shader that feeds the rasteriser: an NGG primitive shader, or gfx9's vertex stage.
 
-use gcnc_isa::Generation;
+use gcnc_isa::{Features, Generation};
 use gcnc_linker::{GeometryLaunch, GeometryOutput, Launch, VertexLaunch, VertexSource};
-use gcnc_mir::{Op, Value};
+use gcnc_mir::{Op, Type, Value};
 use gcnc_pipeline::{Primitive, Stage, location};
 use smallvec::SmallVec;
 
@@ -23,7 +23,7 @@ pub fn lower(
     varyings: &Varyings,
 ) -> Result<Lowered, Error> {
     let generation = context.generation();
-    if generation == Generation::Gfx9 {
+    if !context.supports(Features::NGG) {
         return vertex_stage(context, shader, patches, varyings);
     }
     let mut unit = Unit::new(context, &[shader], merged::USER_SGPR)?;
@@ -31,6 +31,10 @@ pub fn lower(
     let passes_id = varyings.passes(location::PRIMITIVE_ID);
     // A draw's primitive has its ID in another lane than its provoking vertex.
     let moves_id = passes_id && shader.interface.stage == Stage::Vertex;
+    // Navi 1x hangs if a subgroup asks for room before all of its waves have started.
+    if generation == Generation::Gfx10_1 {
+        unit.b.emit(Op::Barrier, Type::VOID, &[], 0);
+    }
     if moves_id || generation < Generation::Gfx11 {
         merged::allocate(&mut unit.b, merged::subgroup_counts);
     }

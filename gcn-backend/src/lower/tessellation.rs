@@ -3,6 +3,8 @@
 //! A workgroup is one wave. Its LDS has every input vertex, then for each patch the outputs that the control shader
 //! reads back and the tessellation levels. What the evaluation shader reads goes to off-chip memory, location by
 //! location, so that neighbouring lanes write neighbouring vectors.
+//!
+//! Gfx900 and gfx902 misplace a vertex's VGPRs in a wave without control invocations. A lone wave always has some.
 
 use gcnc_isa::Generation;
 use gcnc_linker::{HullLaunch, Launch};

@@ -74,10 +74,11 @@ pub fn describe(sink: &mut impl Sink, generation: Generation, shaders: &[Hardwar
             Launch::Vertex(_) | Launch::Compute(_) => {}
         }
     }
-    if let Some(exports) = shaders.iter().find_map(|shader| shader.launch.exports()) {
-        stages(sink, generation, shaders, exports);
-        rasteriser(sink, generation, exports);
+    let exports = shaders.iter().find_map(|shader| shader.launch.exports());
+    if exports.is_some() || shaders.iter().any(|shader| matches!(shader.launch, Launch::Hull(_))) {
+        stages(sink, generation, shaders, exports.unwrap_or(&Exports::default()));
     }
+    exports.into_iter().for_each(|exports| rasteriser(sink, generation, exports));
 }
 
 fn stages(sink: &mut impl Sink, generation: Generation, shaders: &[HardwareShader], exports: &Exports) {

@@ -200,6 +200,7 @@ impl Build<'_> {
                 family.choices.push((constant.id, [None].into_iter().chain(others).collect()));
             }
             family.choices.sort_unstable();
+            family.choices.dedup_by_key(|choice| choice.0);
             families.push(family);
         }
         Ok((entries, families))
