@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use gcnc_linker::cache::{Cache, Entry, Key};
 use gcnc_linker::{Glue, GlueCode, Part, Request};
-use gcnc_pipeline::{Stage, State};
+use gcnc_pipeline::{Stage, State, location};
 
 use crate::{Error, ErrorKind, Options, PartRequest, Pipeline, Shader, Statistics, Target, WaveSize};
 
@@ -122,7 +122,8 @@ impl Linker {
 
     /// Makes a pipeline from a part for each half, each compiled blind or found in the cache.
     ///
-    /// A part is compiled for the bounded state, and again for the values of constants that shape it.
+    /// A part is compiled for the bounded state, and again for the values of constants that shape it. If the fragment
+    /// shader reads `PrimitiveId`, the other half is fitted to it.
     pub fn compile(&self, shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
         if shaders.is_empty() {
             return crate::compile(shaders, state, options);
@@ -134,9 +135,12 @@ impl Linker {
             halves[usize::from(stage >= Stage::Fragment)].push((stage, index));
         }
         let (known, mut parts) = (state.bounded(), Vec::with_capacity(2));
-        for half in halves.iter_mut().filter(|half| !half.is_empty()) {
+        for half in halves.iter_mut().rev().filter(|half| !half.is_empty()) {
             half.sort_unstable();
-            let part = self.shaped_part(half, shaders, &known, options, &mut account);
+            let mut request = PartRequest::new(shaders, &known, options);
+            // A blind part does not pass on primitive IDs, which would cost every pipeline.
+            request.other = parts.first().filter(|part: &&Part| part.seam.passed.contains(location::PRIMITIVE_ID, 0));
+            let part = self.shaped_part(half, request, &mut account);
             parts.push(
                 part.map_err(|error| Error { input: half.get(error.input).map_or(0, |shader| shader.1), ..error })?,
             );
@@ -145,19 +149,12 @@ impl Linker {
     }
 
     /// The blind part of some shaders, or else the one with their values for the constants that shape it.
-    fn shaped_part(
-        &self,
-        half: &[(Stage, usize)],
-        shaders: &[Shader],
-        known: &State,
-        options: &Options,
-        account: &mut Account,
-    ) -> Result<Part, Error> {
-        let mut fixed = vec![Vec::new(); half.len()];
+    fn shaped_part(&self, half: &[(Stage, usize)], whole: PartRequest, account: &mut Account) -> Result<Part, Error> {
+        let (shaders, mut fixed) = (whole.shaders, vec![Vec::new(); half.len()]);
         loop {
             let blind =
                 half.iter().zip(&fixed).map(|(&(_, index), fixed)| Shader { specialization: fixed, ..shaders[index] });
-            let part = self.part(PartRequest::new(&blind.collect::<Vec<_>>(), known, options), account)?;
+            let part = self.part(PartRequest { shaders: &blind.collect::<Vec<_>>(), ..whole }, account)?;
             let mut settled = true;
             for (&(stage, index), fixed) in half.iter().zip(&mut fixed) {
                 for (_, constant) in part.constants.iter().filter(|constant| constant.0 == stage) {

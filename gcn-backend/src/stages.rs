@@ -75,7 +75,11 @@ pub fn compile(
     let mut compiled = Compiled::default();
     let mut add = |stage, lowered: Result<Lowered, Error>| {
         let shader = lowered.and_then(|mut lowered| {
-            compiled.fetch = lowered.fetch.take().or(compiled.fetch.take());
+            optimise_lowered(&mut lowered.module, context.options, observer)?;
+            if let Some(mut fetch) = lowered.fetch.take() {
+                lower::settle_fetch(&mut lowered.module, &mut fetch, &mut lowered.inputs);
+                compiled.fetch = Some(fetch);
+            }
             hardware_shader(lowered, &shaders, context, observer)
         });
         shader.map(|shader| compiled.shaders.push(shader)).map_err(|error| (stage, error))
@@ -119,7 +123,8 @@ pub fn compile(
 pub fn compile_glue(glue: &Glue, options: &Options) -> Result<GlueCode, Error> {
     let (mut module, inputs, code) = lower::glue(glue, options)?;
     let stage = if matches!(glue, Glue::Fetch(..)) { Stage::Vertex } else { Stage::Fragment };
-    let generated = generate(&mut module, inputs, stage, false, options, &mut ())?;
+    optimise_lowered(&mut module, options, &mut ())?;
+    let generated = generate(&module, inputs, stage, false, options, &mut ())?;
     let (instructions, sgprs, vgprs) = (generated.code.instructions as u32, generated.sgprs, generated.vgprs);
     Ok(GlueCode { code: generated.code.words, instructions, sgprs, vgprs, ..code })
 }
@@ -143,10 +148,10 @@ fn hardware_shader(
     context: Context,
     observer: &mut dyn Observer,
 ) -> Result<HardwareShader, Error> {
-    let Lowered { mut module, stages, inputs, lds_bytes, user_data, spilled, launch, .. } = lowered;
+    let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, .. } = lowered;
     let (options, stage) = (context.options, stages.last().copied().unwrap_or(Stage::Vertex));
     let robust = context.relocatable || context.state.robustness.buffers;
-    let generated = generate(&mut module, inputs, stage, robust, options, observer)?;
+    let generated = generate(&module, inputs, stage, robust, options, observer)?;
     let lds_bytes = lds_bytes.max(module.bytes(Space::Workgroup));
     if lds_bytes > options.target.lds_bytes {
         return Err(Error::Limit("workgroup memory"));
@@ -173,17 +178,19 @@ fn hardware_shader(
     })
 }
 
-/// Optimises a lowered module, and generates its code.
+fn optimise_lowered(module: &mut Module, options: &Options, observer: &mut dyn Observer) -> Result<(), Error> {
+    end_step("lower", module, &options.tuning, observer)?;
+    Ok(optimise(module, Level::Machine, &options.tuning, observer)?)
+}
+
 fn generate(
-    module: &mut Module,
+    module: &Module,
     inputs: Inputs,
     stage: Stage,
     robust: bool,
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<codegen::Generated, Error> {
-    end_step("lower", module, &options.tuning, observer)?;
-    optimise(module, Level::Machine, &options.tuning, observer)?;
     let scratch = if stage == Stage::Compute { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
     let config = codegen::Config {
         options: options.clone(),
@@ -197,6 +204,7 @@ fn generate(
         all_lanes: inputs.merged,
         falls_through: inputs.falls_through,
         follows_part: inputs.follows_part,
+        in_flight: inputs.fetched[0]..inputs.fetched[0] + inputs.fetched[1],
         robust,
         single_wave: stage == Stage::Compute && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),
     };

@@ -234,6 +234,19 @@ fn the_other_half_shortens_a_part() {
 }
 
 #[test]
+fn a_prolog_fetches_only_what_is_read() {
+    let vertex = "layout(location = 0) in vec4 unread; layout(location = 1) in vec4 position; layout(location = 0) out vec4 passed;
+        void main() { passed = unread; gl_Position = position; }";
+    let modules = [spirv(Stage::Vertex, vertex), spirv(Stage::Fragment, "void main() {}")];
+    let shaders = modules.each_ref().map(|words| gcnc::Shader::new(words));
+    let loads = [Way::Blind, Way::FragmentFirst].map(|way| {
+        let pipeline = Build::new(&Options::default(), way).pipeline(&shaders, &State::default()).unwrap();
+        gcnc::disassemble(&pipeline.elf).unwrap().matches("buffer_load").count()
+    });
+    assert_eq!(loads, [2, 1]);
+}
+
+#[test]
 fn the_manual_has_the_table_of_fields() {
     let rows = state::FIELDS.iter().map(|field| format!("| {} | {:?} | {} |\n", field.name, field.class, field.how));
     let table: String = rows.collect();

@@ -1,7 +1,6 @@
 //! Runs every script in `scripts/` on every machine, compiled whole and linked.
 //!
-//! A line `# from gfx1030` says that earlier GPUs must refuse the script. A line `# fragment first` says that it
-//! links only if its fragment shader is compiled first.
+//! A line `# from gfx1030` says that earlier GPUs must refuse the script.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -39,8 +38,7 @@ fn every_script_passes_on_every_machine() {
         let script = Script::parse(&text, &folder).unwrap();
         let first =
             text.lines().find_map(|line| line.strip_prefix("# from ")).map(|name| Target::by_name(name).unwrap());
-        let linked = if text.contains("\n# fragment first\n") { Way::FragmentFirst } else { Way::Blind };
-        for (options, way) in machines().flat_map(|options| [(options.clone(), Way::Whole), (options, linked)]) {
+        for (options, way) in machines().flat_map(|options| [(options.clone(), Way::Whole), (options, Way::Blind)]) {
             let tools = Tools(Build::new(&options, way), &translated);
             let refused = first.is_some_and(|first| options.target.generation < first.generation);
             match Session::new(&script, 0).run(&tools).map_err(|error| error.to_string()) {

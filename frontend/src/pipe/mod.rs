@@ -70,7 +70,7 @@ pub struct Pipe {
     pub unlinked: bool,
     /// The files of the graphics libraries that it is made of.
     pub libraries: Vec<String>,
-    /// The fields that it sets, and that only tune LLVM.
+    /// The fields that it sets, and that have no effect.
     pub warnings: Vec<String>,
 }
 
@@ -180,6 +180,7 @@ pub fn parse(text: &str) -> Result<Pipe> {
         }
         pipe.constants.push((stage, specialization));
     }
+    pipe.warnings.append(&mut nodes.warnings);
     pipe.state.layout = nodes.layout();
     Ok(pipe)
 }

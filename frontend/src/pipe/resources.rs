@@ -11,6 +11,7 @@ const PUSH_CONSTANT_SET: u32 = u32::MAX;
 #[derive(Default)]
 pub struct Nodes {
     any: bool,
+    pub warnings: Vec<String>,
     slots: Vec<Slot>,
     /// Their home, and their offset in it.
     push_constants: Option<(Home, u32)>,
@@ -45,8 +46,13 @@ impl Nodes {
                     .elements(&format!("{key}.next"))
                     .try_for_each(|inner| self.node(fields, &inner, Home::Table(entry)));
             }
-            // PAL maps the tables of vertex and stream-out buffers itself. Without FMASK, a sample is read where it is.
-            "IndirectUserDataVaPtr" | "StreamOutTableVaPtr" | "DescriptorFmask" => return Ok(()),
+            // PAL maps the tables of vertex and stream-out buffers itself.
+            "IndirectUserDataVaPtr" | "StreamOutTableVaPtr" => return Ok(()),
+            "DescriptorFmask" => {
+                self.warnings
+                    .push(fields.error(key, "is an FMASK, which is not read: expand its image first").to_string());
+                return Ok(());
+            }
             kind @ ("PushConst" | "InlineBuffer")
                 if set == PUSH_CONSTANT_SET || kind == "PushConst" && home == Home::UserData =>
             {

@@ -17,8 +17,8 @@ struct Frame {
     result: u32,
     result_scalars: usize,
     after: Label,
-    /// The open loops, each with its merge block and the label that its back edge goes to.
-    loops: Vec<(u32, Label, Loop)>,
+    /// The open loops, each with its merge block, its header, and the label that its back edge goes to.
+    loops: Vec<([u32; 2], Label, Loop)>,
 }
 
 impl<'a> Translator<'a> {
@@ -88,7 +88,8 @@ impl<'a> Translator<'a> {
         let (result, count) = (self.new_slots(code[0].word(0))?, self.type_info(code[0].word(0))?.scalars);
         let mut frame = Frame { result, result_scalars: count as usize, after: self.b.label(), loops: Vec::new() };
         for &label in &order {
-            if let Some((_, again, open)) = frame.loops.pop_if(|open| open.0 == label) {
+            if let Some(([_, header], again, open)) = frame.loops.pop_if(|open| open.0[0] == label) {
+                self.define(header, Meaning::Nothing)?;
                 self.b.start(again);
                 self.b.end_loop(open);
             }
@@ -129,7 +130,7 @@ impl<'a> Translator<'a> {
                 _ if control.contains(LoopControl::UNROLL) => Unroll::More,
                 _ => Unroll::default(),
             };
-            frame.loops.push((merge.word(0), again, self.b.begin_hinted_loop(unroll)));
+            frame.loops.push(([merge.word(0), label], again, self.b.begin_hinted_loop(unroll)));
         }
         self.spend(block.len())?;
         let phis = block.iter().take_while(|inst| inst.op == Op::Phi).count();

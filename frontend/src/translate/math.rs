@@ -230,11 +230,7 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
                 b.select(holds, sign, others)
             })
         },
-        Glsl::FMix => |b, [x, y, weight, _]| {
-            let lost = b.binary(Op::FMul, x, weight);
-            let (kept, gained) = (subtract(b, x, lost, 0), b.binary(Op::FMul, y, weight));
-            b.binary(Op::FAdd, kept, gained)
-        },
+        Glsl::FMix => |b, [x, y, weight, _]| mix(b, x, y, weight),
         Glsl::Step => |b, [edge, x, ..]| {
             let (below, [zero, one]) =
                 (b.emit(Op::FCmp, Type::BOOL, &[x, edge], LESS), [0.0, 1.0].map(|number| float(b, b.ty(x), number)));
@@ -274,6 +270,26 @@ fn signature(function: Glsl) -> &'static str {
         Ldexp => "f=fI",
         _ => "f=f",
     }
+}
+
+/// `x + weight * (y - x)` loses the smaller of two very different ends, so it serves only for known, similar ones.
+fn mix(b: &mut Builder, x: Value, y: Value, weight: Value) -> Value {
+    let known = |value| {
+        b.function().constant(value).filter(|_| b.ty(value) == Type::B32).map(|bits| f32::from_bits(bits as u32).abs())
+    };
+    let similar = known(x).zip(known(y)).is_some_and(|(x, y)| x.min(y) == 0.0 || x.max(y) <= 256.0 * x.min(y));
+    let (kept, scaled) = if similar {
+        (x, subtract(b, y, x, 0))
+    } else if b.function().constant(weight).is_some() {
+        let one = float(b, b.ty(x), 1.0);
+        let rest = subtract(b, one, weight, 0);
+        (b.binary(Op::FMul, x, rest), y)
+    } else {
+        let lost = b.binary(Op::FMul, x, weight);
+        (subtract(b, x, lost, 0), y)
+    };
+    let gained = b.binary(Op::FMul, scaled, weight);
+    b.binary(Op::FAdd, kept, gained)
 }
 
 impl Translator<'_> {

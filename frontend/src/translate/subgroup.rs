@@ -205,7 +205,8 @@ impl Translator<'_> {
                 self.require(cluster.is_power_of_two(), "a cluster's size is no power of two")?;
                 (Scan::Whole, cluster.min(128))
             }
-            _ => return Err(self.unsupported("partitioned group operations")),
+            Some(other) => return Err(self.unsupported(format!("the group operation {other:?}"))),
+            None => return Err(self.invalid("a group operation is unknown")),
         })
     }
 

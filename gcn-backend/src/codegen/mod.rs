@@ -38,6 +38,8 @@ pub struct Config {
     pub falls_through: bool,
     /// Whether other code may come first.
     pub follows_part: bool,
+    /// The VGPRs whose loads one part leaves for the next to wait for.
+    pub in_flight: std::ops::Range<u32>,
     /// Whether accesses outside a buffer must be caught by its descriptor.
     pub robust: bool,
     /// Whether a workgroup is a single wave, which needs no barrier.
@@ -54,6 +56,13 @@ pub struct Config {
     pub scratch_offset_sgpr: u32,
     /// The input SGPR with the global table's address. Under the HSA ABI, the pair with that of scratch.
     pub global_table_sgpr: u32,
+}
+
+impl Config {
+    /// Whether the code that follows takes EXEC as it is left. A merged stage sets its own.
+    fn hands_on_exec(&self) -> bool {
+        self.falls_through && !self.all_lanes
+    }
 }
 
 /// A shader's code and what it needs to run.
@@ -76,7 +85,7 @@ pub struct Generated {
 pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observer) -> Result<Generated, Error> {
     let (options, tuning) = (&config.options, &config.options.tuning);
     let mut program = select::select(function, config)?;
-    dead::remove(&mut program, config.falls_through);
+    dead::remove(&mut program, config.hands_on_exec());
     observer.after("select", None);
     let (ranges, budget) = order(&mut program, config);
     observer.after("schedule", None);
@@ -105,6 +114,10 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         clauses: tuning.has(Technique::Clauses),
         falls_through: config.falls_through,
         follows_part: config.follows_part,
+        in_flight: match config.in_flight.len() {
+            0 => gcnc_isa::Operand::Off,
+            count => gcnc_isa::Operand::Vector(config.in_flight.start as u8, count as u8),
+        },
         scalar_loads_see_stores: program.scalar_loads_see_stores,
     };
     let code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
@@ -131,7 +144,7 @@ fn order(program: &mut Program, config: &Config) -> (Vec<Ranges>, Budget) {
     let budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
     let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
     if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
-        dead::remove(program, config.falls_through);
+        dead::remove(program, config.hands_on_exec());
         ranges = live_ranges(program);
         pressure = liveness::pressure(program, &ranges);
     }

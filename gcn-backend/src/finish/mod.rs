@@ -49,6 +49,8 @@ pub struct Settings {
     pub falls_through: bool,
     /// Whether the code is a part that another may precede. On gfx12 that one leaves a trace in the SGPRs it read.
     pub follows_part: bool,
+    /// The VGPRs whose loads one part leaves for the next to wait for, or `Off`.
+    pub in_flight: gcnc_isa::Operand,
     /// Whether a scalar load reads memory that a later vector store or atomic may write.
     pub scalar_loads_see_stores: bool,
 }

@@ -134,6 +134,7 @@ fn settings(target: &str, options: &[&str]) -> Settings {
         wave: if options.contains(&"wave32") { WaveSize::Wave32 } else { WaveSize::Wave64 },
         clauses: options.contains(&"clauses"),
         falls_through: options.contains(&"falls-through"),
+        in_flight: Operand::Off,
         follows_part: options.contains(&"follows-part"),
         scalar_loads_see_stores: options.contains(&"scalar-loads-see-stores"),
     }

@@ -193,12 +193,14 @@ fn encode(
 /// From gfx11, the first export has both sources of each even lane and the second those of each odd lane.
 fn interleave(b: &mut Builder, first: &mut Channels, second: &mut Channels) {
     const SWAP_PAIRS: u64 = 0b10_11_00_01;
+    let swap = |b: &mut Builder, value| b.emit(Op::QuadPermute, Type::B32, &[value], SWAP_PAIRS);
     let lane = lane(b);
     let parity = b.with(Op::And, lane, 1);
     let odd = b.with(Op::Ne, parity, 0);
     for (first, second) in first.iter_mut().flatten().zip(second.iter_mut().flatten()) {
-        let [their_first, their_second] =
-            [*first, *second].map(|value| b.emit(Op::QuadPermute, Type::B32, &[value], SWAP_PAIRS));
-        (*first, *second) = (b.select(odd, their_second, *first), b.select(odd, *second, their_first));
+        let [their_first, their_second] = [*first, *second].map(|value| swap(b, value));
+        // A swap comes last, so that a helper lane, too, holds what its neighbour needs.
+        [*first, *second] =
+            [b.select(odd, their_first, *second), b.select(odd, *first, their_second)].map(|value| swap(b, value));
     }
 }

@@ -1,7 +1,9 @@
 //! Prologs and epilogs, built by the code that a whole pipeline inlines.
 
+use std::convert::Infallible;
+
 use gcnc_linker::{Fetch, Glue, GlueCode};
-use gcnc_mir::{Builder, Module, Op, Type, Value};
+use gcnc_mir::{Builder, Module, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Dwords, VertexInput, bits};
 
 use super::fetch::{self, Source};
@@ -21,6 +23,25 @@ pub fn leave_outputs(b: &mut Builder, dwords: Dwords, outputs: &Outputs) {
     for ((location, component), register) in dwords.iter().zip(VGPRS..) {
         outputs.get(location)[component as usize].into_iter().for_each(|value| hand_over(b, register, value));
     }
+}
+
+/// Asks the prolog for just the dwords that an optimised shader still reads, and moves them together.
+pub fn settle_fetch(module: &mut Module, fetch: &mut Fetch, inputs: &mut Inputs) {
+    let (old, first) = (module.entry(), fetch.instance_vgpr + 1);
+    let place = |value: Value| (old[value].imm as u32).checked_sub(first).filter(|_| old[value].op == Op::VectorArg);
+    let used = old.values().filter_map(place).fold(0u128, |used, place| used | 1 << place);
+    let mut dwords = Dwords::default();
+    let kept = fetch.dwords.iter().zip(0..).filter(|dword| used >> dword.1 & 1 != 0);
+    kept.for_each(|((location, component), _)| dwords.insert(location, component));
+    if std::mem::replace(&mut fetch.dwords, dwords) != dwords {
+        let mut b = Builder::default();
+        let Ok(_) = rewrite::<Infallible>(old, &mut b, |b, value, _| {
+            Ok(place(value).map(|place| vgpr(b, first + (used & ((1 << place) - 1)).count_ones())))
+        });
+        module.functions = vec![b.finish()];
+    }
+    (inputs.fetched, inputs.follows_part) = ([first, used.count_ones()], true);
+    inputs.vgprs = inputs.vgprs.max(first + used.count_ones());
 }
 
 /// The module of a prolog or epilog, its inputs, and all of its result but for the code.
@@ -69,5 +90,6 @@ fn prolog(b: &mut Builder, wanted: &Fetch, input: &VertexInput, options: &Option
         hand_over(b, register, value);
     }
     (VGPRS..).zip(vectors).for_each(|(register, value)| hand_over(b, register, value));
-    Ok(Inputs { sgprs: wanted.sgprs, vgprs, merged: wanted.merged, falls_through: true, ..Inputs::default() })
+    let fetched = [vgprs, wanted.dwords.iter().count() as u32];
+    Ok(Inputs { sgprs: wanted.sgprs, vgprs, fetched, merged: wanted.merged, falls_through: true, ..Inputs::default() })
 }

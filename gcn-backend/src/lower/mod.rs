@@ -35,7 +35,7 @@ use crate::{Error, Options};
 pub use compute::lower as compute;
 pub use fragment::lower as fragment;
 pub use geometry::lower as geometry;
-pub use glue::lower as glue;
+pub use glue::{lower as glue, settle_fetch};
 pub use primitive::lower as primitive;
 use resources::Resources;
 pub use tessellation::{Patches, lower as hull};
@@ -106,6 +106,8 @@ pub struct Inputs {
     /// Whether other code comes before it, and whether other code comes after it.
     pub follows_part: bool,
     pub falls_through: bool,
+    /// The first VGPR that a prolog fetches to, and how many it does.
+    pub fetched: [u32; 2],
 }
 
 /// The dwords that a shader has stored, by location.
@@ -223,9 +225,7 @@ impl<'a> Unit<'a> {
         module.objects = self.objects;
         let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
         let fetch = self.fetch.map(|fetch| Fetch { sgprs: inputs.sgprs, merged: inputs.merged, ..fetch });
-        let fetched = fetch.as_ref().map_or(0, |fetch| fetch.instance_vgpr + 1 + fetch.dwords.iter().count() as u32);
-        let inputs =
-            Inputs { user_sgpr: first_sgpr, vgprs: inputs.vgprs.max(fetched), follows_part: fetch.is_some(), ..inputs };
+        let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
         Lowered { module, stages: self.stages, inputs, lds_bytes, user_data, spilled, launch, fetch }
     }
 }

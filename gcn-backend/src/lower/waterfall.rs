@@ -2,7 +2,7 @@
 //!
 //! The hardware takes a descriptor from SGPRs, so such an access is repeated for each descriptor that a lane has.
 
-use gcnc_mir::attr::{Access, Descriptor, Image, ImageAction, Space};
+use gcnc_mir::attr::{Access, Descriptor, Image, ImageAction, Space, Varying};
 use gcnc_mir::{Divergence, Function, Inst, Op, Type, Value};
 use smallvec::SmallVec;
 
@@ -50,7 +50,28 @@ impl<'a> Waterfalls<'a> {
             }
         };
         let differing: SmallVec<[usize; 2]> = (0..descriptors).filter(differs).collect();
-        if differing.is_empty() { cx.access(inst, args) } else { repeat(cx, inst, args, &differing) }
+        let splits_quads =
+            || !differing.iter().all(|&index| self.is_same_in_quad(divergence, old_args[index], value, 8));
+        match inst.op {
+            _ if differing.is_empty() => cx.access(inst, args),
+            Op::Image if super::image::takes_derivatives(inst.imm.into()) && splits_quads() => {
+                repeat_for_all(cx, inst, args, &differing)
+            }
+            _ => repeat(cx, inst, args, &differing),
+        }
+    }
+
+    /// Whether a value comes from flat inputs and uniform values alone, as far as a short search shows.
+    fn is_same_in_quad(&self, divergence: &Divergence, value: Value, user: Value, depth: u32) -> bool {
+        let (inst, args) = (&self.old[value], self.old.args(value));
+        let follows_operands = match inst.op {
+            _ if !divergence.is_divergent_in(value, divergence.block_of(user)) => return true,
+            Op::LoadInput => return Varying::from(inst.imm).flat && args.is_empty(),
+            Op::Load => Access::from(inst.imm).invariant,
+            Op::Phi | Op::Builtin => false,
+            op => op.is_pure() && (1..=2).contains(&args.len()),
+        };
+        follows_operands && depth > 0 && args.iter().all(|&arg| self.is_same_in_quad(divergence, arg, user, depth - 1))
     }
 }
 
@@ -94,9 +115,9 @@ fn pick(cx: &mut Lowering, args: &[Value], differing: &[usize], lane: Option<Val
                 let (own, constant) = sum.unwrap_or((offset, 0));
                 let picked = last.filter(|last| last.0 == own).map_or_else(|| uniform(cx.b, own), |last| last.1);
                 last = Some((own, picked));
-                let offset = cx.b.with(Op::Add, picked, constant);
-                let offset = cx.b.resize(offset, Type::B64, false);
+                let offset = cx.b.resize(picked, Type::B64, false);
                 let address = cx.b.binary(Op::Add, base, offset);
+                let address = cx.b.with(Op::Add, address, constant);
                 cx.b.emit(Op::Load, cx.b.ty(args[index]), &[address], access)
             }
         };
@@ -105,9 +126,6 @@ fn pick(cx: &mut Lowering, args: &[Value], differing: &[usize], lane: Option<Val
 }
 
 fn repeat(cx: &mut Lowering, inst: &Inst, args: &[Value], differing: &[usize]) -> Result<Option<Value>, Error> {
-    if inst.op == Op::Image && super::image::takes_derivatives(inst.imm.into()) {
-        return repeat_for_all(cx, inst, args, differing);
-    }
     let result = (inst.ty != Type::VOID).then(|| cx.b.variable(inst.ty));
     let ([run, again, done], open) = ([(); 3].map(|()| cx.b.label()), cx.b.begin_loop());
     let (picked, right) = pick(cx, args, differing, None);
@@ -125,8 +143,7 @@ fn repeat(cx: &mut Lowering, inst: &Inst, args: &[Value], differing: &[usize]) -
 /// Implicit derivatives need whole quads, so every lane samples each image, and keeps the result from its own.
 fn repeat_for_all(cx: &mut Lowering, inst: &Inst, args: &[Value], differing: &[usize]) -> Result<Option<Value>, Error> {
     let (result, waiting, always) = (cx.b.variable(inst.ty), cx.b.variable(Type::B64), cx.b.constant(Type::BOOL, 1));
-    let (active, zero) = (cx.b.emit(Op::Ballot, Type::B64, &[always], 0), cx.b.u32(0));
-    let nothing = cx.b.concat(&[zero; 8][..inst.ty.dwords()]);
+    let (active, nothing) = (cx.b.emit(Op::Ballot, Type::B64, &[always], 0), cx.b.undef(inst.ty));
     cx.b.write(waiting, active);
     cx.b.write(result, nothing);
     let ([again, done], open) = ([(); 2].map(|()| cx.b.label()), cx.b.begin_loop());

@@ -35,7 +35,11 @@ pub fn insert(program: &mut Program, settings: &Settings) {
     };
     let board = Scoreboard::new(target);
     let timing = Timing { now: 0, arrivals: [0; MEMORY.end], short_loads_done: 0 };
-    flow::run(program, &mut Waiter { settings, overwritable, board, timing, latest: None });
+    let mut waiter = Waiter { settings, overwritable, board, timing, latest: None };
+    if settings.follows_part && settings.in_flight != Operand::Off {
+        waiter.issue(&Inst::new(Opcode::BufferLoadDword, &[settings.in_flight], &[]), Event::Load);
+    }
+    flow::run(program, &mut waiter);
 }
 
 struct Waiter<'a> {
@@ -79,7 +83,7 @@ impl Waiter<'_> {
         let inst = &program.insts[at];
         let scalar = if self.settings.scalar_loads_see_stores { Event::Scalar.bit() } else { 0 };
         match inst.opcode {
-            Opcode::SWaitcnt if program.ends_part(at) => Events::MAX,
+            Opcode::SWaitcnt if program.ends_part(at) => !Event::Load.bit(),
             Opcode::SWaitcnt => {
                 let counts = WaitCounts::unpack(inst.mods.imm);
                 let if_zero = |count, events| if count == 0 { events } else { 0 };
@@ -168,6 +172,12 @@ impl Analysis for Waiter<'_> {
         let overwritten = event.map_or(0, |event| event.bit() & self.overwritable);
         for_each_read(inst, |operand| self.demand(operand, !Event::EXPORTS, &mut wait));
         for_each_write(inst, |operand| self.demand(operand, !overwritten, &mut wait));
+        if inst.opcode == Opcode::SWaitcnt && program.ends_part(at) {
+            let left = registers(self.settings.in_flight);
+            (0..MEMORY.start)
+                .filter(|register| !left.contains(register))
+                .for_each(|register| _ = self.board.demand(register, Event::Load.bit(), &mut wait));
+        }
         if unit != Unit::Vector {
             self.board.demand(MEMORY.start, self.ordered_before(program, at), &mut wait);
         } else if inst.opcode.format() == Format::Vinterp {
