@@ -1,0 +1,7 @@
+// fires: the neighbour's value as an operand
+// v_add_f32_dpp = 1
+void main() { float own = f[i]; f[i] = own + subgroupQuadSwapHorizontal(own); }
+
+// holds: the use runs in fewer lanes than the swap
+// v_mov_b32_dpp before saveexec
+void main() { float own = f[i], other = subgroupQuadSwapHorizontal(own); if (own > x) f[i] = own + other; }

@@ -1,0 +1,26 @@
+// fires: all samples are in flight before the first is used
+// with fragment
+// image_sample before vmcnt
+void main() { colour = sqrt(texture(image, uv.xy)); colour *= sqrt(texture(image, uv.zw)); colour += texture(image, uv.yz); }
+
+// fires: a load passes a store to another restrict buffer
+// buffer_load before buffer_store
+void main() { a[i] = i; f[i] = float(b[i]); }
+
+// holds: a store that may alias
+// offset:512 before offset:1024
+void main() { p[i + 128] = i; a[i] = q[i + 256]; }
+
+// holds: a barrier
+// s_barrier before ds_read
+shared uint s[128];
+void main() { s[i] = b[i]; barrier(); a[i] = s[127 - i]; }
+
+// holds: an atomic
+// buffer_atomic before buffer_load
+void main() { atomicAdd(a[0], 1); b[i] = a[i]; }
+
+// holds: loads go up only as far as occupancy allows
+// with fragment
+// vgprs < 33
+void main() { colour = vec4(0); for (int k = 0; k < 24; k++) colour = colour * colour + texture(image, uv.xy + k); }

@@ -1,0 +1,13 @@
+// fires: bytes in place
+// _sdwa = 1
+// v_bfe = 0
+void main() { a[i] = (b[i] >> 8 & 0xff) + (p[i] >> 16); }
+
+// holds: a field that is not a byte
+// _sdwa = 0
+void main() { a[i] = (b[i] >> 4 & 0xff) + p[i]; }
+
+// holds: gfx11 has no such encoding
+// with gfx1100
+// _sdwa = 0
+void main() { a[i] = (b[i] >> 8 & 0xff) + p[i]; }
