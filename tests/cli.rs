@@ -91,3 +91,19 @@ fn stats_say_when_regalloc2_fell_back() {
         );
     }
 }
+
+#[test]
+fn opt_runs_passes_on_the_text_that_it_prints() {
+    let source = "#version 450
+        layout(binding = 0) buffer B { uint words[]; };
+        void main() { for (uint k = 0; k < 3; k++) words[2 * k] = k; }";
+    let folder = folder("opt", &[("a.comp", source), ("broken.mir", "mir 1\nfunction\nb0:\n    return %0\n")]);
+    succeed(&folder, "gcnc opt a.comp --passes none -o a.mir");
+    let stores = |line| succeed(&folder, line).matches(" store ").count();
+    assert_eq!([stores("gcnc opt a.mir --passes inline"), stores("gcnc opt a.mir --passes inline,unroll")], [1, 3]);
+    assert_eq!(succeed(&folder, "gcnc opt a.mir"), succeed(&folder, "gcnc opt a.comp"));
+    let lowered = succeed(&folder, "gcnc opt a.comp --lower --print-after unroll");
+    assert!(lowered.starts_with("; after unroll") && lowered.contains("descriptor") && lowered.contains("scalararg"));
+    let refused = run(&folder, "gcnc opt broken.mir");
+    assert!(refused.status.code() == Some(1) && String::from_utf8_lossy(&refused.stderr).contains("line 4"));
+}

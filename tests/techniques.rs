@@ -6,7 +6,7 @@
 //! - `// TEXT = N`, or with `<` or `>`: how many lines of the assembly have the text, or a figure such as `vgprs`;
 //! - `// TEXT before TEXT`: the last line with the one comes before the first with the other.
 //!
-//! Where a technique fires, some expectation must fail once it is switched off.
+//! `^` stands for a line's start. Where a technique fires, some expectation must fail once it is switched off.
 
 use std::path::Path;
 
@@ -74,7 +74,7 @@ impl<'a> Case<'a> {
 
 fn is_met(expectation: &str, assembly: &str, statistics: &Statistics) -> bool {
     let lines_with = |text: &str| -> Vec<usize> {
-        assembly.lines().enumerate().filter(|(_, line)| line.contains(text)).map(|(index, _)| index).collect()
+        assembly.lines().enumerate().filter(|(_, line)| format!("^{}", line.trim()).contains(text)).map(|(index, _)| index).collect()
     };
     if let Some((early, late)) = expectation.split_once(" before ") {
         return lines_with(early).last().zip(lines_with(late).first()).is_some_and(|(early, late)| early < late);

@@ -96,7 +96,9 @@ impl Divergence {
             }
             self.next_awaited[block.index()] = waiting.first().copied();
             let divergent_loop = loops.iter().rev().find(|(header, _)| !self.exits[header.index()].is_empty());
-            self.divergent_latch[block.index()] = divergent_loop.map(|&(_, latch)| latch);
+            // An outer header's phi may have asked for this already.
+            let divergent_latch = divergent_loop.map(|&(_, latch)| latch);
+            changed |= std::mem::replace(&mut self.divergent_latch[block.index()], divergent_latch) != divergent_latch;
             let merges = self.is_awaited(block) || give_up_on_loops && latch.is_some();
             for value in function[block].values() {
                 if !self.is_divergent(value) && self.diverges(function, value, block, merges) {

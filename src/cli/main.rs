@@ -8,6 +8,7 @@ mod files;
 mod job;
 mod link;
 mod machine;
+mod opt;
 mod run;
 
 use std::path::{Path, PathBuf};
@@ -44,6 +45,8 @@ enum Command {
         /// The file, or -
         elf: PathBuf,
     },
+    /// Prints MIR, and runs passes on it
+    Opt(opt::Arguments),
     /// Lists the GPUs
     Targets,
 }
@@ -98,6 +101,7 @@ fn execute(command: Command) -> Vec<Failure> {
         Command::Link(arguments) => one("link", &|| link::run(&arguments)),
         Command::Run(arguments) => run::run(&arguments),
         Command::Disasm { elf } => one("disasm", &|| disassemble(&elf)),
+        Command::Opt(arguments) => one("opt", &|| opt::run(&arguments)),
         Command::Targets => one("targets", &targets),
     }
 }

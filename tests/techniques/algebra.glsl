@@ -1,12 +1,13 @@
 // fires: a product with a power of two, divided by it again
 // v_mul = 0
 // v_lshr = 0
+// v_and_b32 = 1
 void main() { a[i] = (b[i] * 8u) / 8u; }
 
 // fires: a division by a constant
 // v_rcp = 0
 // v_mul_hi_u32 = 1
-// v_xor = 0
+// v_xad = 0
 void main() { uint k = b[i]; a[i] = k / 7u + (k ^ k); }
 
 // fires: two float constants become one

@@ -1,5 +1,5 @@
 // fires: a run of loads
-// s_clause 0x2 = 1
+// s_clause 2 = 1
 void main() { a[i] = b[i] + b[i + 128] + b[i + 256]; }
 
 // holds: gfx9 has no such instruction

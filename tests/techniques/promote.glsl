@@ -1,6 +1,6 @@
 // fires: a small array under a varying index
 // scratch = 0
-void main() { uint t[4] = uint[](b[i], b[i + 1], b[i + 2], b[i + 3]); t[a[i] & 3] = n; a[i] = t[p[i] & 3]; }
+void main() { uint t[12]; for (uint k = 0; k < 12; k++) t[k] = b[i + k]; t[a[i] & 7] = n; a[i] = t[p[i] % 12]; }
 
 // holds: a large array stays in memory
 // scratch > 0

@@ -4,7 +4,7 @@
 void main() { colour = sqrt(texture(image, uv.xy)); colour *= sqrt(texture(image, uv.zw)); colour += texture(image, uv.yz); }
 
 // fires: a load passes a store to another restrict buffer
-// buffer_load before buffer_store
+// ^buffer_load before buffer_store
 void main() { a[i] = i; f[i] = float(b[i]); }
 
 // holds: a store that may alias
@@ -17,7 +17,7 @@ shared uint s[128];
 void main() { s[i] = b[i]; barrier(); a[i] = s[127 - i]; }
 
 // holds: an atomic
-// buffer_atomic before buffer_load
+// buffer_atomic before ^buffer_load
 void main() { atomicAdd(a[0], 1); b[i] = a[i]; }
 
 // holds: loads go up only as far as occupancy allows

@@ -5,7 +5,7 @@ void main() { a[i] = (b[i] >> 8 & 0xff) + (p[i] >> 16); }
 
 // holds: a field that is not a byte
 // _sdwa = 0
-void main() { a[i] = (b[i] >> 4 & 0xff) + p[i]; }
+void main() { a[i] = (b[i] >> 8 & 0x7f) + p[i]; }
 
 // holds: gfx11 has no such encoding
 // with gfx1100

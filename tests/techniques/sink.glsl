@@ -3,7 +3,7 @@
 void main() { float s = f[i], r = sqrt(s); if (s > x) f[i + 128] = r; }
 
 // holds: a load does not pass a store that may alias
-// buffer_load before buffer_store
+// ^buffer_load before buffer_store
 void main() { uint r = p[i]; q[i + 1] = n; if (i > m) a[i] = r; }
 
 // holds: work stays out of a loop

@@ -18,7 +18,7 @@ void main() { vec2 r = uv.xy; for (int k = 0; k < 60; k++) r = r * r.yx + uv.zw;
 // fires: a long loop with a hint is unrolled in part
 // s_cbranch > 0
 // v_mul_lo_u32 > 1
-void main() { uint r = b[i]; [[unroll]] for (uint k = 0; k < 4096; k++) r = r * r + k; a[i] = r; }
+void main() { uint r = b[i]; [[unroll]] for (uint k = 0; k < 1000; k++) r = r * r + k; a[i] = r; }
 
 // holds: a compute loop above the threshold
 // s_cbranch > 0

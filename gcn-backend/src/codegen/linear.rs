@@ -42,6 +42,8 @@ pub struct BlockPlan {
     pub origin_of: SmallVec<[Block; 2]>,
     /// How many loops are around it.
     pub depth: u8,
+    /// Whether every lane runs it exactly once.
+    pub is_unconditional: bool,
 }
 
 /// The wave's control flow.
@@ -102,6 +104,7 @@ impl Plan {
             let skip = divergence.next_awaited(block).filter(|skip| may_be_empty && !idles(skip));
             let entry = &mut plan.blocks[block.index()];
             (entry.mask, entry.skip) = (mask, skip);
+            entry.is_unconditional = loops.is_empty() && reaches.is_empty();
             entry.depth = loops.len().min(u8::MAX.into()) as u8;
 
             plan.preds[body(block)].push(gate(block) as u32);

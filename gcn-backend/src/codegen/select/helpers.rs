@@ -70,7 +70,7 @@ impl Selector<'_> {
         let is_past = after.map_or(self.helpers.last < Some(self.function[self.block].first()), |value| {
             self.helpers.last == Some(value)
         });
-        if is_past && self.is_converged() && self.plan.blocks[self.block.as_u32() as usize].depth == 0 {
+        if is_past && self.plan.blocks[self.block.as_u32() as usize].is_unconditional {
             self.move_mask(Arg::Exec, live);
             self.helpers.live = None;
         }
