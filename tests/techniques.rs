@@ -65,7 +65,9 @@ impl<'a> Case<'a> {
 
     /// The expectations that fail, and the assembly.
     fn unmet(&self) -> (Vec<&str>, String) {
-        let pipeline = gcnc::compile_observed(&[Shader::new(&self.spirv)], &State::default(), &self.options, &mut RoundTrip).expect(self.title);
+        let pipeline =
+            gcnc::compile_observed(&[Shader::new(&self.spirv)], &State::default(), &self.options, &mut RoundTrip)
+                .expect(self.title);
         let assembly = gcnc::disassemble(&pipeline.elf).unwrap();
         let unmet = self.expectations.iter().filter(|it| !is_met(it, &assembly, &pipeline.statistics[0]));
         (unmet.copied().collect(), assembly)
@@ -74,7 +76,12 @@ impl<'a> Case<'a> {
 
 fn is_met(expectation: &str, assembly: &str, statistics: &Statistics) -> bool {
     let lines_with = |text: &str| -> Vec<usize> {
-        assembly.lines().enumerate().filter(|(_, line)| format!("^{}", line.trim()).contains(text)).map(|(index, _)| index).collect()
+        assembly
+            .lines()
+            .enumerate()
+            .filter(|(_, line)| format!("^{}", line.trim()).contains(text))
+            .map(|(index, _)| index)
+            .collect()
     };
     if let Some((early, late)) = expectation.split_once(" before ") {
         return lines_with(early).last().zip(lines_with(late).first()).is_some_and(|(early, late)| early < late);
@@ -96,7 +103,8 @@ fn each_technique_fires_where_it_should_and_nowhere_else() {
         let (name, text) = (technique.name(), read(technique.name()));
         assert!(text.contains("// fires: ") && text.contains("// holds: "), "{name} needs both kinds of case");
         let is_start = |&at: &usize| ["// fires: ", "// holds: "].iter().any(|mark| text[at..].starts_with(mark));
-        let starts: Vec<usize> = text.match_indices("// ").map(|found| found.0).filter(is_start).chain([text.len()]).collect();
+        let starts: Vec<usize> =
+            text.match_indices("// ").map(|found| found.0).filter(is_start).chain([text.len()]).collect();
         for span in starts.windows(2) {
             let mut case = Case::new(&text[span[0] + 3..span[1]]);
             let (unmet, assembly) = case.unmet();

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use crate::attr::{Access, Image, ImageAction};
 use crate::numbering::Numbering;
 use crate::variables::Variables;
-use crate::{Block, BlockData, Effect, Function, Op, Type, Unroll, Value};
+use crate::{Block, BlockData, Effect, Function, Inst, Op, Type, Unroll, Value};
 
 /// A block that will be started later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +50,8 @@ impl Default for Builder {
 impl Builder {
     /// A builder with room for so many instructions.
     pub fn with_capacity(insts: usize) -> Self {
-        let function = Function {
-            insts: Vec::with_capacity(insts),
-            operands: Vec::with_capacity(2 * insts),
-            blocks: vec![BlockData::default()],
-            ..Function::default()
-        };
+        let function =
+            Function { insts: Vec::with_capacity(insts), blocks: vec![BlockData::default()], ..Function::default() };
         Builder {
             function,
             variables: Variables::default(),
@@ -69,6 +65,15 @@ impl Builder {
             place: 0,
             simplifies: true,
         }
+    }
+
+    /// Makes room for so many more blocks.
+    pub(crate) fn reserve_blocks(&mut self, blocks: usize) {
+        self.function.blocks.reserve(blocks);
+        self.dominator.reserve(blocks);
+        self.dominates.reserve(blocks);
+        self.labels.reserve(blocks);
+        self.decided.reserve(blocks / 2);
     }
 
     /// The instructions so far. Blocks and phis are incomplete until [`Builder::finish`].
@@ -101,35 +106,53 @@ impl Builder {
         debug_assert!(op.arity().is_none_or(|arity| arity == args.len()), "{op:?} with {} operands", args.len());
         debug_assert!(self.open || matches!(op, Op::Const | Op::Undef), "{op:?} outside a block");
         let rank = |value: Value| (self.function[value].op == Op::Const, value);
-        if op.effect() == Effect::Commutes && rank(args[0]) > rank(args[1]) {
-            let swapped = [args[1], args[0], args[args.len() - 1]];
-            return self.emit(op, ty, &swapped[..args.len()], imm);
+        let swapped;
+        let args = match op.effect() {
+            Effect::Commutes if rank(args[0]) > rank(args[1]) => {
+                swapped = [args[1], args[0], args[args.len() - 1]];
+                &swapped[..args.len()]
+            }
+            _ => args,
+        };
+        if op.is_pure() {
+            if let Some(folded) = self.fold(op, ty, args, imm) {
+                return folded;
+            }
+        } else if !(op == Op::Load && Access::from(imm).invariant || op == Op::Image && Image::from(imm).repeats()) {
+            return self.function.push(op, ty, args, imm, self.place);
         }
-        if !op.is_pure() {
-            let repeats =
-                op == Op::Load && Access::from(imm).invariant || op == Op::Image && Image::from(imm).repeats();
-            return if repeats {
-                self.number(op, ty, args, imm)
-            } else {
-                self.function.push(op, ty, args, imm, self.place)
-            };
-        }
-        match self.fold(op, ty, args, imm) {
-            Some(folded) => folded,
-            None => self.number(op, ty, args, imm),
-        }
+        self.number(op, ty, args, imm)
     }
 
+    #[inline]
     fn number(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
+        let inst = Inst::new(op, ty, args, imm, self.place);
+        let Some(few) = inst.few_args() else { return self.number_wide(inst, args) };
         let (function, block) = (&self.function, if floats(op) { Block::new(0) } else { self.current() });
-        let entry = self.numbering.entry(Numbering::hash(op, ty, args, imm), |value| {
-            let inst = &function[value];
-            (inst.op, inst.ty, inst.imm) == (op, ty, imm) && function.args(value).iter().eq(args)
+        let entry = self.numbering.entry(Numbering::hash(&inst, few), |value| {
+            let other = &function[value];
+            (other.op, other.ty, other.imm, other.arg_count, other.few_args())
+                == (op, ty, imm, inst.arg_count, Some(few))
         });
         if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
             return value;
         }
-        let value = self.function.push(op, ty, args, imm, self.place);
+        let value = self.function.push_inst(inst);
+        entry.set(value, block);
+        value
+    }
+
+    fn number_wide(&mut self, Inst { op, ty, imm, place, .. }: Inst, args: &[Value]) -> Value {
+        let digest = args.iter().fold(imm, |hash, arg| hash.rotate_left(13).wrapping_mul(31) ^ u64::from(arg.as_u32()));
+        let (function, block) = (&self.function, self.current());
+        let entry = self.numbering.entry(Numbering::hash(&Inst::new(op, ty, &[], digest, 0), [args[0]; 3]), |value| {
+            let other = &function[value];
+            (other.op, other.ty, other.imm) == (op, ty, imm) && function.args(value) == args
+        });
+        if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
+            return value;
+        }
+        let value = self.function.push(op, ty, args, imm, place);
         entry.set(value, block);
         value
     }

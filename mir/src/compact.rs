@@ -8,46 +8,47 @@ use crate::{Block, BlockData, Effect, Function, Op, Value};
 /// Trivial phis nest as loops do; any that survive this many sweeps are merely redundant.
 const TRIVIAL_PHI_SWEEPS: usize = 8;
 
-pub(crate) fn compact(mut old: Function, mut phis: Vec<(Block, Value)>) -> Function {
+pub(crate) fn compact(mut function: Function, mut phis: Vec<(Block, Value)>) -> Function {
     phis.sort_unstable();
-    bypass_trivial_phis(&mut old, &phis);
-    let live = mark_live(&old);
-    let mut new = old.empty_copy();
-    let mut renamed = vec![Value::new(0); old.insts.len()];
-    let mut copy = |new: &mut Function, value: Value| {
-        if live[value.index()] {
-            renamed[value.index()] = new.push_copy(&old, value);
-        }
-    };
-    old.values().filter(|&value| floats(old[value].op)).for_each(|value| copy(&mut new, value));
-
-    let mut phis = phis.into_iter().peekable();
-    let mut renamed_blocks = Vec::with_capacity(old.blocks.len());
-    for block in old.blocks() {
-        let data = &old[block];
-        let continues = |pred: Block| pred.index() + 1 == block.index() && old[pred].succs.len() == 1;
-        if matches!(data.preds[..], [pred] if continues(pred)) {
-            new.insts.pop();
-        } else {
-            let start = new.blocks.last().map_or(0, |last| last.insts.end);
-            new.blocks.push(BlockData { insts: start..start, ..data.clone() });
+    bypass_trivial_phis(&mut function, &phis);
+    let live = mark_live(&function);
+    // What floats to the entry, and the rest.
+    let (mut order, mut rest) = (Vec::with_capacity(live.len()), Vec::with_capacity(live.len()));
+    let mut phis = phis.into_iter().filter(|phi| live[phi.1.index()]).peekable();
+    let old = std::mem::take(&mut function.blocks);
+    let (mut blocks, mut renamed) = (Vec::<BlockData>::with_capacity(old.len()), Vec::with_capacity(old.len()));
+    for (index, data) in old.into_iter().enumerate() {
+        let (block, own) = (Block::new(index), data.insts.start as usize..data.insts.end as usize);
+        match (blocks.last_mut(), &data.preds[..]) {
+            (Some(last), &[pred]) if pred.index() + 1 == index && last.succs.len() == 1 => {
+                rest.pop();
+                last.succs = data.succs;
+            }
+            _ => blocks.push(data),
         }
         while let Some((_, phi)) = phis.next_if(|phi| phi.0 == block) {
-            copy(&mut new, phi);
+            rest.push(phi);
         }
-        for value in data.values().filter(|&value| old[value].op != Op::Phi && !floats(old[value].op)) {
-            copy(&mut new, value);
+        for ((index, inst), _) in own.clone().zip(&function.insts[own.clone()]).zip(&live[own]).filter(|it| *it.1) {
+            match inst.op {
+                Op::Phi => {}
+                op if floats(op) => order.push(Value::new(index)),
+                _ => rest.push(Value::new(index)),
+            }
         }
-        let last = new.blocks.len() - 1;
-        new.blocks[last].insts.end = new.insts.len() as u32;
-        new.blocks[last].succs.clone_from(&data.succs);
-        renamed_blocks.push(Block::new(last));
+        renamed.push(Block::new(blocks.len() - 1));
+        blocks[renamed[index].index()].insts.end = rest.len() as u32;
     }
-    new.operands.iter_mut().for_each(|operand| *operand = renamed[operand.index()]);
-    for data in &mut new.blocks {
-        data.preds.iter_mut().chain(&mut data.succs).for_each(|block| *block = renamed_blocks[block.index()]);
+    let mut start = 0;
+    for data in &mut blocks {
+        let end = data.insts.end + order.len() as u32;
+        data.insts = std::mem::replace(&mut start, end)..end;
+        data.preds.iter_mut().chain(&mut data.succs).for_each(|block| *block = renamed[block.index()]);
     }
-    new
+    order.append(&mut rest);
+    function.blocks = blocks;
+    function.rearrange(&order);
+    function
 }
 
 fn bypass_trivial_phis(function: &mut Function, phis: &[(Block, Value)]) {
@@ -55,7 +56,7 @@ fn bypass_trivial_phis(function: &mut Function, phis: &[(Block, Value)]) {
         return;
     }
     let mut alias: Vec<Value> = function.values().collect();
-    for _ in 0..TRIVIAL_PHI_SWEEPS {
+    let sweep = |_: &usize| {
         let mut changed = false;
         for &(_, phi) in phis {
             if alias[phi.index()] != phi {
@@ -69,11 +70,12 @@ fn bypass_trivial_phis(function: &mut Function, phis: &[(Block, Value)]) {
                 changed = true;
             }
         }
-        if !changed {
-            break;
-        }
+        changed
+    };
+    if (0..TRIVIAL_PHI_SWEEPS).take_while(sweep).count() > 0 {
+        phis.iter().for_each(|&(_, phi)| alias[phi.index()] = resolve(&mut alias, phi));
+        function.rename_operands(&alias);
     }
-    function.operands.iter_mut().for_each(|operand| *operand = resolve(&mut alias, *operand));
 }
 
 fn resolve(alias: &mut [Value], mut value: Value) -> Value {
@@ -85,19 +87,25 @@ fn resolve(alias: &mut [Value], mut value: Value) -> Value {
 }
 
 pub(crate) fn mark_live(function: &Function) -> Vec<bool> {
-    let mut live: Vec<bool> =
-        function.insts.iter().map(|inst| matches!(inst.op.effect(), Effect::Writes | Effect::Ends)).collect();
+    let mut live = vec![false; function.value_count()];
     // One backward sweep sees nearly everything; only operands that come later need the list.
     let mut work = Vec::new();
-    for user in function.values().rev() {
-        let mut next = live[user.index()].then_some(user);
-        while let Some(value) = next {
-            for &arg in function.args(value) {
-                if !std::mem::replace(&mut live[arg.index()], true) && arg > user {
-                    work.push(arg);
+    for (index, inst) in function.insts.iter().enumerate().rev() {
+        live[index] |= matches!(inst.op.effect(), Effect::Writes | Effect::Ends);
+        let user = Value::new(index);
+        match inst.few_args() {
+            _ if !live[index] || inst.arg_count == 0 => {}
+            Some(args) if args.iter().all(|&arg| arg < user) => args.iter().for_each(|arg| live[arg.index()] = true),
+            _ => {
+                work.push(user);
+                while let Some(value) = work.pop() {
+                    for &arg in function.args(value) {
+                        if !std::mem::replace(&mut live[arg.index()], true) && arg > user {
+                            work.push(arg);
+                        }
+                    }
                 }
             }
-            next = work.pop();
         }
     }
     live

@@ -61,24 +61,21 @@ impl<'a> Editor<'a> {
         for value in old.values().rev().filter(|&value| live[value.index()] && self.anchor(value) != value) {
             next[value.index()] = std::mem::replace(&mut first[self.anchor(value).index()], value.as_u32());
         }
-        let mut new = old.empty_copy();
-        let mut renamed = vec![Value::new(0); old.value_count()];
-        new.blocks.clone_from(&old.blocks);
-        for block in old.blocks() {
-            let start = new.insts.len() as u32;
-            for anchor in old[block].values() {
+        let mut order = Vec::with_capacity(live.len());
+        for data in &mut self.function.blocks {
+            let start = order.len() as u32;
+            for anchor in data.values() {
                 let mut waiting = first[anchor.index()];
                 while waiting != u32::MAX {
-                    renamed[waiting as usize] = new.push_copy(old, Value::from_u32(waiting));
+                    order.push(Value::from_u32(waiting));
                     waiting = next[waiting as usize];
                 }
-                if live[anchor.index()] && self.anchor(anchor) == anchor {
-                    renamed[anchor.index()] = new.push_copy(old, anchor);
+                if live[anchor.index()] && self.anchors[anchor.index()] == anchor {
+                    order.push(anchor);
                 }
             }
-            new.blocks[block.index()].insts = start..new.insts.len() as u32;
+            data.insts = start..order.len() as u32;
         }
-        new.operands.iter_mut().for_each(|operand| *operand = renamed[operand.index()]);
-        *self.function = new;
+        self.function.rearrange(&order);
     }
 }

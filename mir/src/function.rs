@@ -95,8 +95,31 @@ pub struct Inst {
     pub imm: u64,
     /// The word offset of the SPIR-V instruction that it came from.
     pub place: u32,
-    pub(crate) first_arg: u32,
     pub(crate) arg_count: u32,
+    /// Up to three operands, with the last repeated to fill the array. Of more, where they start in the function's list.
+    args: [Value; FEW],
+}
+
+/// How many operands an instruction holds in itself.
+const FEW: usize = 3;
+
+impl Inst {
+    /// An instruction with the first, middle and last of some operands, which is all of a few.
+    #[inline]
+    pub(crate) fn new(op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Inst {
+        let few = args.last().map_or([Value(0); FEW], |&last| [args[0], args[args.len() / 2], last]);
+        Inst { op, ty, imm, place, arg_count: args.len() as u32, args: few }
+    }
+
+    /// The operands, padded so that they can be handled without a loop, unless there are too many.
+    #[inline]
+    pub(crate) fn few_args(&self) -> Option<[Value; FEW]> {
+        (self.arg_count as usize <= FEW).then_some(self.args)
+    }
+
+    fn many_args(&self) -> Range<usize> {
+        self.args[0].index()..self.args[0].index() + self.arg_count as usize
+    }
 }
 
 /// How eagerly a loop is unrolled.
@@ -150,6 +173,7 @@ impl BlockData {
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     pub(crate) insts: Vec<Inst>,
+    /// The operands of the instructions that have many.
     pub(crate) operands: Vec<Value>,
     pub(crate) blocks: Vec<BlockData>,
     /// Whether float controls ask for more than Vulkan's defaults. Then only exact rules apply, and no constant folds
@@ -184,7 +208,7 @@ impl Function {
     #[inline]
     pub fn args(&self, value: Value) -> &[Value] {
         let inst = &self[value];
-        &self.operands[inst.first_arg as usize..][..inst.arg_count as usize]
+        inst.args.get(..inst.arg_count as usize).unwrap_or_else(|| &self.operands[inst.many_args()])
     }
 
     /// Whether any instruction has the operation. This needs no scan.
@@ -232,17 +256,33 @@ impl Function {
         self[latch].succs.first().copied().filter(|&succ| succ <= latch)
     }
 
-    /// A function with no instructions, and room for as many as this one has.
-    pub(crate) fn empty_copy(&self) -> Function {
-        let (insts, operands) = (Vec::with_capacity(self.insts.len()), Vec::with_capacity(self.operands.len()));
-        Function { insts, operands, strict_floats: self.strict_floats, ..Function::default() }
+    /// Keeps these instructions, in this order. The blocks are left to the caller.
+    pub(crate) fn rearrange(&mut self, order: &[Value]) {
+        let mut renamed = vec![Value(0); self.insts.len()];
+        (0..).zip(order).for_each(|(index, value)| renamed[value.index()] = Value(index));
+        let (mut seen, mut operands) = ([false; 256], Vec::with_capacity(self.operands.len()));
+        let moved = |&value: &Value| {
+            let mut inst = self[value];
+            seen[inst.op as usize] = true;
+            if inst.few_args().is_none() {
+                let first = Value::new(operands.len());
+                operands.extend(self.operands[inst.many_args()].iter().map(|arg| renamed[arg.index()]));
+                inst.args[0] = first;
+            } else if inst.arg_count > 0 {
+                inst.args = inst.args.map(|arg| renamed[arg.index()]);
+            }
+            inst
+        };
+        (self.insts, self.ops) = (order.iter().map(moved).collect(), [0; 4]);
+        self.operands = operands;
+        (0..Op::ALL.len()).for_each(|op| self.ops[op / 64] |= u64::from(seen[op]) << (op % 64));
     }
 
-    /// Appends another function's instruction, with its operands as they are numbered there.
-    #[inline]
-    pub(crate) fn push_copy(&mut self, other: &Function, value: Value) -> Value {
-        let inst = &other[value];
-        self.push(inst.op, inst.ty, other.args(value), inst.imm, inst.place)
+    /// Replaces every operand by its entry in a table.
+    pub(crate) fn rename_operands(&mut self, names: &[Value]) {
+        let few = self.insts.iter_mut().filter(|inst| (1..=FEW as u32).contains(&inst.arg_count));
+        few.for_each(|inst| inst.args = inst.args.map(|arg| names[arg.index()]));
+        self.operands.iter_mut().for_each(|arg| *arg = names[arg.index()]);
     }
 
     /// Makes a value another instruction of the same type.
@@ -253,11 +293,19 @@ impl Function {
 
     #[inline]
     pub(crate) fn push(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Value {
-        let (first_arg, arg_count) = (self.operands.len() as u32, args.len() as u32);
-        // Operand lists are too short to be worth a call to `memcpy`.
-        args.iter().for_each(|&arg| self.operands.push(arg));
-        self.ops[op as usize / 64] |= 1 << (op as usize % 64);
-        self.insts.push(Inst { op, ty, imm, place, first_arg, arg_count });
+        let mut inst = Inst::new(op, ty, args, imm, place);
+        if args.len() > FEW {
+            inst.args[0] = Value::new(self.operands.len());
+            self.operands.extend_from_slice(args);
+        }
+        self.push_inst(inst)
+    }
+
+    /// Appends an instruction with few operands, or one whose operands are in the list.
+    #[inline]
+    pub(crate) fn push_inst(&mut self, inst: Inst) -> Value {
+        self.ops[inst.op as usize / 64] |= 1 << (inst.op as usize % 64);
+        self.insts.push(inst);
         Value::new(self.insts.len() - 1)
     }
 }

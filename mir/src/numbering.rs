@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::{Block, Op, Type, Value};
+use crate::{Block, Inst, Value};
 
 /// The latest of some equal instructions, and its block.
 #[derive(Clone, Copy, Default)]
@@ -34,10 +34,13 @@ impl Numbering {
         Numbering { entries: vec![Entry::default(); (insts + insts / 2).max(64).next_power_of_two()], filled: 0 }
     }
 
-    pub fn hash(op: Op, ty: Type, args: &[Value], imm: u64) -> u32 {
+    /// The hash of an instruction and the operands that it holds in itself.
+    #[inline]
+    pub fn hash(inst: &Inst, [a, b, c]: [Value; 3]) -> u32 {
         let mix = |hash: u64, word: u64| (hash.rotate_left(26) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let start = mix(0, imm ^ imm >> 29 ^ (op as u64) << 20 ^ u64::from(ty.0) << 36);
-        (args.iter().fold(start, |hash, arg| mix(hash, arg.as_u32().into())) >> 32) as u32
+        let pair = |low: u32, high: Value| u64::from(low) | u64::from(high.as_u32()) << 32;
+        let head = pair(inst.op as u32 | u32::from(inst.ty.0) << 8, a);
+        (mix(mix(mix(0, inst.imm ^ inst.imm >> 29), head), pair(b.as_u32(), c)) >> 32) as u32
     }
 
     /// The entry of the instruction for which `same` holds. If it is empty, the caller must set it.

@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 use smallvec::SmallVec;
 
-use crate::{Block, Builder, Function, Label, Loop, Op, Value};
+use crate::{Block, Builder, Function, Label, Loop, Value};
 
 /// The results of a function.
 pub type Results = SmallVec<[Value; 4]>;
@@ -32,7 +32,7 @@ pub(crate) struct Copier<'a> {
     /// Whether branches go straight past empty blocks.
     pub threads: bool,
     /// By old block: its label, and its phis' operands for each edge that was built, one edge after the other.
-    targets: Vec<(Label, SmallVec<[Value; 4]>)>,
+    targets: Vec<(Label, SmallVec<[Value; 12]>)>,
     /// The loops around the current block, and for those that are reachable their phis.
     loops: Vec<Option<(Loop, Results)>>,
 }
@@ -40,6 +40,7 @@ pub(crate) struct Copier<'a> {
 impl<'a> Copier<'a> {
     pub fn new(old: &'a Function, builder: &'a mut Builder) -> Self {
         builder.function.strict_floats |= old.strict_floats;
+        builder.reserve_blocks(old.block_count());
         let targets = old.blocks().map(|_| (builder.label(), SmallVec::new())).collect();
         Copier {
             old,
@@ -88,10 +89,10 @@ impl<'a> Copier<'a> {
         if block.index() == 0 || !self.builder.start(label) {
             return block.index() == 0;
         }
-        let mut args = Results::new();
+        let (mut args, stride) = (Results::new(), incoming.len() / edges.max(1));
         for (index, phi) in self.old.phis(block).enumerate() {
             args.clear();
-            args.extend(incoming[index..].iter().step_by(incoming.len() / edges).copied());
+            (0..edges).for_each(|edge| args.push(incoming[index + edge * stride]));
             self.builder.place = self.old[phi].place;
             self.copies[phi.index()] = self.builder.phi(self.old[phi].ty, &args);
         }
@@ -119,19 +120,23 @@ impl<'a> Copier<'a> {
         block: Block,
         replace: &mut impl FnMut(&mut Self, Value, &[Value]) -> Result<Option<Value>, E>,
     ) -> Result<(), E> {
-        let (old, mut args) = (self.old, SmallVec::<[Value; 16]>::new());
-        for value in old[block].values().skip_while(|&value| old[value].op == Op::Phi) {
-            let inst = &old[value];
+        let (old, mut many) = (self.old, SmallVec::<[Value; 16]>::new());
+        let (first, last) = (old[block].first().index() + old.phis(block).count(), old[block].terminator().index());
+        for (index, inst) in (first..).zip(&old.insts[first..last]) {
+            let (value, few) = (Value::new(index), inst.few_args().map(|args| args.map(|arg| self.copy_of(arg))));
+            let args = match &few {
+                Some(few) => &few[..inst.arg_count as usize],
+                None => {
+                    many.clear();
+                    many.extend(old.args(value).iter().map(|&arg| self.copy_of(arg)));
+                    &many[..]
+                }
+            };
             self.builder.place = inst.place;
-            if value == old[block].terminator() {
-                break;
-            }
-            args.clear();
-            old.args(value).iter().for_each(|&arg| args.push(self.copy_of(arg)));
-            let replaced = replace(self, value, &args)?;
-            self.copies[value.index()] =
-                replaced.unwrap_or_else(|| self.builder.emit(inst.op, inst.ty, &args, inst.imm));
+            let replaced = replace(self, value, args)?;
+            self.copies[index] = replaced.unwrap_or_else(|| self.builder.emit(inst.op, inst.ty, args, inst.imm));
         }
+        self.builder.place = old.insts[last].place;
         Ok(())
     }
 
@@ -191,7 +196,7 @@ impl<'a> Copier<'a> {
     fn pass_operands(&mut self, from: Block, to: Block) {
         let edge = self.old[to].preds.partition_point(|&pred| pred < from);
         let operands = self.old.phis(to).map(|phi| self.copies[self.old.args(phi)[edge].index()]);
-        self.targets[to.index()].1.extend(operands);
+        operands.for_each(|operand| self.targets[to.index()].1.push(operand));
     }
 
     fn close_loop(&mut self, header: Block) {

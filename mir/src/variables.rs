@@ -52,11 +52,9 @@ impl Builder {
 
     /// Gives a loop's phi its value from the latch, if that is reachable.
     pub(crate) fn close_loop_phi(&mut self, phi: Value, again: Option<Value>) {
-        let inst = &mut self.function.insts[phi.index()];
-        match again {
-            Some(again) => self.function.operands[inst.first_arg as usize + 1] = again,
-            None => inst.arg_count = 1,
-        }
+        let initial = self.function.args(phi)[0];
+        let args = [initial, again.unwrap_or(initial)];
+        self.function.redefine(phi, Op::Phi, &args[..1 + usize::from(again.is_some())], 0);
     }
 
     /// A new variable.
@@ -149,9 +147,7 @@ impl Builder {
     pub(crate) fn complete_phis(&mut self) {
         while let Some((variable, block, phi)) = self.variables.incomplete.pop() {
             let args = self.incoming(variable, block, 0);
-            let inst = &mut self.function.insts[phi.index()];
-            (inst.first_arg, inst.arg_count) = (self.function.operands.len() as u32, args.len() as u32);
-            self.function.operands.extend_from_slice(&args);
+            self.function.redefine(phi, Op::Phi, &args, 0);
         }
     }
 }

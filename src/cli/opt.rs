@@ -79,7 +79,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
             printer.after("translate", Some(&module));
             let default = || PASSES.iter().copied().filter(|pass| pass.level == Level::Shader).map(Some).collect();
             for pass in arguments.passes.clone().unwrap_or_else(default).into_iter().flatten() {
-                pass.run(&mut module, &options.tuning, &mut printer).map_err(|error| Failure::input(path.display(), error))?;
+                pass.run(&mut module, &options.tuning, &mut printer)
+                    .map_err(|error| Failure::input(path.display(), error))?;
             }
         }
     }

@@ -2,112 +2,275 @@
 //!
 //! Instruction `i` reads at position `2i` and writes at `2i + 1`. A VGPR is live only where some lane that needs it can
 //! be, so a value that waits for the other side of a branch leaves its register to this side's lanes.
+//!
+//! A register with one definition gets its ranges from the nesting of the blocks, in a step or two. Only the others,
+//! which are mostly the short-lived ends of phis, are followed from block to block.
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
+use super::ir::{Bank, Program, Regs, each_register};
 
-use super::ir::{Bank, Program, each_register};
+/// How many holes are left on the way from a use to its definition. Then the rest counts as live.
+const MOST_HOLES: usize = 8;
+const NONE: u32 = u32::MAX;
 
-/// One virtual register's ranges, in order.
-pub type Ranges = SmallVec<[Range<u32>; 2]>;
+/// Every virtual register's ranges, each in order. A new definition starts a new range.
+pub struct Liveness {
+    /// By register: its part of `ranges`.
+    spans: Vec<Range<u32>>,
+    ranges: Vec<Range<u32>>,
+}
 
-/// Every virtual register's ranges. Without `by_lane`, a VGPR is also live wherever the wave goes meanwhile.
-pub fn live_ranges(program: &Program, by_lane: bool) -> Vec<Ranges> {
-    let count = program.group_of.len();
-    let mut ranges = vec![Ranges::new(); count];
-    // The block of each register's first definition and of its latest range.
-    let mut born = vec![u32::MAX; count];
-    let mut latest = vec![u32::MAX; count];
-    let mut live_in: Vec<(u32, u32)> = Vec::new();
+/// Where a register is live within one block, from a definition or from the block's start.
+#[derive(Clone, Copy)]
+struct Segment {
+    start: u32,
+    end: u32,
+    block: u32,
+    /// The register's segment before this one, or zero.
+    previous: u32,
+    is_defined: bool,
+}
+
+impl Liveness {
+    /// Without `by_lane`, a VGPR is also live wherever the wave goes meanwhile.
+    pub fn new(program: &Program, by_lane: bool) -> Liveness {
+        let (segments, lasts) = segments(program);
+        let (mut spans, mut ranges) = (Vec::with_capacity(lasts.len()), Vec::with_capacity(lasts.len() * 3 / 2));
+        let mut extender = Extender::new(program, by_lane);
+        for (register, &last) in lasts.iter().enumerate() {
+            let (first, segment) = (ranges.len() as u32, &segments[last as usize]);
+            if segment.previous == 0 && segment.is_defined {
+                ranges.push(segment.start..segment.end);
+            } else if last != 0 {
+                let earlier = |segment: &Segment| (segment.previous != 0).then(|| segments[segment.previous as usize]);
+                extender.extend(register, std::iter::successors(Some(*segment), earlier), &mut ranges);
+            }
+            spans.push(first..ranges.len() as u32);
+        }
+        Liveness { spans, ranges }
+    }
+
+    /// A register's ranges.
+    #[inline]
+    pub fn of(&self, register: usize) -> &[Range<u32>] {
+        let span = &self.spans[register];
+        &self.ranges[span.start as usize..span.end as usize]
+    }
+
+    /// The ranges of several registers, one register after the other.
+    pub fn of_all(&self, regs: Regs) -> impl Iterator<Item = &Range<u32>> {
+        regs.indices().flat_map(|register| self.of(register))
+    }
+
+    /// Moves one register's ranges to another, joining those that touch.
+    pub fn merge(&mut self, into: usize, from: usize) {
+        let (mut ours, mut theirs, first) =
+            (self.spans[into].clone(), std::mem::take(&mut self.spans[from]), self.ranges.len());
+        loop {
+            let start = |span: &Range<u32>| if span.is_empty() { NONE } else { self.ranges[span.start as usize].start };
+            let Some(next) = (if start(&ours) < start(&theirs) { ours.next() } else { theirs.next() }) else { break };
+            let next = self.ranges[next as usize].clone();
+            append(&mut self.ranges, first, next);
+        }
+        self.spans[into] = first as u32..self.ranges.len() as u32;
+    }
+
+    /// How many registers of each bank are live as each instruction ends.
+    pub fn pressure(&self, program: &Program) -> [Vec<i32>; 2] {
+        let mut counts = [(); 2].map(|()| vec![0; program.insts.len() + 1]);
+        for group in &program.groups {
+            let (counts, own) = (&mut counts[group.regs.bank as usize], group.regs.indices());
+            for range in &self.ranges[self.spans[own.start].start as usize..self.spans[own.end - 1].end as usize] {
+                counts[range.start as usize / 2] += 1;
+                counts[range.end as usize / 2] -= 1;
+            }
+        }
+        for counts in &mut counts {
+            counts.iter_mut().fold(0, |live, count| {
+                *count += live;
+                *count
+            });
+        }
+        counts
+    }
+}
+
+/// Adds a range to those from `first` on, none of which starts later.
+#[inline]
+fn append(ranges: &mut Vec<Range<u32>>, first: usize, next: Range<u32>) {
+    match ranges[first..].last_mut() {
+        Some(last) if next.start <= last.end => last.end = last.end.max(next.end),
+        _ => ranges.push(next),
+    }
+}
+
+/// All segments, and each register's last.
+fn segments(program: &Program) -> (Vec<Segment>, Vec<u32>) {
+    let mut lasts = vec![0; program.group_of.len()];
+    let mut segments = Vec::with_capacity(2 * lasts.len());
+    segments.push(Segment { start: 0, end: 0, block: NONE, previous: 0, is_defined: false });
     for (block, insts) in (0..).zip(&program.blocks) {
-        for index in insts.clone() {
-            let (inst, read) = (&program.insts[index], 2 * index as u32);
-            let (defs, sources) = (program.defs(inst), program.sources(inst));
-            each_register(sources, |register| match ranges[register].last_mut() {
-                Some(range) if latest[register] == block => range.end = read + 1,
-                _ => {
-                    ranges[register].push(2 * insts.start as u32..read + 1);
-                    latest[register] = block;
-                    live_in.push((register as u32, block));
+        let top = 2 * insts.start as u32;
+        for (inst, read) in program.insts[insts.clone()].iter().zip((top..).step_by(2)) {
+            each_register(program.sources(inst), |register| {
+                let last = &mut lasts[register];
+                match &mut segments[*last as usize] {
+                    segment if segment.block == block => segment.end = read + 1,
+                    _ => {
+                        let previous = std::mem::replace(last, segments.len() as u32);
+                        segments.push(Segment { start: top, end: read + 1, block, previous, is_defined: false });
+                    }
                 }
             });
-            // A wave64 vector instruction runs in two halves, so it must not write an SGPR that it reads.
-            let vector = inst.opcode().is_some_and(|opcode| opcode.is_valu());
-            for regs in defs.iter().filter_map(|def| def.regs()) {
-                let start = if vector && regs.bank == Bank::Scalar { read } else { read + 1 };
-                for register in regs.indices() {
-                    ranges[register].push(start..read + 2);
-                    latest[register] = block;
-                    born[register] = born[register].min(block);
+            for regs in program.defs(inst).iter().filter_map(|def| def.regs()) {
+                // A wave64 vector instruction runs in two halves, so it must not write an SGPR that it reads.
+                let is_early = regs.bank == Bank::Scalar && inst.opcode().is_some_and(|opcode| opcode.is_valu());
+                let start = read + u32::from(!is_early);
+                for last in &mut lasts[regs.indices()] {
+                    let previous = std::mem::replace(last, segments.len() as u32);
+                    segments.push(Segment { start, end: read + 2, block, previous, is_defined: true });
                 }
             }
         }
     }
-    live_in.sort_unstable();
-    let mut extender = Extender { program, by_lane, live_out: vec![u32::MAX; program.blocks.len()], work: Vec::new() };
-    for uses in live_in.chunk_by(|a, b| a.0 == b.0) {
-        let register = uses[0].0 as usize;
-        extender.work.extend(uses.iter().map(|&(_, block)| block));
-        extender.extend(register, born[register], &mut ranges[register]);
-    }
-    ranges
+    (segments, lasts)
+}
+
+/// How a block lies among the others, on a lane's path.
+#[derive(Clone, Copy)]
+struct Nest {
+    dominator: u32,
+    /// The header of the innermost loop around it, or zero.
+    header: u32,
+    /// The first block of the unbroken run that leads to it.
+    run: u32,
 }
 
 struct Extender<'a> {
     program: &'a Program,
     by_lane: bool,
+    nests: Vec<Nest>,
     /// The register last found live at each block's end.
     live_out: Vec<u32>,
     /// Blocks at whose start the register is live.
     work: Vec<u32>,
+    pieces: Vec<Range<u32>>,
 }
 
-impl Extender<'_> {
-    fn extend(&mut self, register: usize, born: u32, ranges: &mut Ranges) {
-        let program = self.program;
-        let is_vector = program.group(register).regs.bank == Bank::Vector;
-        let local = ranges.len();
+impl<'a> Extender<'a> {
+    fn new(program: &'a Program, by_lane: bool) -> Self {
+        let mut nests: Vec<Nest> = Vec::with_capacity(program.blocks.len());
+        let mut loops: Vec<(u32, u32)> = Vec::new();
+        for (block, preds) in (0..).zip(&program.lane_preds) {
+            loops.pop_if(|&mut (_, latch)| latch < block);
+            loops.extend(preds.last().filter(|&&latch| latch >= block).map(|&latch| (block, latch)));
+            let common = |mut a: u32, mut b: u32| {
+                while a != b {
+                    (a, b) = (a.min(b), nests[a.max(b) as usize].dominator);
+                }
+                a
+            };
+            let dominator = preds.iter().rev().copied().filter(|&pred| pred < block).reduce(common).unwrap_or(0);
+            let follows = program.blocks[dominator as usize].end == program.blocks[block as usize].start;
+            let run = if block > 0 && (follows || preds.len() > 1) { nests[dominator as usize].run } else { block };
+            nests.push(Nest { dominator, header: loops.last().map_or(0, |open| open.0), run });
+        }
+        Extender {
+            program,
+            by_lane,
+            nests,
+            live_out: vec![NONE; program.blocks.len()],
+            work: Vec::new(),
+            pieces: Vec::new(),
+        }
+    }
+
+    fn positions(&self, block: u32) -> Range<u32> {
+        let insts = &self.program.blocks[block as usize];
+        2 * insts.start as u32..2 * insts.end as u32
+    }
+
+    /// Appends a register's ranges, given its segments from last to first.
+    fn extend(
+        &mut self,
+        register: usize,
+        segments: impl Iterator<Item = Segment> + Clone,
+        ranges: &mut Vec<Range<u32>>,
+    ) {
+        let is_vector = self.program.group(register).regs.bank == Bank::Vector;
+        self.pieces.clear();
+        match segments.clone().find(|segment| segment.is_defined) {
+            Some(only) if only.previous == 0 => {
+                let has_holes = is_vector && self.by_lane;
+                segments.take_while(|&segment| !self.reach_back(segment, only, has_holes)).for_each(drop);
+                self.pieces.sort_unstable_by_key(|piece| piece.start);
+                let first = ranges.len();
+                self.pieces.iter().for_each(|piece| append(ranges, first, piece.clone()));
+            }
+            _ => {
+                let mut born = NONE;
+                for segment in segments {
+                    self.pieces.push(segment.start..segment.end);
+                    if segment.is_defined { born = segment.block } else { self.work.push(segment.block) }
+                }
+                self.pieces.reverse();
+                self.walk(register as u32, is_vector, born);
+                ranges.extend_from_slice(&self.pieces);
+            }
+        }
+    }
+
+    /// Covers the way from the only definition to a segment. Returns whether that has left no hole.
+    fn reach_back(&mut self, segment: Segment, definition: Segment, has_holes: bool) -> bool {
+        let (mut block, mut end) = (segment.block, segment.end);
+        while let header = self.nests[block as usize].header
+            && header > definition.block
+        {
+            (block, end) = (header - 1, self.positions(self.program.lane_preds[header as usize][1]).end);
+        }
+        for holes in 0.. {
+            let run = self.nests[block as usize].run;
+            block = self.nests[run as usize].dominator;
+            if !has_holes || holes == MOST_HOLES || run <= definition.block || block < definition.block {
+                self.pieces.push(definition.start..end.max(definition.end));
+                return holes == 0;
+            }
+            let piece = self.positions(run).start..end;
+            self.pieces.extend((!piece.is_empty()).then_some(piece));
+            end = self.positions(block).end;
+        }
+        false
+    }
+
+    /// Makes a register live on every path back from the blocks in `work` to one of its pieces.
+    fn walk(&mut self, register: u32, is_vector: bool, born: u32) {
+        let (program, local) = (self.program, self.pieces.len());
         while let Some(block) = self.work.pop() {
             // The wave may skip a definition, but only where it skips the use too.
             let lanes = if is_vector { &program.lane_preds[block as usize][..] } else { &[] };
             let wave = if is_vector && self.by_lane { &[] } else { &program.wave_preds[block as usize][..] };
             for &pred in lanes.iter().chain(wave).filter(|&&pred| pred >= born) {
-                if std::mem::replace(&mut self.live_out[pred as usize], register as u32) == register as u32 {
+                if std::mem::replace(&mut self.live_out[pred as usize], register) == register {
                     continue;
                 }
-                let insts = &program.blocks[pred as usize];
-                let (start, end) = (2 * insts.start as u32, 2 * insts.end as u32);
-                let before_end = ranges[..local].partition_point(|range| range.start < end);
-                match ranges[..before_end].last_mut().filter(|range| range.start >= start) {
-                    Some(range) => range.end = end,
+                let Range { start, end } = self.positions(pred);
+                let before_end = self.pieces[..local].partition_point(|piece| piece.start < end);
+                match self.pieces[..before_end].last_mut().filter(|piece| piece.start >= start) {
+                    Some(piece) => piece.end = end,
                     None => {
                         self.work.push(pred);
-                        match ranges[local..].last_mut() {
+                        match self.pieces[local..].last_mut() {
                             Some(next) if next.start == end => next.start = start,
-                            _ if start < end => ranges.push(start..end),
+                            _ if start < end => self.pieces.push(start..end),
                             _ => {}
                         }
                     }
                 }
             }
         }
-        if ranges.len() > local {
-            ranges.sort_unstable_by_key(|range| range.start);
+        if self.pieces.len() > local {
+            self.pieces.sort_unstable_by_key(|piece| piece.start);
         }
     }
-}
-
-/// How many registers of each bank are live as each instruction ends.
-pub fn pressure(program: &Program, ranges: &[Ranges]) -> [Vec<i32>; 2] {
-    let mut counts = [(); 2].map(|()| vec![0; program.insts.len() + 1]);
-    for group in &program.groups {
-        let counts = &mut counts[group.regs.bank as usize];
-        for range in ranges[group.regs.indices()].iter().flatten() {
-            counts[range.start as usize / 2] += 1;
-            counts[range.end as usize / 2] -= 1;
-        }
-    }
-    counts.iter_mut().for_each(|counts| (1..counts.len()).for_each(|index| counts[index] += counts[index - 1]));
-    counts
 }

@@ -23,7 +23,7 @@ use crate::{Error, Options, ScalarAllocator};
 use allocate::{Allocator, BankUse};
 use budget::Budget;
 use ir::{Bank, Program};
-use liveness::Ranges;
+use liveness::Liveness;
 pub use select::{has_float_atomic, has_shuffle};
 
 /// How the hardware starts a shader's waves.
@@ -136,17 +136,17 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
 }
 
 /// Brings the instructions into their final order, and gives their live ranges.
-fn order(program: &mut Program, config: &Config) -> (Vec<Ranges>, Budget) {
+fn order(program: &mut Program, config: &Config) -> (Liveness, Budget) {
     let tuning = &config.options.tuning;
-    let live_ranges = |program: &Program| liveness::live_ranges(program, tuning.has(Technique::LaneLiveness));
+    let live_ranges = |program: &Program| Liveness::new(program, tuning.has(Technique::LaneLiveness));
     let mut ranges = live_ranges(program);
-    let mut pressure = liveness::pressure(program, &ranges);
+    let mut pressure = ranges.pressure(program);
     let budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
     let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
     if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
         dead::remove(program, config.hands_on_exec());
         ranges = live_ranges(program);
-        pressure = liveness::pressure(program, &ranges);
+        pressure = ranges.pressure(program);
     }
     if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, Budget::live(budget.targets)) {
         ranges = live_ranges(program);

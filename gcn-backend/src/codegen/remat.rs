@@ -3,7 +3,7 @@
 use gcnc_isa::Class;
 
 use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs};
-use super::liveness::Ranges;
+use super::liveness::Liveness;
 
 /// A reloaded value serves the uses in its block that come within so many instructions of each other.
 const REUSE: usize = 32;
@@ -16,7 +16,7 @@ const NONE: u32 = u32::MAX;
 const SEVERAL: u32 = u32::MAX - 1;
 
 /// Brings the pressure down towards `limits`. Returns whether anything has changed.
-pub fn relieve(program: &mut Program, ranges: &[Ranges], pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> bool {
+pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> bool {
     if !(0..2).any(|bank| pressure[bank].iter().any(|&count| count > limits[bank])) {
         return false;
     }
@@ -42,7 +42,7 @@ pub fn relieve(program: &mut Program, ranges: &[Ranges], pressure: &mut [Vec<i32
 type Origin = (MachineInst, [Arg; 2]);
 
 /// For each group that is to be reloaded, its definition.
-fn choose(program: &Program, ranges: &[Ranges], pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> Vec<Option<Origin>> {
+fn choose(program: &Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> Vec<Option<Origin>> {
     let mut defined_at = vec![NONE; program.groups.len()];
     for (index, inst) in (0..).zip(&program.insts) {
         for regs in program.defs(inst).iter().filter_map(|def| def.regs()) {
@@ -57,7 +57,7 @@ fn choose(program: &Program, ranges: &[Ranges], pressure: &mut [Vec<i32>; 2], li
         let repeats = loads || inst.kind == Kind::Copy && matches!(sources, [Arg::Const(_)]);
         repeats.then(|| (*inst, [sources[0], sources[sources.len() - 1]]))
     };
-    let own = |group: usize| ranges[program.groups[group].regs.indices()].iter().flatten();
+    let own = |group: usize| ranges.of_all(program.groups[group].regs);
     let mut candidates: Vec<usize> = (0..program.groups.len()).filter(|&group| origin(group).is_some()).collect();
     candidates.sort_by_cached_key(|&group| std::cmp::Reverse(own(group).map(|range| range.len()).sum::<usize>()));
     let (mut origins, mut steps) = (vec![None; program.groups.len()], STEPS * program.insts.len());

@@ -7,8 +7,8 @@ use crate::attr::{Access, Space};
 use crate::memory::Location;
 use crate::{Builder, Function, Module, Object, Op, Tuning, Type, Value, Variable};
 
-/// A dynamic index costs a select per dword, so a larger variable stays in scratch memory.
-const MOST_INDEXED_BYTES: u32 = 256;
+/// A dynamic index costs a select per slot, so a larger variable stays in scratch memory.
+const MOST_INDEXED_SLOTS: u32 = 64;
 const MOST_BYTES: u32 = 1 << 14;
 
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
@@ -37,16 +37,24 @@ pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
 /// For each object, its slots if it is promoted.
 fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
     let small = |object: &Object| object.space == Space::Private && object.bytes <= MOST_BYTES;
-    let unused = |&object: &Object| small(&object).then(|| Promoted { object, slots: Vec::new(), indexed: false });
+    let unused = |&object: &Object| {
+        small(&object).then(|| Promoted { object, slots: Vec::new(), size: 0, align: 0, indexed: false })
+    };
     let mut promoted: Vec<_> = module.objects.iter().map(unused).collect();
     let accesses = function.values().filter(|&value| matches!(function[value].op, Op::Load | Op::Store));
     for at in accesses.filter_map(|value| Location::of(function, value)).filter(|at| at.access.space == Space::Private)
     {
         let Some(object) = module.object(at.access) else { return Vec::new() };
-        let entry = &mut promoted[at.access.object as usize - 1];
-        let aligned = (at.offset - i64::from(object.start)) % 4 == 0 && stride(function, at.base, 4).is_multiple_of(4);
-        entry.take_if(|_| !aligned || at.base.is_some() && object.bytes > MOST_INDEXED_BYTES);
-        entry.iter_mut().for_each(|entry| entry.indexed |= at.base.is_some());
+        let Some(entry) = &mut promoted[at.access.object as usize - 1] else { continue };
+        entry.size = entry.size.max(at.bytes.min(4) as u32);
+        entry.align |= (at.offset - i64::from(object.start)) as u32 | stride(function, at.base, 4) as u32;
+        entry.indexed |= at.base.is_some();
+    }
+    for entry in &mut promoted {
+        entry.take_if(|entry| {
+            let slots = entry.object.bytes.div_ceil(entry.size.max(1));
+            !entry.align.is_multiple_of(entry.size.max(1)) || entry.indexed && slots > MOST_INDEXED_SLOTS
+        });
     }
     promoted
 }
@@ -78,11 +86,15 @@ fn scaled(function: &Function, value: Value) -> (Value, u64) {
     }
 }
 
-/// A variable of the builder for each dword of an object.
+/// A variable of the builder for each slot of an object.
 struct Promoted {
     object: Object,
     slots: Vec<Option<(Variable, Type)>>,
-    /// With a dynamic index, slots meet in selects and so all hold dwords.
+    /// The bytes of a slot: those of the widest access, up to a dword.
+    size: u32,
+    /// The bits that any access's offset may have.
+    align: u32,
+    /// With a dynamic index, slots meet in selects and so all have the full size.
     indexed: bool,
 }
 
@@ -91,8 +103,8 @@ type Candidates = SmallVec<[(usize, Value); 4]>;
 
 impl Promoted {
     fn slot(&mut self, builder: &mut Builder, index: usize, ty: Type) -> (Variable, Type) {
-        self.slots.resize(self.object.bytes.div_ceil(4) as usize, None);
-        let ty = if self.indexed || ty.bits() > 32 { Type::B32 } else { ty };
+        self.slots.resize(self.object.bytes.div_ceil(self.size) as usize, None);
+        let ty = if self.indexed || ty.bits() > 32 { Type(8 * self.size as u16) } else { ty };
         *self.slots[index].get_or_insert_with(|| (builder.variable(ty), ty))
     }
 
@@ -100,18 +112,20 @@ impl Promoted {
     fn candidates(&self, builder: &mut Builder, address: Value, dwords: usize) -> Candidates {
         let (base, offset) = builder.function().split_offset(address);
         let offset = offset - i64::from(self.object.start);
-        let starts = 0..i64::from(self.object.bytes.div_ceil(4)) + 1 - dwords as i64;
+        let (size, starts) =
+            (i64::from(self.size), 0..i64::from(self.object.bytes.div_ceil(self.size)) + 1 - dwords as i64);
         let Some(base) = base else {
             let always = builder.constant(Type::BOOL, 1);
             return starts
-                .contains(&offset.div_euclid(4))
-                .then_some((offset as usize / 4, always))
+                .contains(&offset.div_euclid(size))
+                .then_some(((offset / size) as usize, always))
                 .into_iter()
                 .collect();
         };
         let (step, (index, scale)) =
             (stride(builder.function(), Some(base), 4).max(1), scaled(builder.function(), base));
-        let reached = starts.map(|slot| (slot, 4 * slot - offset)).filter(|(_, distance)| distance % step as i64 == 0);
+        let reached =
+            starts.map(|slot| (slot, size * slot - offset)).filter(|(_, distance)| distance % step as i64 == 0);
         reached
             .map(|(slot, distance)| (slot as usize, builder.with(Op::Eq, index, (distance / scale as i64) as u64)))
             .collect()

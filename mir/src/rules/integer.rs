@@ -67,6 +67,9 @@ impl Builder {
                 let (base, first) = self.with_constant(a, op).filter(|&(_, first)| first < bits)?;
                 if first + constant < bits { self.with(op, base, first + constant) } else { self.constant(ty, 0) }
             }
+            (Op::LShr, _) if self.with_constant(a, Op::Shl).is_some_and(|(_, count)| count == constant) => {
+                self.with(Op::And, self.function.args(a)[0], ty.mask() >> constant)
+            }
             (Op::Shl | Op::Mul, _) => {
                 return self.scale(a, if op == Op::Shl { 1 << constant } else { constant }, op == Op::Mul);
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::codegen::ir::{Arg, Kind, Program, Regs, Role};
-use crate::codegen::liveness::Ranges;
+use crate::codegen::liveness::Liveness;
 
 /// A register with more ranges than this takes no more copies, which keeps merging linear.
 const MOST_RANGES: usize = 192;
@@ -18,8 +18,8 @@ pub struct Webs {
 
 impl Webs {
     /// Joins what can be joined, and moves the ranges to the leaders.
-    pub fn new(program: &Program, ranges: &mut [Ranges]) -> Webs {
-        let mut webs = Webs { parents: (0..ranges.len() as u32).collect(), unjoined: Vec::new() };
+    pub fn new(program: &Program, ranges: &mut Liveness) -> Webs {
+        let mut webs = Webs { parents: (0..program.group_of.len() as u32).collect(), unjoined: Vec::new() };
         let mut copies = Vec::new();
         for (block, insts) in program.blocks.iter().enumerate() {
             for index in insts.clone().filter(|&index| program.insts[index].kind == Kind::Copy) {
@@ -37,7 +37,7 @@ impl Webs {
                 webs.unjoined.push((to.first, from.first));
             }
         }
-        (0..ranges.len() as u32).for_each(|register| webs.parents[register as usize] = webs.find(register));
+        (0..program.group_of.len() as u32).for_each(|register| webs.parents[register as usize] = webs.find(register));
         webs
     }
 
@@ -55,7 +55,7 @@ impl Webs {
         register
     }
 
-    fn join(&mut self, program: &Program, ranges: &mut [Ranges], [a, b]: [Regs; 2], equal: &Range<u32>) -> bool {
+    fn join(&mut self, program: &Program, ranges: &mut Liveness, [a, b]: [Regs; 2], equal: &Range<u32>) -> bool {
         let count = a.count;
         let mut ends =
             [self.find(a.first), self.find(b.first)].map(|register| (program.group(register as usize), register));
@@ -72,14 +72,13 @@ impl Webs {
         let is_whole = [inner.role, outer.role].contains(&Role::WholeWave);
         let copied = from as usize..from as usize + usize::from(count);
         let clashes = |(ours, theirs): (usize, usize)| {
-            interfere(&ranges[ours], &ranges[theirs], if copied.contains(&ours) { equal } else { &(0..0) })
+            interfere(ranges.of(ours), ranges.of(theirs), if copied.contains(&ours) { equal } else { &(0..0) })
         };
         if !fits || is_whole || pairs().any(clashes) {
             return false;
         }
         for (ours, theirs) in pairs() {
-            let moved = std::mem::take(&mut ranges[ours]);
-            merge(&mut ranges[theirs], moved);
+            ranges.merge(theirs, ours);
             self.parents[ours] = theirs as u32;
         }
         true
@@ -87,17 +86,18 @@ impl Webs {
 }
 
 /// Where the two ends of a copy both hold what it copies.
-fn same_value(ranges: &[Ranges], to: Regs, from: Regs, read: u32) -> Range<u32> {
+fn same_value(ranges: &Liveness, to: Regs, from: Regs, read: u32) -> Range<u32> {
     let end = |regs: Regs, position: u32| {
-        let ends = ranges[regs.indices()]
-            .iter()
+        let ends = regs
+            .indices()
+            .map(|register| ranges.of(register))
             .map(|ranges| ranges[ranges.partition_point(|range| range.start <= position) - 1].end);
         ends.min().unwrap_or(0)
     };
     read + 1..end(to, read + 1).min(end(from, read))
 }
 
-fn interfere(ours: &Ranges, theirs: &Ranges, equal: &Range<u32>) -> bool {
+fn interfere(ours: &[Range<u32>], theirs: &[Range<u32>], equal: &Range<u32>) -> bool {
     if ours.len() + theirs.len() > MOST_RANGES {
         return true;
     }
@@ -110,14 +110,4 @@ fn interfere(ours: &Ranges, theirs: &Ranges, equal: &Range<u32>) -> bool {
         (i, j) = if a.end <= b.end { (i + 1, j) } else { (i, j + 1) };
     }
     false
-}
-
-fn merge(into: &mut Ranges, from: Ranges) {
-    into.extend(from);
-    into.sort_unstable_by_key(|range| range.start);
-    into.dedup_by(|next, last| {
-        let touches = next.start <= last.end;
-        last.end = if touches { last.end.max(next.end) } else { last.end };
-        touches
-    });
 }

@@ -11,7 +11,7 @@ mod regalloc2;
 use gcnc_isa::{Opcode, Operand};
 
 use super::ir::{Bank, Group, Kind, Program, Regs, Role, each_register};
-use super::liveness::Ranges;
+use super::liveness::Liveness;
 use crate::Error;
 use coalesce::Webs;
 use occupied::Occupied;
@@ -53,7 +53,8 @@ pub struct BankUse {
 /// Allocates one file after the other.
 pub struct Allocator<'a> {
     program: &'a Program,
-    ranges: Vec<Ranges>,
+    ranges: Liveness,
+    by_start: Vec<u32>,
     webs: Webs,
     /// A register, another, and how far after the first the second would like to be. Both ways round, and sorted.
     wishes: Vec<(u32, u32, i32)>,
@@ -65,7 +66,7 @@ pub struct Allocator<'a> {
 
 impl<'a> Allocator<'a> {
     /// An allocator that has placed nothing.
-    pub fn new(program: &'a Program, mut ranges: Vec<Ranges>) -> Self {
+    pub fn new(program: &'a Program, mut ranges: Liveness) -> Self {
         let webs = Webs::new(program, &mut ranges);
         let accumulators = program
             .insts
@@ -79,15 +80,27 @@ impl<'a> Allocator<'a> {
         });
         let copies = webs.unjoined.iter().map(|&(to, from)| (to, from, 0));
         let neighbours = program.neighbours.iter().map(|&(first, second)| (first, second, 1));
-        let mut wishes = Vec::new();
+        let mut wishes = Vec::with_capacity(program.insts.len());
         for (a, b, distance) in accumulators.chain(neighbours).chain(copies) {
             wishes.extend([(webs.leader(a), webs.leader(b), distance), (webs.leader(b), webs.leader(a), -distance)]);
         }
-        wishes.sort_by_key(|wish| wish.0);
-        let mut first_wish = vec![0; ranges.len() + 1];
-        wishes.iter().for_each(|wish| first_wish[wish.0 as usize + 1] += 1);
-        (1..first_wish.len()).for_each(|index| first_wish[index] += first_wish[index - 1]);
-        Allocator { program, ranges, webs, wishes, first_wish, places: vec![Place::Unassigned; program.groups.len()] }
+        let mut first_wish = vec![0; program.group_of.len() + 1];
+        let wishes = distribute(&wishes, &mut first_wish, |wish| wish.0);
+        let start =
+            |group: &Group| group.regs.indices().filter_map(|register| Some(ranges.of(register).first()?.start)).min();
+        let mut live = Vec::with_capacity(program.groups.len());
+        live.extend((0..).zip(&program.groups).filter_map(|(index, group)| Some((start(group)? / 2, index))));
+        let by_start = distribute(&live, &mut vec![0; program.insts.len() + 1], |live| live.0);
+        let by_start = by_start.into_iter().map(|live| live.1).collect();
+        Allocator {
+            program,
+            ranges,
+            by_start,
+            webs,
+            wishes,
+            first_wish,
+            places: vec![Place::Unassigned; program.groups.len()],
+        }
     }
 
     /// The place of some virtual registers.
@@ -98,18 +111,13 @@ impl<'a> Allocator<'a> {
         self.places[group].plus((leader - self.program.groups[group].regs.first) as usize)
     }
 
-    /// The leading groups that are live somewhere, inputs first and then by where they start.
+    /// Some of the leading groups that are live somewhere, by where they start. So inputs come first.
     fn live_groups(&self, wanted: impl Fn(Group) -> bool) -> Vec<usize> {
-        let groups = &self.program.groups;
-        let start = |group: Group| {
-            self.ranges[group.regs.indices()].iter().filter_map(|ranges| Some(ranges.first()?.start)).min()
-        };
-        let live = (0..groups.len())
-            .filter(|&group| wanted(groups[group]))
-            .filter_map(|group| Some((start(groups[group])?, group)));
-        let mut order: Vec<(u32, usize)> = live.collect();
-        order.sort_by_key(|&(start, group)| (groups[group].role != Role::Input, start));
-        order.into_iter().map(|(_, group)| group).collect()
+        let mut groups = Vec::with_capacity(self.by_start.len());
+        groups.extend(
+            self.by_start.iter().map(|&group| group as usize).filter(|&group| wanted(self.program.groups[group])),
+        );
+        groups
     }
 
     /// Places a file's webs below `limit`, and if it can below `target`. Those that are used least for their length
@@ -117,8 +125,10 @@ impl<'a> Allocator<'a> {
     pub fn allocate(&mut self, bank: Bank, target: usize, limit: usize) -> Result<BankUse, Error> {
         let groups = &self.program.groups;
         let by_start = self.live_groups(|group| group.regs.bank == bank && group.role != Role::WholeWave);
-        let mut order = by_start.clone();
-        order.sort_by_key(|&group| (groups[group].role != Role::Input, groups[group].regs.count == 1));
+        let is_early = |&group: &usize| groups[group].role == Role::Input || groups[group].regs.count > 1;
+        let mut order = Vec::with_capacity(by_start.len());
+        order.extend(by_start.iter().copied().filter(is_early));
+        order.extend(by_start.iter().copied().filter(|group| !is_early(group)));
         let mut used = self.place_all(&order, target.min(limit), limit);
         if used.slots > 0 || used.registers > target {
             let mut by_length = by_start.clone();
@@ -166,7 +176,7 @@ impl<'a> Allocator<'a> {
     }
 
     fn length(&self, group: Group) -> usize {
-        self.ranges[group.regs.indices()].iter().flatten().map(|range| range.len()).sum()
+        self.ranges.of_all(group.regs).map(|range| range.len()).sum()
     }
 
     /// By leading group: how often its registers are named, with those in loops counting more.
@@ -209,7 +219,7 @@ impl<'a> Allocator<'a> {
                 if self.places[index] != Place::Unassigned {
                     continue;
                 }
-                let ranges = &self.ranges[group.regs.indices()];
+                let (ranges, count) = (&self.ranges, usize::from(group.regs.count));
                 let first = match wish {
                     Some(first) => Some(first)
                         .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
@@ -218,13 +228,13 @@ impl<'a> Allocator<'a> {
                 let Some(first) = first else {
                     if wish.is_none() {
                         self.places[index] = Place::Spilled(used.slots);
-                        used.slots += ranges.len();
+                        used.slots += count;
                     }
                     continue;
                 };
                 self.places[index] = Place::Register(first);
-                used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + ranges.len() });
-                (first..).zip(ranges).for_each(|(register, ranges)| occupied.take(ranges, register));
+                used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + count });
+                (first..).zip(group.regs.indices()).for_each(|(register, own)| occupied.take(ranges.of(own), register));
                 let own = group.regs.indices();
                 for &(ours, theirs, distance) in
                     &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
@@ -248,20 +258,37 @@ impl<'a> Allocator<'a> {
     }
 }
 
-fn fits(occupied: &Occupied, group: Group, ranges: &[Ranges], first: usize, limit: usize) -> bool {
-    let allowed = first + ranges.len() <= limit && first.is_multiple_of(group.regs.alignment())
+/// Sorts by a small key, keeping the order of equals. `starts`, all zeros, gets where each key's items start.
+fn distribute<T: Copy>(items: &[T], starts: &mut [u32], key: impl Fn(&T) -> u32) -> Vec<T> {
+    items.iter().for_each(|item| starts[key(item) as usize] += 1);
+    starts.iter_mut().fold(0, |total, count| {
+        *count += total;
+        *count
+    });
+    let mut sorted = items.to_vec();
+    for item in items.iter().rev() {
+        let start = &mut starts[key(item) as usize];
+        *start -= 1;
+        sorted[*start as usize] = *item;
+    }
+    sorted
+}
+
+fn fits(occupied: &Occupied, group: Group, ranges: &Liveness, first: usize, limit: usize) -> bool {
+    let allowed = first + usize::from(group.regs.count) <= limit && first.is_multiple_of(group.regs.alignment())
         || first == VCC && group.role == Role::Mask;
-    allowed && (first..).zip(ranges).all(|(register, ranges)| occupied.is_free(ranges, register))
+    allowed && (first..).zip(group.regs.indices()).all(|(register, own)| occupied.is_free(ranges.of(own), register))
 }
 
 /// The first register of the best free place for a group.
-fn lowest(occupied: &Occupied, group: Group, ranges: &[Ranges], limit: usize) -> Option<usize> {
+fn lowest(occupied: &Occupied, group: Group, ranges: &Liveness, limit: usize) -> Option<usize> {
     match group.role {
         Role::Input => return Some(0),
         Role::Mask if fits(occupied, group, ranges, VCC, limit) => return Some(VCC),
         _ => {}
     }
-    let (offset, lead) = ranges.iter().enumerate().find_map(|(offset, ranges)| Some((offset, ranges.first()?)))?;
+    let (offset, lead) =
+        group.regs.indices().enumerate().find_map(|(offset, own)| Some((offset, ranges.of(own).first()?)))?;
     let mut next = offset;
     loop {
         let first = occupied.first_candidate(lead, next..limit)? - offset;

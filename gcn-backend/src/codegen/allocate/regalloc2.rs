@@ -74,7 +74,7 @@ impl Allocator<'_> {
         let (mut webs, mut inputs, mut vcc_free_from) = (Vec::new(), 0, 0);
         for index in self.live_groups(|group| group.regs.bank == Bank::Scalar) {
             let group = self.program.groups[index];
-            let ranges = self.ranges[group.regs.indices()].iter().flatten().cloned();
+            let ranges = self.ranges.of_all(group.regs).cloned();
             let life = ranges.reduce(|all, next| all.start.min(next.start)..all.end.max(next.end)).unwrap_or_default();
             match group.role {
                 Role::Input => (self.places[index], inputs) = (Place::Register(0), group.regs.count.into()),
