@@ -224,12 +224,12 @@ impl<'a> Extender<'a> {
     /// Covers the way from the only definition to a segment. Returns whether that has left no hole.
     fn reach_back(&mut self, segment: Segment, definition: Segment, has_holes: bool) -> bool {
         let (mut block, mut end) = (segment.block, segment.end);
-        while let header = self.nests[block as usize].header
-            && header > definition.block
-        {
-            (block, end) = (header - 1, self.positions(self.program.lane_preds[header as usize][1]).end);
-        }
         for holes in 0.. {
+            while let header = self.nests[block as usize].header
+                && header > definition.block
+            {
+                (block, end) = (header - 1, self.positions(self.program.lane_preds[header as usize][1]).end);
+            }
             let run = self.nests[block as usize].run;
             block = self.nests[run as usize].dominator;
             if !has_holes || holes == MOST_HOLES || run <= definition.block || block < definition.block {
