@@ -8,11 +8,15 @@ use gcnc_pipeline::Stage;
 use gcnc_runner::amber::{self, Language};
 use gcnc_runner::driver::{self, Compiled};
 
-use crate::{Options, Shader, State, WaveSize};
+use crate::{Error, Linker, Options, Pipeline, Shader, State, WaveSize};
 
 /// gcnc with some options.
 #[derive(Clone, Debug, Default)]
 pub struct Toolchain(pub Options);
+
+/// The same, but each half of a pipeline is compiled blind, and then linked. It never falls back to a whole compile.
+#[derive(Clone, Debug, Default)]
+pub struct Linked(pub Toolchain);
 
 impl Toolchain {
     /// Its options, with the wave size that any of some shaders requires.
@@ -32,18 +36,38 @@ impl Toolchain {
         }
         Ok(options)
     }
-}
 
-impl driver::Compiler for Toolchain {
-    fn compile(&self, given: &[driver::Shader], state: &State) -> Result<Compiled, String> {
+    fn build(
+        &self,
+        given: &[driver::Shader],
+        compile: impl Fn(&[Shader], &Options) -> Result<Pipeline, Error>,
+    ) -> Result<Compiled, String> {
         let shaders = given.iter().map(|given| Shader {
             entry: Some(given.entry.as_str()),
             specialization: &given.specialization,
             ..Shader::new(&given.spirv)
         });
-        let pipeline = crate::compile(&shaders.collect::<Vec<_>>(), state, &self.options(given)?);
+        let pipeline = compile(&shaders.collect::<Vec<_>>(), &self.options(given)?);
         let pipeline = pipeline.map_err(|error| error.to_string())?;
         Ok(Compiled { elf: pipeline.elf, layout: pipeline.layout })
+    }
+}
+
+impl driver::Compiler for Toolchain {
+    fn compile(&self, given: &[driver::Shader], state: &State) -> Result<Compiled, String> {
+        self.build(given, |shaders, options| crate::compile(shaders, state, options))
+    }
+}
+
+impl driver::Compiler for Linked {
+    fn compile(&self, given: &[driver::Shader], state: &State) -> Result<Compiled, String> {
+        self.0.build(given, |shaders, options| Linker::default().compile(shaders, state, options))
+    }
+}
+
+impl amber::Toolchain for Linked {
+    fn translate(&self, text: &str, language: Language, stage: Stage, spirv_minor: u8) -> Result<Vec<u32>, String> {
+        self.0.translate(text, language, stage, spirv_minor)
     }
 }
 

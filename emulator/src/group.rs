@@ -6,9 +6,9 @@ use crate::step::{Host, Program};
 use crate::wave::{Status, Wave};
 
 /// A turn is a power of two of instructions below this one, so that waves both interleave finely and run far apart.
-const TURN_BITS: usize = 14;
-/// A workgroup whose waves are offered this many instructions each is taken to hang.
-const INSTRUCTION_LIMIT: usize = 1 << 26;
+const TURN_BITS: u32 = 14;
+/// A workgroup whose waves run this many instructions each is taken to hang.
+const INSTRUCTION_LIMIT: u64 = 1 << 25;
 
 /// Decides which wave runs next, and for how long.
 #[derive(Clone, Debug)]
@@ -27,8 +27,8 @@ impl Scheduler {
         hosts: &mut [impl Host],
         spaces: &mut Spaces,
     ) -> Result<()> {
-        let mut budget = INSTRUCTION_LIMIT * waves.len();
-        loop {
+        let deadline = program.executed() + INSTRUCTION_LIMIT * waves.len() as u64;
+        while program.executed() < deadline {
             let running = || (0..waves.len()).filter(|&index| waves[index].status == Status::Running);
             let count = running().count() as u32;
             let Some(index) = running().nth(self.0.u32(..count.max(1)) as usize) else {
@@ -39,9 +39,10 @@ impl Scheduler {
                 waiting.for_each(|wave| wave.status = Status::Running);
                 continue;
             };
-            let turn = 1 << self.0.u32(..TURN_BITS as u32);
-            budget = budget.checked_sub(turn).ok_or(Cause::Timeout)?;
+            let turn = 1 << self.0.u32(..TURN_BITS);
+
             program.run(&mut waves[index], spaces, &mut hosts[index], turn)?;
         }
+        Err(Cause::Timeout)
     }
 }

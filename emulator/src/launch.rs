@@ -45,7 +45,7 @@ impl Rings {
         let has = |stage| pipeline.shaders.contains_key(&stage);
         let mut ring = |needed: bool, bytes: usize| {
             let bytes = if needed { RING_START as usize + bytes } else { 0 };
-            let start = memory.allocate(std::iter::repeat_n((0, true), bytes));
+            let start = memory.allocate(std::iter::repeat_n((0, u8::MAX), bytes));
             start..start + bytes as u64
         };
         let (tessellates, geometry) = (has(HardwareStage::Hull), has(HardwareStage::Geometry));
@@ -65,6 +65,8 @@ impl Rings {
 pub struct Launch {
     /// The values of each stage's user SGPRs. Those that are absent are poison.
     pub user_data: BTreeMap<HardwareStage, Vec<Option<u32>>>,
+    /// The address that the waves of merged stages get in `s[0:1]`, if the driver sets one.
+    pub merged_pointer: Option<u64>,
     /// The rings.
     pub rings: Rings,
     /// Decides the order in which the waves of a workgroup take turns.
@@ -116,7 +118,7 @@ pub(crate) struct Unit<'a> {
     pub generation: Generation,
     pub rings: &'a Rings,
     pipeline: &'a Pipeline,
-    user_data: &'a [Option<u32>],
+    launch: &'a Launch,
     program: Program<'a>,
     scheduler: Scheduler,
 }
@@ -134,7 +136,7 @@ impl<'a> Unit<'a> {
             generation: pipeline.target.generation,
             rings: &launch.rings,
             pipeline,
-            user_data: launch.user_data.get(&stage).map_or(&[], Vec::as_slice),
+            launch,
             program: Program::new(&pipeline.code, pipeline.target, shader.wave),
             scheduler: Scheduler::new(launch.seed),
         })
@@ -146,9 +148,15 @@ impl<'a> Unit<'a> {
 
     /// The values of the user SGPRs.
     pub fn user_data(&self) -> impl Iterator<Item = Value> + use<'a> {
-        let given = self.user_data;
+        let given = self.launch.user_data.get(&self.stage).map_or(&[][..], Vec::as_slice);
         (0..self.shader.user_data.len())
             .map(|sgpr| given.get(sgpr).copied().flatten().map_or(Value::POISON, Value::new))
+    }
+
+    /// The SGPRs of a merged stage, which has four of its own among the eight that come before its user data.
+    pub fn merged_sgprs(&self, own: [Value; 4]) -> impl Iterator<Item = Value> + use<'a> {
+        let pointer = self.launch.merged_pointer.map_or(Value::POISON, Value::new);
+        [pointer, pointer.field(32, 32)].into_iter().chain(own).chain([Value::POISON; 2]).chain(self.user_data())
     }
 
     /// Where a wave's scratch lies in the ring, if it has any.

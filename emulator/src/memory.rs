@@ -61,24 +61,24 @@ impl Memory {
     const HEAP: u64 = Self::CODE + (1 << 28);
     const PAGE: u64 = 4096;
 
-    /// Copies bytes, each with a flag that says it is poison, to a new page-aligned address with a gap after them.
-    pub fn allocate(&mut self, contents: impl IntoIterator<Item = (u8, bool)>) -> u64 {
+    /// Copies bytes, each with a mask of its undefined bits, to a new page-aligned address with a gap after them.
+    pub fn allocate(&mut self, contents: impl IntoIterator<Item = (u8, u8)>) -> u64 {
         let end = self.allocations.last().map_or(Self::HEAP, |(base, bytes)| base + bytes.0.len() as u64);
         let base = end.next_multiple_of(Self::PAGE) + Self::PAGE;
-        let bytes = contents.into_iter().map(|(bits, poison)| [bits, if poison { 0xff } else { 0 }]);
+        let bytes = contents.into_iter().map(|(bits, poison)| [bits, poison]);
         self.allocations.push((base, Bytes(bytes.collect())));
         base
     }
 
     /// Copies defined dwords to a new address.
     pub fn allocate_words(&mut self, words: &[u32]) -> u64 {
-        self.allocate(words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| (byte, false)))
+        self.allocate(words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| (byte, 0)))
     }
 
-    /// The bytes of the allocation that starts at `base`, each with whether any of it is poison.
-    pub fn contents(&self, base: u64) -> impl Iterator<Item = (u8, bool)> {
+    /// The bytes of the allocation that starts at `base`, each with a mask of its undefined bits.
+    pub fn contents(&self, base: u64) -> impl Iterator<Item = (u8, u8)> {
         let allocation = self.allocations.iter().filter(move |allocation| allocation.0 == base);
-        allocation.flat_map(|(_, bytes)| &bytes.0).map(|&[bits, poison]| (bits, poison != 0))
+        allocation.flat_map(|(_, bytes)| &bytes.0).map(|&[bits, poison]| (bits, poison))
     }
 
     /// The allocation at or below an address, and the offset in it.

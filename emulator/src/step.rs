@@ -94,6 +94,11 @@ impl<'a> Program<'a> {
         self.steps.iter().flatten().count()
     }
 
+    /// How many instructions have run.
+    pub fn executed(&self) -> u64 {
+        self.clock
+    }
+
     /// Blames the instruction that ran last.
     pub fn fault(&self, cause: Cause, group: [u32; 3]) -> Fault {
         let decoded = self.code.get(self.at..).and_then(|code| decode(code, self.target, self.wave));

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::run::Toolchain;
-use gcnc_runner::amber::{Fault, Script, Session};
+use gcnc::run::{Linked, Toolchain};
+use gcnc_runner::amber::{self, Fault, Script, Session};
 
 use crate::{Failure, Machine, files, guarded};
 
@@ -15,6 +15,9 @@ pub struct Arguments {
     scripts: Vec<PathBuf>,
     #[command(flatten)]
     machine: Machine,
+    /// Compiles each half of a pipeline blind, and links them
+    #[arg(long)]
+    linked: bool,
     /// Decides the order in which the waves of a workgroup take turns
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -31,12 +34,13 @@ pub fn run(arguments: &Arguments) -> Vec<Failure> {
     if arguments.png.is_some() && arguments.scripts.len() > 1 {
         return vec![Failure { message: "--png takes one script".into(), status: 2 }];
     }
-    let toolchain = Toolchain(arguments.machine.options());
-    let run = |path: &PathBuf| guarded(&path.display().to_string(), || run_script(path, &toolchain, arguments)).err();
+    let linked = Linked(Toolchain(arguments.machine.options()));
+    let toolchain: &dyn amber::Toolchain = if arguments.linked { &linked } else { &linked.0 };
+    let run = |path: &PathBuf| guarded(&path.display().to_string(), || run_script(path, toolchain, arguments)).err();
     arguments.scripts.iter().filter_map(run).collect()
 }
 
-fn run_script(path: &Path, toolchain: &Toolchain, arguments: &Arguments) -> Result<(), Failure> {
+fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Arguments) -> Result<(), Failure> {
     let (text, folder) = (files::read(path)?, path.parent().unwrap_or(Path::new(".")));
     let script = Script::parse(&String::from_utf8_lossy(&text), folder)
         .map_err(|error| Failure::input(path.display(), error))?;

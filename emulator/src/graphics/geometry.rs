@@ -164,8 +164,8 @@ impl<'a> Geometry<'a> {
             let patches = if unit.shader.reads_patches { Value::new(RING_START) } else { none };
             let attributes = (self.generation >= Generation::Gfx11).then_some(Value::new(RING_START >> 9));
             let fifth = attributes.or(unit.scratch_offset(index)).unwrap_or(none);
-            let system = [none, none, Value::new(second(index)), info, patches, fifth, none, none];
-            unit.wave(index, system.into_iter().chain(unit.user_data()), None)
+
+            unit.wave(index, unit.merged_sgprs([Value::new(second(index)), info, patches, fifth]), None)
         };
         let mut waves: Vec<Wave> = (0..count).map(wave).collect();
         let (first, loaded) =
@@ -225,8 +225,10 @@ impl<'a> Geometry<'a> {
         let most =
             Some(self.registers.get(THDS_PER_SUBGRP) as usize).filter(|&most| most != 0).unwrap_or(SUBGROUP_THREADS);
         let amplified = (inputs[1] * self.registers.get(PRIM_AMP_FACTOR) as usize).min(most);
-        let info = (inputs[0] << 12 | inputs[1] << 22) as u32;
         let threads = amplified.max(inputs[0]).max(inputs[1]);
+        // With a geometry shader the subgroup's counts are of what may come out, and only the waves' of what goes in.
+        let [vertices, primitives] = if self.registers.has(GS_EN) { [amplified; 2] } else { inputs };
+        let info = (vertices << 12 | primitives << 22) as u32;
         let mut waves = self.merged_waves(unit, subgroup, invocations, threads, |_| info)?;
         let silent = self.registers.has(PRIMGEN_PASSTHRU_NO_MSG);
         let role = |index| Role::Primitive { allocates: index == 0 && !silent };

@@ -87,9 +87,9 @@ impl<'a> Hull<'a> {
             } else {
                 unit.scratch_offset(index)
             };
-            let (ring, none) = (Value::new(RING_START), UNDEFINED_DWORD);
-            let system = [none, none, ring, Value::new(info as u64), ring, own.unwrap_or(none), none, none];
-            unit.wave(index, system.into_iter().chain(unit.user_data()), None)
+            let ring = Value::new(RING_START);
+            let system = [ring, Value::new(info as u64), ring, own.unwrap_or(UNDEFINED_DWORD)];
+            unit.wave(index, unit.merged_sgprs(system), None)
         };
         let mut waves: Vec<Wave> = (0..count).map(wave).collect();
         for thread in 0..invocations {

@@ -82,7 +82,7 @@ impl<'a> Draw<'a> {
             restart: false,
             instances: 1,
             size,
-            viewport: Viewport { origin: [0.0; 2], size: size.map(|pixels| pixels as f32), depth: [0.0, 1.0] },
+            viewport: Viewport::whole(size),
             rasterization: Rasterization::default(),
             multisample: Multisample::default(),
             colors: [None; 8],

@@ -107,6 +107,13 @@ pub struct Viewport {
     pub depth: [f32; 2],
 }
 
+impl Viewport {
+    /// All of a framebuffer, with depths from 0 to 1.
+    pub fn whole(size: [u32; 2]) -> Viewport {
+        Viewport { origin: [0.0; 2], size: size.map(|pixels| pixels as f32), depth: [0.0, 1.0] }
+    }
+}
+
 /// An offset to the depth of polygons.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct DepthBias {

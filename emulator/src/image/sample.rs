@@ -104,12 +104,13 @@ impl Sampling<'_> {
             .first()
             .filter(|_| with_layer || self.shape == Shape::Cube)
             .map_or(0.0, |&part| reader.float(part, lane));
-        lookup.layer = (slice + if self.texture.sampler.truncates { 0.0 } else { 0.5 }) as u32;
+        let mut slice = (slice + if self.texture.sampler.truncates { 0.0 } else { 0.5 }).floor() as i32;
         if self.shape == Shape::Cube {
             // A face's coordinates run from 1 to 2, and each cube takes eight slices.
             lookup.point = [lookup.point[0] - 1.0, lookup.point[1] - 1.0, 0.0];
-            (lookup.layer, lookup.face) = (lookup.layer / 8, (lookup.layer as usize % 8).min(5));
+            (slice, lookup.face) = (slice >> 3, (slice as usize % 8).min(5));
         }
+        lookup.layer = slice.max(0) as u32;
         lookup
     }
 

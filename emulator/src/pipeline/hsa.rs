@@ -130,16 +130,20 @@ impl Kernel {
         let user_data = self.user_data(arguments, groups, size, memory);
         let declared = self.pipeline.shaders.get(&stage).map_or(0, |shader| shader.user_data.len());
         stage.require(user_data.len() <= declared, "the kernel asks for more values than it has user SGPRs")?;
-        let launch =
-            Launch { user_data: [(stage, user_data)].into(), rings: Rings::allocate(&self.pipeline, memory), seed };
+        let launch = Launch {
+            user_data: [(stage, user_data)].into(),
+            rings: Rings::allocate(&self.pipeline, memory),
+            seed,
+            ..Launch::default()
+        };
         crate::dispatch(&self.pipeline, &launch, groups, memory)
     }
 
-    /// Each byte, and whether it is poison.
-    fn argument_segment(&self, explicit: &[u8], groups: [u32; 3], size: [u32; 3]) -> Vec<(u8, bool)> {
-        let mut bytes: Vec<_> = explicit.iter().map(|&byte| (byte, false)).collect();
+    /// Each byte, and its undefined bits.
+    fn argument_segment(&self, explicit: &[u8], groups: [u32; 3], size: [u32; 3]) -> Vec<(u8, u8)> {
+        let mut bytes: Vec<_> = explicit.iter().map(|&byte| (byte, 0)).collect();
         // Code may load the arguments in pieces that reach past their end.
-        bytes.resize(self.argument_bytes.next_multiple_of(64), (0, true));
+        bytes.resize(self.argument_bytes.next_multiple_of(64), (0, u8::MAX));
         for (offset, length, kind) in &self.hidden {
             let axis =
                 ["_x", "_y", "_z"].iter().enumerate().find_map(|(axis, end)| Some((kind.strip_suffix(end)?, axis)));
@@ -151,7 +155,7 @@ impl Kernel {
                 _ => continue,
             };
             let place = bytes.iter_mut().skip(*offset).take(*length);
-            place.zip(u64::from(value).to_le_bytes()).for_each(|(byte, value)| *byte = (value, false));
+            place.zip(u64::from(value).to_le_bytes()).for_each(|(byte, value)| *byte = (value, 0));
         }
         bytes
     }

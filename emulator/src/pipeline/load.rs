@@ -12,6 +12,8 @@ use super::{HardwareStage, Pipeline, Shader, named};
 pub(super) type Elf<'a> = ElfFile<'a, FileHeader64<LittleEndian>>;
 
 const NT_AMDGPU_METADATA: u32 = 32;
+/// The one field that gfx11 has in another register.
+const GFX11_OUTPRIM_TYPE: Field = Field::new(0xc266, 0, 6);
 pub(super) const LDS_GRANULE: usize = 512;
 
 /// Why an ELF is not a pipeline that the emulator can run.
@@ -48,7 +50,7 @@ impl Pipeline {
         pipeline.registers = match is_named {
             true => named::registers(metadata)?,
             false if target.generation >= Generation::Gfx12 => return Err(lacks("metadata of version 3")),
-            false => numbered_registers(metadata).ok_or_else(|| lacks("a register map"))?,
+            false => numbered_registers(metadata, target.generation).ok_or_else(|| lacks("a register map"))?,
         };
         for stage in HardwareStage::ALL {
             let described = &metadata[".hardware_stages"][format!(".{}", stage.abbreviation()).as_str()];
@@ -84,34 +86,42 @@ pub(super) fn metadata(file: &Elf) -> Option<Value> {
     rmpv::decode::read_value(&mut note.desc()).ok()
 }
 
-fn numbered_registers(metadata: &Value) -> Option<Registers> {
+fn numbered_registers(metadata: &Value, generation: Generation) -> Option<Registers> {
     let entries = metadata[".registers"].as_map()?.iter();
-    entries.map(|(register, value)| Some((number(register)?, number(value)?))).collect::<Option<_>>().map(Registers)
+    let entries = entries.map(|(register, value)| Some((number(register)?, number(value)?)));
+    let mut registers = Registers(entries.collect::<Option<_>>()?);
+    if generation >= Generation::Gfx11 {
+        registers.set(registers::OUTPRIM_TYPE, registers.get(GFX11_OUTPRIM_TYPE));
+    }
+    Some(registers)
 }
 
 /// Where a stage has its own registers.
 struct Places {
     rsrc1: u32,
     user_data: u32,
-    wave32: Option<Field>,
+    wave32: Field,
     /// The lowest bit and width of `LDS_SIZE` in `RSRC2`.
     lds: Option<(u32, u32)>,
     /// The bit of `OC_LDS_EN` there.
     reads_patches: Option<u32>,
+    /// The bit of `WGP_MODE` in `RSRC1`.
+    spans_cus: Option<u32>,
 }
 
 impl Places {
     fn of(stage: HardwareStage, is_gfx9: bool) -> Places {
-        use registers::{GS_W32_EN, HS_W32_EN, PS_W32_EN, VS_W32_EN};
+        use registers::{CS_W32_EN, GS_W32_EN, HS_W32_EN, PS_W32_EN, VS_W32_EN};
         let (rsrc1, user_data, wave32, lds, reads_patches) = match stage {
-            HardwareStage::Hull => (0x2d0a, 0x2d0c, Some(HS_W32_EN), Some((if is_gfx9 { 16 } else { 18 }, 9)), None),
-            HardwareStage::Geometry if is_gfx9 => (0x2c8a, 0x2ccc, Some(GS_W32_EN), Some((19, 8)), Some(18)),
-            HardwareStage::Geometry => (0x2c8a, 0x2c8c, Some(GS_W32_EN), Some((19, 8)), Some(18)),
-            HardwareStage::Vertex => (0x2c4a, 0x2c4c, Some(VS_W32_EN), None, Some(7)),
-            HardwareStage::Pixel => (0x2c0a, 0x2c0c, Some(PS_W32_EN), Some((8, 8)), None),
-            HardwareStage::Compute => (0x2e12, 0x2e40, None, Some((15, 9)), None),
+            HardwareStage::Hull => (0x2d0a, 0x2d0c, HS_W32_EN, Some((if is_gfx9 { 16 } else { 18 }, 9)), None),
+            HardwareStage::Geometry if is_gfx9 => (0x2c8a, 0x2ccc, GS_W32_EN, Some((19, 8)), Some(18)),
+            HardwareStage::Geometry => (0x2c8a, 0x2c8c, GS_W32_EN, Some((19, 8)), Some(18)),
+            HardwareStage::Vertex => (0x2c4a, 0x2c4c, VS_W32_EN, None, Some(7)),
+            HardwareStage::Pixel => (0x2c0a, 0x2c0c, PS_W32_EN, Some((8, 8)), None),
+            HardwareStage::Compute => (0x2e12, 0x2e40, CS_W32_EN, Some((15, 9)), None),
         };
-        Places { rsrc1, user_data, wave32, lds, reads_patches }
+        let spans_cus = [Some(26), Some(27), None, None, Some(29)][stage as usize];
+        Places { rsrc1, user_data, wave32, lds, reads_patches, spans_cus }
     }
 }
 
@@ -126,9 +136,9 @@ pub(super) fn numbered_shader(
     let places = Places::of(stage, is_gfx9);
     let rsrc1 = |low, width| registers.get(Field::new(places.rsrc1, low, width));
     let rsrc2 = |low, width| registers.get(Field::new(places.rsrc1 + 1, low, width)) as usize;
-    // A dispatch takes its wave size from the driver, which reads the metadata's.
+    // A driver sets the register of a dispatch's wave size from the metadata's.
     let stated = number(&described[".wavefront_size"]);
-    let wave32 = places.wave32.map_or(stated == Some(32), |field| registers.has(field));
+    let wave32 = registers.has(places.wave32) || stage == HardwareStage::Compute && stated == Some(32);
     let wave = if wave32 { WaveSize::Wave32 } else { WaveSize::Wave64 };
     if stated.is_some_and(|lanes| lanes != wave.lanes()) || wave32 && is_gfx9 {
         return Err(LoadError(format!("gives its {stage} shader a wave size that the registers do not")));
@@ -146,7 +156,7 @@ pub(super) fn numbered_shader(
         scratch_bytes: (rsrc2(0, 1) == 1).then(|| number(&described[".scratch_memory_size"]).unwrap_or(0) as usize),
         lds_bytes: places.lds.map_or(0, |(low, width)| rsrc2(low, width) * lds_granule),
         reads_patches: places.reads_patches.is_some_and(|bit| rsrc2(bit, 1) == 1),
-        spans_cus: stage == HardwareStage::Compute && !is_gfx9 && rsrc1(29, 1) == 1,
+        spans_cus: places.spans_cus.is_some_and(|bit| !is_gfx9 && rsrc1(bit, 1) == 1),
         ..Shader::new(entry, wave, (rsrc1(0, 6) as usize + 1) * vgpr_granule(wave))
     })
 }

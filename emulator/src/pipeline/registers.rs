@@ -1,4 +1,4 @@
-//! The register fields that the emulator reads, at the places that gfx9 to gfx11 have them.
+//! The register fields that the emulator reads, at the places that gfx10 has them.
 //!
 //! gfx12 moved some, but its metadata has names in place of register numbers.
 
@@ -72,6 +72,7 @@ macro_rules! fields {
 // Name, register, lowest bit, width, how many side by side, and path in version 3 metadata.
 fields! {
     // Compute.
+    CS_W32_EN 0x2e00 15 1 1 "";
     NUM_THREAD_X 0x2e07 0 16 1 "";
     NUM_THREAD_Y 0x2e08 0 16 1 "";
     NUM_THREAD_Z 0x2e09 0 16 1 "";

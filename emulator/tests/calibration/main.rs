@@ -85,9 +85,9 @@ fn run(kernel: &mut Kernel, dwords: usize) -> Result<Vec<Option<u32>>, Error> {
     let mut memory = Memory::default();
     let [input, output] = [inputs(), vec![0; dwords]].map(|words| memory.allocate_words(&words));
     kernel.dispatch([input, output].map(u64::to_le_bytes).as_flattened(), [1, 2, 1], [16, 8, 1], 7, &mut memory)?;
-    let bytes: Vec<(u8, bool)> = memory.contents(output).collect();
+    let bytes: Vec<(u8, u8)> = memory.contents(output).collect();
     let word =
-        |four: &[(u8, bool); 4]| four.iter().all(|byte| !byte.1).then(|| u32::from_le_bytes(four.map(|byte| byte.0)));
+        |four: &[(u8, u8); 4]| four.iter().all(|byte| byte.1 == 0).then(|| u32::from_le_bytes(four.map(|byte| byte.0)));
     Ok(bytes.as_chunks().0.iter().map(word).collect())
 }
 

@@ -178,14 +178,13 @@ pub fn lower(
 }
 
 /// The places for vertices that this subgroup has.
-fn places(b: &mut gcnc_mir::Builder, plan: &Plan) -> Value {
-    let [_, runs] = merged::subgroup_counts(b);
-    b.with(Op::Mul, runs, plan.emitted.into())
+fn places(b: &mut gcnc_mir::Builder) -> Value {
+    merged::subgroup_counts(b)[1]
 }
 
 /// Builds code for the lanes that stand for a place, given its address.
 fn each_place<T>(cx: &mut Lowering, plan: &Plan, build: impl FnOnce(&mut Lowering, Value) -> T) -> T {
-    let (thread, places) = (merged::thread(cx), places(cx.b, plan));
+    let (thread, places) = (merged::thread(cx), places(cx.b));
     let has_one = cx.b.binary(Op::ULt, thread, places);
     let (after, address) = (begin_if(cx.b, has_one), plan.output_address(cx, thread));
     let result = build(cx, address);
@@ -200,7 +199,7 @@ fn export_places(
     wrote_memory: bool,
 ) -> Result<gcnc_linker::Exports, Error> {
     merged::barrier(cx.b);
-    merged::allocate(cx.b, |b| [places(b, plan); 2]);
+    merged::allocate(cx.b, |b| [places(b); 2]);
     each_place(cx, plan, |cx, address| {
         let primitive = merged::load(cx.b, address, plan.primitive_offset());
         merged::export_primitive(cx.b, primitive);

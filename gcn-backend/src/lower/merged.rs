@@ -53,7 +53,7 @@ pub fn thread(cx: &mut Lowering) -> Value {
     scaled(cx.b, wave, cx.context.lanes(), lane)
 }
 
-/// The vertices and the primitives that an NGG subgroup starts with.
+/// The vertices and the primitives that an NGG subgroup starts with or, with a geometry shader, may emit.
 pub fn subgroup_counts(b: &mut Builder) -> [Value; 2] {
     let info = sgpr(b, SUBGROUP_SGPR);
     [field(b, info, 12, 9), field(b, info, 22, 9)]

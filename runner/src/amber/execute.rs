@@ -42,7 +42,7 @@ impl<'a> Session<'a> {
     }
 
     /// Runs the commands up to the first that fails, and returns how many expectations were checked and held.
-    pub fn run(&mut self, toolchain: &impl Toolchain) -> Result<usize, Error> {
+    pub fn run(&mut self, toolchain: &dyn Toolchain) -> Result<usize, Error> {
         let modules = self.script.shaders.iter().map(|shader| match &shader.code {
             Code::Words(words) => Ok(words.clone()),
             Code::Text { text, language, spirv_minor } => {
@@ -84,7 +84,7 @@ impl<'a> Session<'a> {
         &mut self,
         command: &Command,
         modules: &[Vec<u32>],
-        toolchain: &impl Toolchain,
+        toolchain: &dyn Toolchain,
     ) -> Result<(), Fault> {
         let script = self.script;
         let jobs = |pipeline: usize| Jobs { script, modules, pipeline: &script.pipelines[pipeline] };

@@ -114,13 +114,13 @@ impl Subject<'_> {
         let aspect = format.sampled();
         let (components, reading) = (aspect.components(bytes), aspect.texels.format.number());
         Ok(std::array::from_fn(|component| {
-            let (bits, place) = (components[component]?, aspect.bytes_of(component));
+            let bits = components[component]?;
             let value = match reading {
                 Reading::Uint => bits.into(),
                 Reading::Sint => (bits as i32).into(),
                 _ => f32::from_bits(bits).into(),
             };
-            Some(Some(value).filter(|_| !self.contents.is_poison(start + place.start..start + place.end)))
+            Some(Some(value).filter(|_| !aspect.is_poison(component, &self.contents.poison[start..])))
         }))
     }
 

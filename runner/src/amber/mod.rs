@@ -83,6 +83,6 @@ impl Script {
 /// Runs the script `text`, whose data files lie in `folder`, and returns how many expectations were checked and held.
 ///
 /// `seed` decides the order in which the waves of a workgroup take turns.
-pub fn run(text: &str, folder: &Path, toolchain: &impl Toolchain, seed: u64) -> Result<usize, Error> {
+pub fn run(text: &str, folder: &Path, toolchain: &dyn Toolchain, seed: u64) -> Result<usize, Error> {
     Session::new(&Script::parse(text, folder)?, seed).run(toolchain)
 }

@@ -33,7 +33,7 @@ fn check(text: &str, poisoned: bool) -> Result<usize, Fault> {
     let mut session = Session::new(&script, 0);
     session.run(&NoCompiler).map_err(|error| error.fault)?;
     for index in 0..script.buffers.len() {
-        session.device.buffer_mut(BufferId(index)).poison.fill(poisoned);
+        session.device.buffer_mut(BufferId(index)).poison.fill(if poisoned { u8::MAX } else { 0 });
     }
     session.command(&last[0].1, &[], &NoCompiler).map(|()| 1)
 }

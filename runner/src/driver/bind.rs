@@ -3,16 +3,15 @@
 use std::collections::BTreeMap;
 
 use gcnc_emulator::format::{Format, Holder, Number};
-use gcnc_emulator::{Launch, Pipeline, Rings, Select};
+use gcnc_emulator::{Launch, Rings, Select};
 use gcnc_isa::Generation;
 use gcnc_pipeline::{DescriptorType, GlobalEntry, Home, Layout, Slot, UserData};
 
 use super::descriptor::{self, Bounds, Buffer, Swizzle};
-use super::format::Byte;
+use super::format::{Byte, UNDEFINED};
 use super::upload::Upload;
-use super::{Binding, Error, Image, Resource};
+use super::{Binding, Error, Image, Prepared, Resource};
 
-const UNDEFINED: Byte = (0, true);
 /// The entries of the global table for writing each stream of emitted vertices, and for reading them.
 const EMITTED_WRITE: std::ops::Range<usize> = 4..8;
 const EMITTED_READ: usize = 8;
@@ -20,7 +19,7 @@ const GLOBAL_ENTRIES: usize = 16;
 const LARGEST_TABLE: usize = 1 << 26;
 
 fn bytes_of(words: &[u32]) -> Vec<Byte> {
-    words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| (byte, false)).collect()
+    words.iter().flat_map(|word| word.to_le_bytes()).map(|byte| (byte, 0)).collect()
 }
 
 fn overwrite(table: &mut [Byte], offset: usize, bytes: impl IntoIterator<Item = Byte>) {
@@ -29,7 +28,6 @@ fn overwrite(table: &mut [Byte], offset: usize, bytes: impl IntoIterator<Item = 
 
 /// All that a job gives its shaders.
 pub(super) struct Bound<'a> {
-    pub layout: &'a Layout,
     pub bindings: &'a [Binding],
     pub push_constants: &'a [u8],
     /// The values of the user data that only a dispatch or only a draw has.
@@ -40,16 +38,20 @@ pub(super) struct Bound<'a> {
 
 impl Upload<'_> {
     /// Builds every table, and gives each stage the user SGPRs that its metadata asks for.
-    pub fn launch(&mut self, pipeline: &Pipeline, bound: Bound, seed: u64) -> Result<Launch, Error> {
+    pub fn launch(&mut self, prepared: Prepared, bound: Bound, seed: u64) -> Result<Launch, Error> {
+        let Prepared { pipeline, layout, amend } = prepared;
         let rings = Rings::allocate(pipeline, &mut self.memory);
-        let entries = self.entries(&bound)?;
+        let entries = self.entries(layout, &bound)?;
         let mut specials = bound.specials;
         specials.push((UserData::GlobalTable, self.global_table(&rings, bound.samples)));
         specials.push((UserData::SpillTable, self.memory.allocate(entries.iter().copied())));
         let entry = |entry: u32| {
             let bytes = entries[4 * entry as usize..][..4].iter();
             // Only the last dword of the push constants can be partly given.
-            bytes.clone().any(|byte| !byte.1).then(|| bytes.rev().fold(0, |high, byte| high << 8 | u32::from(byte.0)))
+            bytes
+                .clone()
+                .any(|byte| byte.1 == 0)
+                .then(|| bytes.rev().fold(0, |high, byte| high << 8 | u32::from(byte.0)))
         };
         let mut user_data = BTreeMap::new();
         for (&stage, shader) in &pipeline.shaders {
@@ -68,18 +70,20 @@ impl Upload<'_> {
             }
             user_data.insert(stage, values);
         }
-        Ok(Launch { user_data, rings, seed })
+        let mut launch = Launch { user_data, merged_pointer: None, rings, seed };
+        amend(&mut launch, &mut self.memory);
+        Ok(launch)
     }
 
     /// The pipeline's user data: push constants, descriptors, and the addresses of tables of more. What nothing is
     /// bound to is poison.
-    fn entries(&mut self, bound: &Bound) -> Result<Vec<Byte>, Error> {
+    fn entries(&mut self, layout: &Layout, bound: &Bound) -> Result<Vec<Byte>, Error> {
         let mut entries = vec![UNDEFINED; 4 * UserData::ENTRIES as usize];
-        if let Some(first) = bound.layout.push_constants() {
-            overwrite(&mut entries, 4 * first as usize, bound.push_constants.iter().map(|&byte| (byte, false)));
+        if let Some(first) = layout.push_constants() {
+            overwrite(&mut entries, 4 * first as usize, bound.push_constants.iter().map(|&byte| (byte, 0)));
         }
         let mut tables = BTreeMap::<u32, Vec<Byte>>::new();
-        for slot in bound.layout.slots() {
+        for slot in layout.slots() {
             let (set, number) = (slot.binding.set, slot.binding.binding);
             let place = |error: Error| Error::Binding { set, binding: number, cause: Box::new(error) };
             let table = match slot.home {
@@ -155,11 +159,8 @@ impl Upload<'_> {
         };
         let positions: Vec<u32> =
             samples.iter().flat_map(|&[x, y]| [x, y, 0, 0]).map(|at| (f32::from(at) / 16.0).to_bits()).collect();
-        let positions = Buffer {
-            stride: 16,
-            bounds: Bounds::Index,
-            ..Buffer::raw(self.memory.allocate_words(&positions), samples.len() as u32)
-        };
+        let positions =
+            Buffer { stride: 16, ..Buffer::raw(self.memory.allocate_words(&positions), 16 * samples.len() as u32) };
         let scratch = by_lane(rings.scratch, u32::MAX, 64);
         let mut entries = vec![
             (GlobalEntry::GraphicsScratch as usize, scratch),

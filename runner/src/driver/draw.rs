@@ -101,7 +101,7 @@ impl Upload<'_> {
         let Some(indices) = &job.indices else { return Ok((0..job.vertices.len() as u32).collect()) };
         let bytes = self.read(&indices.range)?;
         let index = |place: u32| match bytes.as_chunks::<4>().0.get(place as usize) {
-            Some(index) if index.iter().all(|byte| !byte.1) => Ok(u32::from_le_bytes(index.map(|byte| byte.0))),
+            Some(index) if index.iter().all(|byte| byte.1 == 0) => Ok(u32::from_le_bytes(index.map(|byte| byte.0))),
             _ => Err(invalid("an index is undefined, or beyond its buffer")),
         };
         job.vertices.clone().map(index).collect()

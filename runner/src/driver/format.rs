@@ -9,8 +9,9 @@ use gcnc_pipeline::Reading;
 
 use super::Error;
 
-/// A byte, and whether it is poison.
-pub(super) type Byte = (u8, bool);
+/// A byte, and its undefined bits.
+pub(super) type Byte = (u8, u8);
+pub(super) const UNDEFINED: Byte = (0, u8::MAX);
 
 /// The colour, the depth or the stencil of a format.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,12 +43,10 @@ impl Aspect {
         self.texels.format.encode(fields).to_le_bytes()[..self.bytes.len()].to_vec()
     }
 
-    /// The bytes of a packed texel that a component depends on.
-    pub fn bytes_of(&self, component: usize) -> Range<usize> {
-        let Select::Field(field) = self.texels.selects[component] else { return 0..0 };
-        let mask = self.texels.format.field_mask(field.into());
-        let end = (u128::BITS - mask.leading_zeros()).div_ceil(8) as usize;
-        self.bytes.start + mask.trailing_zeros() as usize / 8..self.bytes.start + end
+    /// Whether a component of a packed texel is undefined, given the texel's undefined bits.
+    pub fn is_poison(&self, component: usize, poison: &[u8]) -> bool {
+        let Select::Field(field) = self.texels.selects[component] else { return false };
+        join(poison[self.bytes.clone()].iter().copied()) & self.texels.format.field_mask(field.into()) != 0
     }
 }
 
@@ -162,16 +161,16 @@ impl Plane {
     /// Converts an aspect's bytes to the plane's, or with `back`, the other way.
     pub fn convert(&self, from: &[Byte], to: &mut [Byte], back: bool) {
         if !self.is_widened() {
-            return to.iter_mut().zip(from.iter().copied().chain([(0, false)])).for_each(|(to, from)| *to = from);
+            return to.iter_mut().zip(from.iter().copied().chain([(0, 0)])).for_each(|(to, from)| *to = from);
         }
         let formats = [self.aspect.texels.format, self.texels.format];
         let [source, target] = if back { [formats[1], formats[0]] } else { formats };
         let bits = target.encode(source.decode(join(from.iter().map(|byte| byte.0))));
-        let poison = join(from.iter().map(|byte| u8::from(byte.1) * u8::MAX));
+        let poison = join(from.iter().map(|byte| byte.1));
         let poisoned = (0..4).filter(|&field| poison & source.field_mask(field) != 0);
         let poison = poisoned.fold(0, |poison, field| poison | target.field_mask(field));
         for (index, byte) in to.iter_mut().enumerate() {
-            *byte = (bits.to_le_bytes()[index], poison.to_le_bytes()[index] != 0);
+            *byte = (bits.to_le_bytes()[index], poison.to_le_bytes()[index]);
         }
     }
 }
@@ -199,10 +198,10 @@ mod tests {
     #[test]
     fn a_format_that_the_hardware_lacks_is_widened() {
         let plane = plane("R8G8B8_UNORM", Holder::Buffer);
-        let (packed, mut wide, mut back) = ([(255, false), (7, true), (0, false)], [(0, false); 16], [(0, false); 3]);
+        let (packed, mut wide, mut back) = ([(255, 0), (7, 255), (0, 0)], [(0, 0); 16], [(0, 0); 3]);
         plane.convert(&packed, &mut wide, false);
         plane.convert(&wide, &mut back, true);
-        assert_eq!((plane.code, &wide[..4], wide[4].1), (77, &1f32.to_le_bytes().map(|byte| (byte, false))[..], true));
+        assert_eq!((plane.code, &wide[..4], wide[4].1), (77, &1f32.to_le_bytes().map(|byte| (byte, 0))[..], 255));
         assert_eq!(back, packed);
     }
 }

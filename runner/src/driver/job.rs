@@ -16,32 +16,32 @@ pub struct BufferId(pub usize);
 pub struct Contents {
     /// The data.
     pub bytes: Vec<u8>,
-    /// One flag per byte: a shader stored an undefined value there, so checking it must fail.
-    pub poison: Vec<bool>,
+    /// For each byte, the bits in which a shader stored an undefined value, so that checking them must fail.
+    pub poison: Vec<u8>,
 }
 
 impl Contents {
     /// Whether any of some bytes is undefined.
     pub fn is_poison(&self, bytes: Range<usize>) -> bool {
-        self.poison.get(bytes).is_some_and(|flags| flags.contains(&true))
+        self.poison.get(bytes).is_some_and(|flags| flags.iter().any(|&bits| bits != 0))
     }
 
     /// Replaces bytes that are there by defined ones.
     pub fn write(&mut self, offset: usize, bytes: &[u8]) {
-        self.poison.resize(self.bytes.len(), false);
+        self.poison.resize(self.bytes.len(), 0);
         self.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
-        self.poison[offset..][..bytes.len()].fill(false);
+        self.poison[offset..][..bytes.len()].fill(0);
     }
 
-    /// Each byte, and whether it is undefined.
-    pub(super) fn flagged(&self) -> impl Iterator<Item = (u8, bool)> {
-        self.bytes.iter().enumerate().map(|(index, &byte)| (byte, self.poison.get(index) == Some(&true)))
+    /// Each byte, and its undefined bits.
+    pub(super) fn flagged(&self) -> impl Iterator<Item = (u8, u8)> {
+        self.bytes.iter().enumerate().map(|(index, &byte)| (byte, self.poison.get(index).copied().unwrap_or(0)))
     }
 }
 
 impl From<Vec<u8>> for Contents {
     fn from(bytes: Vec<u8>) -> Self {
-        Self { poison: vec![false; bytes.len()], bytes }
+        Self { poison: vec![0; bytes.len()], bytes }
     }
 }
 

@@ -10,7 +10,7 @@ mod upload;
 
 pub use gcnc_emulator::Counts;
 pub use gcnc_emulator::state::*;
-use gcnc_emulator::{LoadError, Pipeline};
+use gcnc_emulator::{Launch, LoadError, Memory, Pipeline};
 use gcnc_pipeline::{Layout, Robustness, State, UserData};
 
 use bind::Bound;
@@ -26,6 +26,17 @@ pub struct Compiled {
     pub elf: Vec<u8>,
     /// Where it finds its descriptors.
     pub layout: Layout,
+}
+
+/// A pipeline that need not come from an ELF, such as another compiler's.
+#[derive(Clone, Copy)]
+pub struct Prepared<'a> {
+    /// Its code and registers.
+    pub pipeline: &'a Pipeline,
+    /// Where it finds its descriptors.
+    pub layout: &'a Layout,
+    /// Changes what the driver has set up, for conventions that are not PAL's.
+    pub amend: &'a dyn Fn(&mut Launch, &mut Memory),
 }
 
 /// Compiles the pipelines of a [`Device`].
@@ -109,17 +120,16 @@ impl Device {
     /// Compiles and runs a dispatch. If it fails, the buffers stay as they were.
     pub fn dispatch(&mut self, job: &Dispatch, compiler: &dyn Compiler) -> Result<(), Error> {
         let (pipeline, layout) = self.compile(std::slice::from_ref(&job.shader), State::default(), compiler)?;
-        self.dispatch_with(job, &pipeline, &layout)
+        self.dispatch_with(job, Prepared { pipeline: &pipeline, layout: &layout, amend: &|_, _| {} })
     }
 
     /// Runs a dispatch with a pipeline that takes the place of its shader.
-    pub fn dispatch_with(&mut self, job: &Dispatch, pipeline: &Pipeline, layout: &Layout) -> Result<(), Error> {
-        let mut upload = Upload::new(&mut self.buffers, pipeline.target.generation);
+    pub fn dispatch_with(&mut self, job: &Dispatch, prepared: Prepared) -> Result<(), Error> {
+        let mut upload = Upload::new(&mut self.buffers, prepared.pipeline.target.generation);
         let specials = vec![(UserData::WorkgroupCounts, upload.memory.allocate_words(&job.groups))];
-        let bound =
-            Bound { layout, bindings: &job.bindings, push_constants: &job.push_constants, specials, samples: &[] };
-        let launch = upload.launch(pipeline, bound, self.seed)?;
-        gcnc_emulator::dispatch(pipeline, &launch, job.groups, &mut upload.memory)?;
+        let bound = Bound { bindings: &job.bindings, push_constants: &job.push_constants, specials, samples: &[] };
+        let launch = upload.launch(prepared, bound, self.seed)?;
+        gcnc_emulator::dispatch(prepared.pipeline, &launch, job.groups, &mut upload.memory)?;
         upload.read_back();
         Ok(())
     }
@@ -127,20 +137,20 @@ impl Device {
     /// Compiles and runs a draw. If it fails, the buffers stay as they were.
     pub fn draw(&mut self, job: &Draw, compiler: &dyn Compiler) -> Result<Counts, Error> {
         let (pipeline, layout) = self.compile(&job.shaders, job.state()?, compiler)?;
-        self.draw_with(job, &pipeline, &layout)
+        self.draw_with(job, Prepared { pipeline: &pipeline, layout: &layout, amend: &|_, _| {} })
     }
 
     /// Runs a draw with a pipeline that takes the place of its shaders.
-    pub fn draw_with(&mut self, job: &Draw, pipeline: &Pipeline, layout: &Layout) -> Result<Counts, Error> {
+    pub fn draw_with(&mut self, job: &Draw, prepared: Prepared) -> Result<Counts, Error> {
         job.check()?;
         let resolves = || job.colors.iter().filter_map(|color| Some((&color.image, color.resolve.as_ref()?)));
         resolves().try_for_each(|(from, to)| self.resolvable(from, to).map(drop))?;
-        let mut upload = Upload::new(&mut self.buffers, pipeline.target.generation);
+        let mut upload = Upload::new(&mut self.buffers, prepared.pipeline.target.generation);
         let (specials, samples) = (upload.draw_data(job)?, job.multisample.locations());
-        let bound = Bound { layout, bindings: &job.bindings, push_constants: &job.push_constants, specials, samples };
-        let (launch, indices) = (upload.launch(pipeline, bound, self.seed)?, upload.indices(job)?);
+        let bound = Bound { bindings: &job.bindings, push_constants: &job.push_constants, specials, samples };
+        let (launch, indices) = (upload.launch(prepared, bound, self.seed)?, upload.indices(job)?);
         let draw = upload.fixed_function(job, &indices)?;
-        let counts = gcnc_emulator::draw(pipeline, &launch, &draw, &mut upload.memory)?;
+        let counts = gcnc_emulator::draw(prepared.pipeline, &launch, &draw, &mut upload.memory)?;
         upload.read_back();
         resolves().try_for_each(|(from, to)| self.resolve(from, to))?;
         Ok(counts)

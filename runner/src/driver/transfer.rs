@@ -68,7 +68,7 @@ impl Device {
             }
             for byte in 0..size {
                 target.poison[texel * size + byte] =
-                    samples().any(|start| source.is_poison(start + byte..start + byte + 1));
+                    samples().flat_map(|start| source.poison.get(start + byte)).fold(0, |all, bits| all | bits);
             }
         }
         Ok(())

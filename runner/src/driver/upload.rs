@@ -4,10 +4,9 @@ use gcnc_emulator::format::Holder;
 use gcnc_emulator::{Memory, Surface};
 use gcnc_isa::Generation;
 
-use super::format::{Aspect, Byte, PackedFormat, Plane};
+use super::format::{Aspect, Byte, PackedFormat, Plane, UNDEFINED};
 use super::{BufferId, BufferRange, Contents, Dimension, Error, Image};
 
-const UNDEFINED: Byte = (0, true);
 /// The largest width, height and number of slices that every image descriptor holds.
 const LARGEST_EXTENT: [u32; 3] = [1 << 14, 1 << 14, 1 << 13];
 const LARGEST_SURFACE: u64 = 1 << 29;
@@ -186,7 +185,7 @@ impl<'a> Upload<'a> {
     pub fn read_back(self) {
         for Resident { buffer, arrangement, address, uploaded } in self.residents {
             let (contents, now) = (&mut self.buffers[buffer.0], self.memory.contents(address).collect::<Vec<Byte>>());
-            contents.poison.resize(contents.bytes.len(), false);
+            contents.poison.resize(contents.bytes.len(), 0);
             let mut set = |index: usize, byte: Byte| (contents.bytes[index], contents.poison[index]) = byte;
             if arrangement == Arrangement::Raw {
                 (0..now.len()).filter(|&index| now[index] != uploaded[index]).for_each(|index| set(index, now[index]));

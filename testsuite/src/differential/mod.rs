@@ -85,7 +85,7 @@ fn emulate(workload: &Workload, variant: &Variant, expected: &Buffers) -> Result
     let buffers = workload.work().emulate(&initial, variant)?;
     let read = |(contents, expected): (&Contents, &Vec<u32>)| {
         let mut words = to_words(&contents.bytes);
-        let poisoned = contents.poison.iter().enumerate().filter(|(_, poison)| **poison);
+        let poisoned = contents.poison.iter().enumerate().filter(|(_, poison)| **poison != 0);
         poisoned.for_each(|(byte, _)| words[byte / 4] = !expected[byte / 4]);
         words
     };

@@ -1,18 +1,25 @@
 //! Buffers, images and samplers. Images stay in the general layout.
 
 use ash::vk;
-use gcnc_runner::driver::{Dimension, Image, Sampler};
+use gcnc_runner::driver::{Dimension, Image, PackedFormat, Sampler};
 
 use super::{Batch, Error, Result};
-use crate::texel::TexelFormat;
 
 pub fn format(name: &str) -> Result<vk::Format> {
-    let mut formats = (1..=vk::Format::D32_SFLOAT.as_raw()).map(vk::Format::from_raw);
+    let mut formats = (1..=vk::Format::D32_SFLOAT_S8_UINT.as_raw()).map(vk::Format::from_raw);
     formats.find(|format| format!("{format:?}") == name).ok_or_else(|| Error::Unsupported(format!("the format {name}")))
 }
 
 fn aspect(image: &Image) -> vk::ImageAspectFlags {
-    if image.format.starts_with('D') { vk::ImageAspectFlags::DEPTH } else { vk::ImageAspectFlags::COLOR }
+    let aspects = [("D", vk::ImageAspectFlags::DEPTH), ("S8", vk::ImageAspectFlags::STENCIL)];
+    let has = |name: &str| image.format.split('_').any(|part| part.starts_with(name));
+    let found = aspects.into_iter().filter(|aspect| has(aspect.0)).map(|aspect| aspect.1);
+    found.reduce(|all, one| all | one).unwrap_or(vk::ImageAspectFlags::COLOR)
+}
+
+/// Whether Vulkan cannot copy an image from and to its packed texels, so that it serves only as an attachment.
+pub fn is_transient(image: &Image) -> bool {
+    image.samples > 1 || aspect(image).contains(vk::ImageAspectFlags::STENCIL)
 }
 
 fn extent([width, height, depth]: [u32; 3]) -> vk::Extent3D {
@@ -25,7 +32,7 @@ fn levels_from(image: &Image, level: u32) -> vk::ImageSubresourceRange {
 }
 
 fn regions(image: &Image) -> Vec<vk::BufferImageCopy> {
-    let bytes = TexelFormat::parse(&image.format).bytes();
+    let bytes = PackedFormat::parse(&image.format).map_or(0, |format| format.bytes);
     let region = |level| {
         let layers = vk::ImageSubresourceLayers::default().aspect_mask(aspect(image)).layer_count(image.layer_count());
         let region = vk::BufferImageCopy::default().buffer_offset((image.texels_before(level) * bytes) as u64);
@@ -70,8 +77,10 @@ impl Batch<'_> {
     /// Makes an image with the texels of its buffer, which must serve no other view.
     pub(super) fn view(&mut self, image: &Image, usage: vk::ImageUsageFlags) -> Result<vk::ImageView> {
         use vk::{ImageType as Shape, ImageViewType as View};
-        if image.samples > 1 || self.images.iter().any(|(other, _)| other.buffer == image.buffer) {
-            return Err(Error::Unsupported("multisampled images, or two views of one image".into()));
+        let is_attachment =
+            usage.intersects(vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::DEPTH_STENCIL_ATTACHMENT);
+        if is_transient(image) && !is_attachment || self.images.iter().any(|(other, _)| other.buffer == image.buffer) {
+            return Err(Error::Unsupported("reading samples or stencil, or two views of one image".into()));
         }
         let (shape, views) = match image.dimension {
             Dimension::D1 => (Shape::TYPE_1D, [View::TYPE_1D, View::TYPE_1D_ARRAY]),
@@ -87,7 +96,7 @@ impl Batch<'_> {
             .extent(extent(image.extent))
             .mip_levels(image.levels)
             .array_layers(image.layer_count())
-            .samples(vk::SampleCountFlags::TYPE_1)
+            .samples(vk::SampleCountFlags::from_raw(image.samples))
             .usage(usage | vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST);
         let handle = self.keep(unsafe { self.device.create_image(&info, None) }?, ash::Device::destroy_image);
         let memory = self.allocate(unsafe { self.device.get_image_memory_requirements(handle) })?;
@@ -105,15 +114,12 @@ impl Batch<'_> {
                 &[],
                 &[transition],
             );
-            self.device.cmd_copy_buffer_to_image(
-                self.commands,
-                self.buffers[image.buffer.0].0,
-                handle,
-                general,
-                &regions(image),
-            );
         }
-        self.images.push((image.clone(), handle));
+        if !is_transient(image) {
+            let buffer = self.buffers[image.buffer.0].0;
+            unsafe { self.device.cmd_copy_buffer_to_image(self.commands, buffer, handle, general, &regions(image)) };
+            self.images.push((image.clone(), handle));
+        }
         let view =
             vk::ImageViewCreateInfo::default().image(handle).view_type(views[usize::from(image.layers.is_some())]);
         let view = view.format(info.format).subresource_range(levels_from(image, image.base_level));

@@ -77,7 +77,7 @@ pub fn difference(job: &Job, expected: &[Vec<u8>], actual: &[Contents]) -> Diffe
             [&job.buffers[buffer.0], &expected[buffer.0], &ours.bytes].map(|bytes| format.decode(&bytes[*offset..]));
         let mut bit = 8 * offset;
         for (((before, expected), actual), &bits) in before.zip(theirs).zip(ours_values).zip(&format.channels) {
-            let (start, poisoned) = (bit / 8, ours.poison[bit / 8]);
+            let (start, poisoned) = (bit / 8, ours.poison[bit / 8] >> (bit % 8) & 1 != 0);
             bit += bits as usize;
             // Many shaders leave alpha unwritten, which lavapipe makes 0.
             let no_alpha =
