@@ -1,11 +1,11 @@
 #version 450
-// Filtered textures, a cube, and the transcendental functions.
+// Filtered textures, an array of cubes, and the transcendental functions.
 layout(location = 0) in vec3 toEye;
 layout(location = 1) in vec3 facing;
 layout(location = 2) in vec2 place;
 layout(location = 3) flat in int layer;
 layout(binding = 1) uniform sampler2DArray albedo;
-layout(binding = 2) uniform samplerCube sky;
+layout(binding = 2) uniform samplerCubeArray sky;
 layout(push_constant) uniform Lights { vec4 lights[3]; float gloss; };
 layout(location = 0) out vec4 colour;
 layout(location = 1) out vec2 angles;
@@ -18,7 +18,7 @@ void main() {
         float shine = pow(clamp(dot(n, normalize(l + v)), 0.01, 1), 1 + 4 * gloss);
         sum += lights[i].w * (base.rgb * max(dot(n, l), 0) + shine);
     }
-    vec3 mirrored = textureLod(sky, reflect(-v, n), 0).rgb;
+    vec3 mirrored = textureLod(sky, vec4(reflect(-v, n), 1 - layer), 0).rgb;
     colour = vec4(1 - exp(-mix(sum, mirrored, smoothstep(0, 2, gloss))), sqrt(base.a));
     angles = vec2(atan(n.y, n.x) + sin(3 * v.x), acos(0.9 * n.z) * cos(v.y) / log(2 + gloss));
 }
