@@ -171,20 +171,22 @@ impl Described {
     }
 }
 
+type Check<'a> = &'a dyn Fn(&Pipeline) -> Result<(), String>;
+
 /// Gives each GPU's pipeline for a scene to `then`, with a check of a pipeline against lavapipe.
 fn each_pipeline(
     name: &str,
     scene: &Scene,
     describe: fn(&mut Described),
-    then: fn(Pipeline, &dyn Fn(&Pipeline) -> Result<(), String>) -> Result<(), String>,
+    then: fn(Pipeline, Check) -> Result<(), String>,
 ) {
     let (reference, layout) = (scene.reference(), layout(scene));
     let mut problems = Vec::new();
     for (target, gpu, wave32) in GPUS {
         let Some(listed) = compile(scene, name, gpu, wave32) else {
             // Written directly, since the test harness hides what a test that passes prints.
-            return writeln!(std::io::stderr(), "SKIPPED {name}: ../shared/peer/radv-stats or RADV is missing")
-                .unwrap();
+            _ = writeln!(std::io::stderr(), "SKIPPED {name}: ../shared/peer/radv-stats or RADV is missing");
+            return;
         };
         let mut described = Described {
             pipeline: Pipeline::new(Target::by_name(target).unwrap(), Vec::new()),
