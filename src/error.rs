@@ -1,6 +1,11 @@
 //! Why a compile or a link has no result.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use gcnc_backend::Error as BackendError;
+use gcnc_frontend::Error as FrontendError;
+use gcnc_linker::LinkError;
+use gcnc_mir::PassError;
 
 /// Whose fault an error is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,11 +15,15 @@ pub enum ErrorKind {
     Invalid,
     /// The input uses something that gcnc cannot compile.
     Unsupported,
-    /// The input needs more than the hardware or the options allow.
+    /// The input needs more than the hardware, the options or gcnc's own limits allow.
     Limit,
     /// A part cannot serve the state or the other part. A whole compile can.
     Unserved,
-    /// A bug in gcnc.
+    /// The request was only for what the cache has, and it lacks something.
+    NotCached,
+    /// The caller cancelled the request.
+    Cancelled,
+    /// A bug in gcnc, such as a panic.
     Bug,
 }
 
@@ -25,33 +34,63 @@ pub enum ErrorKind {
 pub struct Error {
     /// Whose fault it is.
     pub kind: ErrorKind,
-    /// The index of the input that it concerns.
+    /// The index of the shader that it concerns; zero if it concerns none.
     pub input: usize,
-    pub(crate) message: String,
+    /// The word of that shader's SPIR-V at which the instruction at fault starts.
+    pub place: Option<u32>,
+    message: String,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, input: usize, cause: impl ToString) -> Error {
-        Error { kind, input, message: cause.to_string() }
+        Error { kind, input, place: None, message: cause.to_string() }
+    }
+
+    pub(crate) fn invalid(cause: impl ToString) -> Error {
+        Error::new(ErrorKind::Invalid, 0, cause)
+    }
+
+    pub(crate) fn unsupported(feature: impl std::fmt::Display) -> Error {
+        Error::new(ErrorKind::Unsupported, 0, format!("unsupported: {feature}"))
     }
 
     pub(crate) fn at(self, input: usize) -> Error {
         Error { input, ..self }
     }
 
-    pub(crate) fn of_frontend(input: usize, error: gcnc_frontend::Error) -> Error {
-        let invalid = matches!(error, gcnc_frontend::Error::Invalid { .. });
-        Error::new(if invalid { ErrorKind::Invalid } else { ErrorKind::Unsupported }, input, error)
+    pub(crate) fn of_frontend(input: usize, error: FrontendError) -> Error {
+        let (kind, place) = match error {
+            FrontendError::Invalid { place, .. } => (ErrorKind::Invalid, Some(place)),
+            FrontendError::Unsupported { place, .. } => (ErrorKind::Unsupported, Some(place)),
+            FrontendError::Limit { place, .. } => (ErrorKind::Limit, Some(place)),
+            FrontendError::Cancelled => (ErrorKind::Cancelled, None),
+            _ => (ErrorKind::Bug, None),
+        };
+        Error { place, ..Error::new(kind, input, error) }
     }
 
     pub(crate) fn of_backend(input: usize, error: BackendError) -> Error {
-        let kind = match error {
-            BackendError::Mismatch(_) => ErrorKind::Invalid,
-            BackendError::Unsupported { .. } => ErrorKind::Unsupported,
-            BackendError::Limit(_) | BackendError::RegisterLimit { .. } => ErrorKind::Limit,
-            BackendError::Pass(gcnc_mir::PassError::TooLarge(_)) => ErrorKind::Limit,
-            _ => ErrorKind::Bug,
+        let (kind, place) = match error {
+            BackendError::Mismatch(_) => (ErrorKind::Invalid, None),
+            BackendError::Unsupported { place, .. } => (ErrorKind::Unsupported, Some(place)),
+            BackendError::Limit(_) | BackendError::RegisterLimit { .. } => (ErrorKind::Limit, None),
+            BackendError::Pass(PassError::TooLarge(_)) => (ErrorKind::Limit, None),
+            BackendError::Pass(PassError::Cancelled) => (ErrorKind::Cancelled, None),
+            _ => (ErrorKind::Bug, None),
         };
-        Error::new(kind, input, error)
+        Error { place, ..Error::new(kind, input, error) }
     }
+
+    pub(crate) fn of_linker(error: LinkError) -> Error {
+        let unserved = matches!(error, LinkError::Unserved(_));
+        Error::new(if unserved { ErrorKind::Unserved } else { ErrorKind::Invalid }, 0, error)
+    }
+}
+
+/// Turns a panic into an error. A compile changes nothing shared but through the cache's whole entries.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        let text = payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(String::as_str));
+        Err(Error::new(ErrorKind::Bug, 0, format!("this is a bug in gcnc: {}", text.unwrap_or("a panic"))))
+    })
 }

@@ -1,84 +1,100 @@
 //! Compiles shaders before their pipeline is known.
 
 use gcnc_backend::Context;
+use gcnc_linker::Seam;
 use gcnc_linker::cache::Key;
-use gcnc_linker::{Part, Seam};
-use gcnc_pipeline::{Assumption, Stage, State, location};
+use gcnc_pipeline::{Assumption, Constant, Stage, location};
 
-use crate::{Abi, Error, ErrorKind, Options, Shader};
+use crate::{Abi, Error, Request, Target, whole};
 
-/// What a part is compiled from.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct PartRequest<'a> {
-    /// A compute shader, a fragment shader, or the shaders before the rasteriser. The specialization constants that
-    /// they give are compiled in, and the linker takes the others.
-    pub shaders: &'a [Shader<'a>],
-    /// What is known of the state. A layout, vertex input or colour state that is absent is left to the linker.
-    pub known: &'a State,
-    /// The other half of the pipeline, if it is compiled already. The part then drops the outputs that that does not
-    /// read, or takes the constants that it writes.
-    pub other: Option<&'a Part>,
-    /// The target and the switches.
-    pub options: &'a Options,
+/// The code of a compute shader, a fragment shader, or the stages before the rasteriser, ready to be linked.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Part {
+    pub(crate) code: Box<gcnc_linker::Part>,
+    pub(crate) warnings: Vec<String>,
 }
 
-impl<'a> PartRequest<'a> {
-    /// A request that does not know the other half.
-    pub fn new(shaders: &'a [Shader<'a>], known: &'a State, options: &'a Options) -> Self {
-        PartRequest { shaders, known, other: None, options }
+impl Part {
+    pub(crate) fn new(code: gcnc_linker::Part) -> Part {
+        Part { code: Box::new(code), warnings: Vec::new() }
     }
 
-    fn stages(&self) -> Result<Vec<Stage>, Error> {
-        let stages =
-            self.shaders.iter().enumerate().map(|(index, shader)| shader.stage().map_err(|error| error.at(index)));
-        let stages = stages.collect::<Result<Vec<_>, _>>()?;
-        let problem = match stages.iter().filter(|&&stage| stage >= Stage::Fragment).count() {
-            _ if self.options.abi != Abi::Pal => "only the PAL ABI has parts",
-            1.. if stages.len() > 1 => "a compute or fragment shader is a part by itself",
-            _ => return Ok(stages),
-        };
-        Err(Error::new(ErrorKind::Invalid, 0, problem))
+    /// The part that [`Part::to_elf`] wrote, in this release.
+    pub fn from_elf(bytes: &[u8]) -> Result<Part, Error> {
+        gcnc_linker::Part::from_elf(bytes).map(Part::new).map_err(Error::invalid)
     }
 
-    /// What it takes from the other half, which must be on the other side of the rasteriser.
-    fn seam(&self, stages: &[Stage]) -> Option<&'a Seam> {
+    /// A relocatable ELF file.
+    pub fn to_elf(&self) -> Vec<u8> {
+        self.code.to_elf()
+    }
+
+    /// The GPU.
+    pub fn target(&self) -> &'static Target {
+        self.code.target
+    }
+
+    /// Its shaders' stages, in order.
+    pub fn stages(&self) -> impl Iterator<Item = Stage> {
+        self.code.stages()
+    }
+
+    /// Its specialization constants. A link can set those that are not `fixed`.
+    pub fn constants(&self) -> &[(Stage, Constant)] {
+        &self.code.constants
+    }
+
+    /// What went wrong without harm while it was made, such as a damaged entry in the cache.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// What a part is compiled from, besides its request's shaders and options.
+pub struct Plan<'a> {
+    stages: Vec<Stage>,
+    /// What it takes from the other half.
+    seam: Option<&'a Seam>,
+    assumptions: Vec<Assumption>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(request: &Request, other: Option<&'a Part>) -> Result<Self, Error> {
+        let stages = request.stages()?;
+        if request.options.abi != Abi::Pal {
+            return Err(Error::invalid("only the PAL ABI has parts"));
+        }
+        if stages.len() > 1 && stages.iter().any(|&stage| stage >= Stage::Fragment) {
+            return Err(Error::invalid("a compute or fragment shader is a part by itself"));
+        }
         let is_fragment = stages == [Stage::Fragment];
-        let fits = |other: &&Part| {
+        let is_across = |other: &&Part| {
             other.stages().all(|stage| if is_fragment { stage < Stage::Fragment } else { stage == Stage::Fragment })
         };
-        self.other.filter(|other| fits(other) && stages != [Stage::Compute]).map(|other| &other.seam)
+        let seam = other.filter(|other| is_across(other) && stages != [Stage::Compute]).map(|other| &other.code.seam);
+        let reads_ids = seam.is_some_and(|seam| seam.passed.contains(location::PRIMITIVE_ID, 0));
+        let assumptions = request.state.assumptions(&stages, reads_ids && stages == [Stage::Vertex]);
+        Ok(Plan { stages, seam, assumptions })
     }
 
-    fn assumptions(&self, stages: &[Stage]) -> Vec<Assumption> {
-        let reads_ids = self.seam(stages).is_some_and(|seam| seam.passed.contains(location::PRIMITIVE_ID, 0));
-        self.known.assumptions(stages, reads_ids && stages == [Stage::Vertex])
-    }
-
-    /// The hash of the shaders, the options, and just the state that affects the part. It takes no compiling.
-    pub fn key(&self) -> Result<Key, Error> {
-        let stages = self.stages()?;
+    pub fn key(&self, request: &Request) -> Key {
         // A fragment shader takes only the constants, and the other half only what is read.
-        let seam = self.seam(&stages).map(|seam| {
-            if stages == [Stage::Fragment] { (&seam.constants[..], None) } else { (&[][..], Some(seam.passed)) }
+        let seam = self.seam.map(|seam| {
+            if self.stages == [Stage::Fragment] { (&seam.constants[..], None) } else { (&[][..], Some(seam.passed)) }
         });
-        Ok(Key::of((self.shaders, self.assumptions(&stages), seam, self.options)))
+        Key::of((request.shaders, &self.assumptions, seam, request.options))
     }
 
-    /// Compiles the part.
-    pub fn compile(&self) -> Result<Part, Error> {
-        let stages = self.stages()?;
-        let mut translated = crate::translate(self.shaders, true, self.options, &mut ())?;
-        let assumptions = self.assumptions(&stages);
-        let (options, state) = (self.options, &self.known.assumed(&assumptions));
-        let context =
-            Context { options, state, layout: state.layout.as_ref(), relocatable: true, other: self.seam(&stages) };
-        let compiled = translated.compile(context, &mut ())?;
+    pub fn compile(self, request: &Request) -> Result<Part, Error> {
+        let mut translated = whole::translate(request, true, &mut request.watch())?;
+        let (options, state) = (request.options, &request.state.assumed(&self.assumptions));
+        let context = Context { options, state, layout: state.layout.as_ref(), relocatable: true, other: self.seam };
+        let compiled = translated.compile(context, &mut request.watch())?;
         let interfaces = || translated.shaders.iter().map(|(_, interface)| interface);
-        Ok(Part {
+        Ok(Part::new(gcnc_linker::Part {
             target: options.target,
             shaders: compiled.shaders,
-            assumptions,
+            assumptions: self.assumptions,
             places_layout: state.layout.is_none(),
             bindings: translated.bindings().collect(),
             constants: interfaces()
@@ -87,6 +103,14 @@ impl<'a> PartRequest<'a> {
             seam: compiled.seam,
             fetch: compiled.fetch,
             export: compiled.export,
-        })
+        }))
+    }
+}
+
+impl Request<'_> {
+    /// The hash of all that [`crate::Compiler::compile_part`] would read: the shaders, the options, and just the state
+    /// that affects the part. It takes no compiling.
+    pub fn part_key(&self, other: Option<&Part>) -> Result<Key, Error> {
+        Ok(Plan::new(self, other)?.key(self))
     }
 }

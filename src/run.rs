@@ -8,7 +8,7 @@ use gcnc_pipeline::Stage;
 use gcnc_runner::amber::{self, Language};
 use gcnc_runner::driver::{self, Compiled};
 
-use crate::{Error, Linker, Options, Pipeline, Shader, State, WaveSize};
+use crate::{Compiler, Error, Options, Pipeline, Request, Shader, State, WaveSize};
 
 /// gcnc with some options.
 #[derive(Clone, Debug, Default)]
@@ -61,7 +61,7 @@ impl driver::Compiler for Toolchain {
 
 impl driver::Compiler for Linked {
     fn compile(&self, given: &[driver::Shader], state: &State) -> Result<Compiled, String> {
-        self.0.build(given, |shaders, options| Linker::default().compile(shaders, state, options))
+        self.0.build(given, |shaders, options| Compiler::new().compile_linked(&Request::new(shaders, state, options)))
     }
 }
 

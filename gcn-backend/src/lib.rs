@@ -58,6 +58,13 @@ pub struct Options {
     pub tuning: Tuning,
 }
 
+impl Options {
+    /// The defaults, for a GPU.
+    pub fn new(target: &'static Target) -> Options {
+        Options { target, ..Options::default() }
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Options {

@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use clap::{Args, ValueEnum};
 use gcnc::cache::Cache;
-use gcnc::{ErrorKind, Linker, Part, PartRequest, Pipeline, Stage};
+use gcnc::{Compiler, ErrorKind, Part, Pipeline, Request, Stage};
 use rayon::prelude::*;
 
 use crate::job::{self, Loaded, Preprocessor, Specialization};
-use crate::{Failure, Machine, files, guarded, link, warn};
+use crate::list::{self, Job};
+use crate::{Failure, Machine, files, form, guarded, link, warn};
 
 const COLUMNS: &str = "pipeline\tshader\twave\tpipeline_ms\tinstructions\tcode_bytes\tvgprs\tsgprs\tscratch_bytes\tlds_bytes\tcycles\tallocator\n";
 
@@ -71,15 +72,18 @@ struct Inputs {
     /// Checks every buffer access against its descriptor's bounds
     #[arg(long)]
     robust: bool,
-    /// The conventions by which the code is loaded
-    #[arg(long, default_value = "pal")]
-    abi: Abi,
+    /// The conventions by which the code is loaded [default: pal]
+    #[arg(long)]
+    abi: Option<Abi>,
     /// Compiles each half blind and links them; falls back to a whole compile if they cannot serve the state
     #[arg(long)]
     linked: bool,
     /// As --linked, taking parts from a cache file and adding those that it lacks
     #[arg(long, value_name = "FILE")]
     cache: Option<PathBuf>,
+    /// Writes each pipeline to a folder as a .pipe file, before compiling it [default: $GCNC_DUMP]
+    #[arg(long, value_name = "DIR")]
+    dump: Option<PathBuf>,
     /// The threads for --list [default: one per core]
     #[arg(short, value_name = "N")]
     jobs: Option<usize>,
@@ -91,47 +95,27 @@ struct Inputs {
     machine: Machine,
 }
 
-/// One pipeline to compile.
-struct Job {
-    line: String,
-    shaders: Vec<PathBuf>,
-    output: Option<PathBuf>,
-}
-
-impl Job {
-    fn from_line(line: &str) -> Job {
-        let mut shaders: Vec<PathBuf> = line.split_whitespace().map(PathBuf::from).collect();
-        let output = matches!(&shaders[..], [_, .., flag, _] if flag == Path::new("-o"))
-            .then(|| shaders.split_off(shaders.len() - 2).remove(1));
-        Job { line: line.into(), shaders, output }
-    }
-}
-
 /// What the pipelines of one command share.
 struct Batch<'a> {
     inputs: &'a Inputs,
-    linker: Option<Linker>,
+    compiler: Compiler,
     state: Option<gcnc_frontend::pipe::Pipe>,
 }
 
 impl<'a> Batch<'a> {
     fn new(inputs: &'a Inputs) -> Result<Self, Failure> {
-        let open = |path: &Path| {
-            Cache::open(path)
-                .or_else(|error| Cache::open_read_only(path).map_err(|_| Failure::input(path.display(), error)))
-        };
-        let cached = inputs.cache.as_deref().map(open).transpose()?.map(Linker::with_cache);
         Ok(Batch {
             inputs,
-            linker: cached.or(inputs.linked.then(Linker::default)),
+            compiler: compiler(inputs.cache.as_deref(), inputs.dump.clone())?,
             state: inputs.state.as_deref().map(job::read_pipe).transpose()?,
         })
     }
 
     fn load(&self, job: &Job) -> Result<Loaded, Failure> {
         let Inputs { machine, preprocessor, specialization, abi, .. } = self.inputs;
-        let mut loaded = Loaded::read(&job.shaders, preprocessor, machine.options(), machine.switches.wave.is_some())?;
-        loaded.options.abi = [gcnc::Abi::Pal, gcnc::Abi::Hsa][*abi as usize];
+        let mut loaded = Loaded::read(&job.shaders, preprocessor, machine)?;
+        loaded.options.abi = abi.map_or(loaded.options.abi, |abi| [gcnc::Abi::Pal, gcnc::Abi::Hsa][abi as usize]);
+        loaded.linked |= self.inputs.linked || self.inputs.cache.is_some();
         for module in &mut loaded.modules {
             if let (Some(pipe), Ok(stage)) = (&self.state, module.shader().stage()) {
                 module.specialization = pipe.specialization(stage).into();
@@ -145,8 +129,9 @@ impl<'a> Batch<'a> {
     }
 
     fn compile(&self, loaded: &Loaded, shaders: &[gcnc::Shader]) -> Result<Pipeline, gcnc::Error> {
-        let whole = || gcnc::compile(shaders, &loaded.state, &loaded.options);
-        match self.linker.as_ref().map(|linker| linker.compile(shaders, &loaded.state, &loaded.options)) {
+        let request = Request::new(shaders, &loaded.state, &loaded.options);
+        let whole = || self.compiler.compile(&request);
+        match loaded.linked.then(|| self.compiler.compile_linked(&request)) {
             Some(Err(error)) if error.kind == ErrorKind::Unserved => whole()
                 .map(|mut pipeline| (pipeline.warnings.push(format!("{error}; it was compiled whole")), pipeline).1),
             linked => linked.unwrap_or_else(whole),
@@ -160,25 +145,34 @@ impl<'a> Batch<'a> {
         work: impl Fn(&Job) -> Result<Vec<u8>, Failure> + Sync,
     ) -> Result<Vec<Failure>, Failure> {
         let inputs = self.inputs;
-        let jobs = match inputs.list.as_deref().map(files::read).transpose()? {
-            Some(list) => {
-                let text = String::from_utf8_lossy(&list);
-                text.trim_start_matches('\u{feff}')
-                    .lines()
-                    .filter(|line| !line.trim().is_empty())
-                    .map(Job::from_line)
-                    .collect()
-            }
+        let (mut jobs, mut failures) = (Vec::new(), Vec::new());
+        match &inputs.list {
+            Some(path) => list::read(path)?.into_iter().for_each(|line| match line {
+                Ok(job) => jobs.push(job),
+                Err(failure) => failures.push(failure),
+            }),
             None => {
                 let names: Vec<_> = inputs.shaders.iter().map(|path| path.to_string_lossy()).collect();
-                vec![Job { line: names.join(" "), shaders: inputs.shaders.clone(), output }]
+                jobs.push(Job { line: names.join(" "), shaders: inputs.shaders.clone(), output });
             }
-        };
+        }
         let results = in_parallel(&pool(inputs.jobs.or((jobs.len() < 2).then_some(1))), &jobs, |job| {
             guarded(&job.line, || work(job))
         });
-        Ok(results.into_iter().filter_map(|result| result.and_then(|text| files::print(&text)).err()).collect())
+        failures.extend(results.into_iter().filter_map(|result| result.and_then(|text| files::print(&text)).err()));
+        Ok(failures)
     }
+}
+
+/// A compiler with a cache file and a folder for dumps, if there are any.
+pub fn compiler(cache: Option<&Path>, dumps: Option<PathBuf>) -> Result<Compiler, Failure> {
+    let mut compiler = Compiler::new();
+    if let Some(path) = cache {
+        let cache = Cache::open(path).or_else(|error| Cache::open_read_only(path).map_err(|_| error));
+        compiler = compiler.with_cache(cache.map_err(crate::cache::at(path))?);
+    }
+    let dumps = dumps.or_else(|| Some(std::env::var_os("GCNC_DUMP").filter(|folder| !folder.is_empty())?.into()));
+    Ok(dumps.into_iter().fold(compiler, Compiler::with_dumps))
 }
 
 /// So many threads, or one per core; none if there is to be only this one.
@@ -202,12 +196,13 @@ pub fn compile(arguments: &Compile) -> Result<Vec<Failure>, Failure> {
         (Batch::new(&arguments.inputs)?, arguments.beside.as_deref().map(link::read_part).transpose()?);
     batch.each(arguments.output.clone(), |job| {
         let loaded = batch.load(job)?;
-        let mut bytes = code_object(arguments, &batch, job, &loaded, beside.as_ref())
+        let dumped = loaded.beside.as_deref().map(link::read_part).transpose()?;
+        let mut bytes = code_object(arguments, &batch, job, &loaded, beside.as_ref().or(dumped.as_ref()))
             .map_err(|error| loaded.failure(&job.line, &error))?;
         if arguments.assembly {
             bytes = gcnc::disassemble(&bytes).map_err(|error| loaded.failure(&job.line, &error))?.into_bytes();
         }
-        let first = job::split_entry(&job.shaders[0]).0;
+        let first = form::split_entry(&job.shaders[0]).0;
         match job.output.clone().or_else(|| (!arguments.assembly && first != "-").then(|| first.with_extension("elf")))
         {
             Some(path) if path != Path::new("-") => files::write(&path, &bytes).map(|()| Vec::new()),
@@ -231,30 +226,30 @@ fn code_object(
     let one_half =
         shaders.len() == 1 || shaders.iter().all(|shader| shader.stage().is_ok_and(|stage| stage < Stage::Fragment));
     if arguments.relocatable || loaded.unlinked && one_half {
-        let mut request = PartRequest::new(&shaders, &loaded.state, &loaded.options);
-        request.other = beside;
-        return Ok(request.compile()?.to_elf());
+        let part = batch.compiler.compile_part(&Request::new(&shaders, &loaded.state, &loaded.options), beside)?;
+        warn(&job.line, part.warnings());
+        return Ok(part.to_elf());
     }
     let pipeline = batch.compile(loaded, &shaders)?;
     warn(&job.line, &pipeline.warnings);
     if arguments.verbose {
         pipeline.statistics.iter().for_each(|figures| eprintln!("{}: {figures:?}", job.line));
-        batch.linker.iter().for_each(|_| eprintln!("{}: parts compiled: {}", job.line, pipeline.compiled_parts));
+        if loaded.linked {
+            eprintln!("{}: parts compiled: {}", job.line, pipeline.compiled_parts);
+        }
     }
     Ok(pipeline.elf)
 }
 
 /// Links a fragment shader's blind part with a part for the other half that is fitted to it.
-fn fragment_first(linker: &Linker, loaded: &Loaded, shaders: &[gcnc::Shader]) -> Result<Pipeline, gcnc::Error> {
+fn fragment_first(compiler: &Compiler, loaded: &Loaded, shaders: &[gcnc::Shader]) -> Result<Pipeline, gcnc::Error> {
     let (fragment, others): (Vec<_>, Vec<_>) =
         shaders.iter().partition(|shader| shader.stage().is_ok_and(|stage| stage == Stage::Fragment));
     let (known, mut parts) = (loaded.state.bounded(), Vec::new());
     for half in [fragment, others].iter().filter(|half| !half.is_empty()) {
-        let mut request = PartRequest::new(half, &known, &loaded.options);
-        request.other = parts.first();
-        parts.push(request.compile()?);
+        parts.push(compiler.compile_part(&Request::new(half, &known, &loaded.options), parts.first())?);
     }
-    linker.link(&parts.iter().collect::<Vec<_>>(), &loaded.state, &[])
+    compiler.link(&parts.iter().collect::<Vec<_>>(), &loaded.state, &[])
 }
 
 pub fn stats(arguments: &Stats) -> Result<Vec<Failure>, Failure> {
@@ -266,9 +261,9 @@ pub fn stats(arguments: &Stats) -> Result<Vec<Failure>, Failure> {
         // From SPIR-V in memory to an ELF in memory.
         let timed = || {
             let start = Instant::now();
-            let pipeline = match batch.linker.as_ref().filter(|_| arguments.fragment_first) {
-                Some(linker) => fragment_first(linker, &loaded, &shaders),
-                None => batch.compile(&loaded, &shaders),
+            let pipeline = match arguments.fragment_first {
+                true => fragment_first(&batch.compiler, &loaded, &shaders),
+                false => batch.compile(&loaded, &shaders),
             };
             Ok((pipeline.map_err(|error| loaded.failure(&job.line, &error))?, start.elapsed()))
         };

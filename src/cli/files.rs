@@ -12,6 +12,10 @@ pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     bytes.map_err(|error| Failure::input(path.display(), error))
 }
 
+pub fn read_text(path: &Path) -> Result<String, Failure> {
+    gcnc_frontend::text::decode(&read(path)?).map_err(|error| Failure::input(path.display(), error))
+}
+
 pub fn print(bytes: &[u8]) -> Result<(), Failure> {
     write(Path::new("-"), bytes)
 }

@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use gcnc::internal::Recipe;
 use gcnc::{Options, Overrides, Shader, State, WaveSize};
 use gcnc_frontend::pipe::{self, Language, Pipe};
 use gcnc_frontend::{asm, glsl};
 
 use crate::constants::{self, Literal};
-use crate::{Failure, files, warn};
+use crate::form::{self, Form, Input};
+use crate::{Failure, Machine, files, warn};
 
-const SPIRV_MAGIC: u32 = 0x0723_0203;
 /// Amber's and LLPC's assembly text says nothing of its version.
 const SPIRV_MINOR: u8 = 6;
 
@@ -22,6 +23,13 @@ pub struct Preprocessor {
     /// Defines a GLSL macro
     #[arg(short = 'D', value_name = "NAME[=VALUE]")]
     define: Vec<String>,
+    /// The stage of GLSL whose name does not say, as a suffix such as vert, frag or comp
+    #[arg(long, value_name = "SUFFIX", value_parser = stage)]
+    stage: Option<glsl::Stage>,
+}
+
+fn stage(suffix: &str) -> Result<glsl::Stage, &'static str> {
+    glsl::Stage::from_suffix(suffix).ok_or("the stages are vert, tesc, tese, geom, task, mesh, frag and comp")
 }
 
 #[derive(Args)]
@@ -47,6 +55,10 @@ pub struct Loaded {
     pub options: Options,
     /// Whether its file asks for a relocatable part.
     pub unlinked: bool,
+    /// Whether it is a dump of a linked pipeline.
+    pub linked: bool,
+    /// The other half, if it is a dump of a part that was fitted to one.
+    pub beside: Option<PathBuf>,
 }
 
 impl Module {
@@ -59,30 +71,22 @@ impl Module {
 
     /// Reads `FILE` or `FILE,ENTRY`.
     pub fn read(given: &Path, preprocessor: &Preprocessor) -> Result<Module, Failure> {
-        let (path, entry) = split_entry(given);
-        let bytes = files::read(path)?;
-        let words = match binary(&bytes, path)? {
-            Some(words) => words,
-            None if path.extension().is_some_and(|suffix| suffix == "spvasm") => {
-                assemble(&String::from_utf8_lossy(&bytes), path)?
+        Module::of(Input::read(given)?, preprocessor)
+    }
+
+    fn of(Input { path, entry, form }: Input, preprocessor: &Preprocessor) -> Result<Module, Failure> {
+        let words = match form {
+            Form::Spirv(words) => words,
+            Form::Assembly(text) => assemble(&text, &path)?,
+            Form::Glsl(text) => {
+                let cause = "neither SPIR-V nor GLSL of a known stage: give it a suffix such as .comp, or use --stage";
+                let stage =
+                    glsl::Stage::from_path(&path).or(preprocessor.stage).or_else(|| glsl::Stage::from_source(&text));
+                preprocessor.compile(&text, &path, stage.ok_or_else(|| Failure::input(path.display(), cause))?)?
             }
-            None => {
-                let unknown =
-                    || Failure::input(path.display(), "neither SPIR-V nor GLSL with a stage suffix such as .comp");
-                preprocessor.compile(
-                    &String::from_utf8_lossy(&bytes),
-                    path,
-                    glsl::Stage::from_path(path).ok_or_else(unknown)?,
-                )?
-            }
+            Form::Pipe(_) => return Err(Failure::usage("a .pipe file is a pipeline by itself")),
         };
-        Ok(Module {
-            path: path.into(),
-            words,
-            entry: entry.map(String::from),
-            specialization: Vec::new(),
-            overrides: Overrides::default(),
-        })
+        Ok(Module { path, words, entry, specialization: Vec::new(), overrides: Overrides::default() })
     }
 
     /// Gives the constants that it has their values, in their own types.
@@ -95,21 +99,6 @@ impl Module {
             }
         }
         Ok(())
-    }
-}
-
-/// A file's name may have a comma too, so one that exists is taken whole.
-pub fn split_entry(given: &Path) -> (&Path, Option<&str>) {
-    let split = given.to_str().and_then(|text| text.rsplit_once(',')).filter(|_| !given.exists());
-    split.map_or((given, None), |(path, entry)| (Path::new(path), Some(entry)))
-}
-
-fn binary(bytes: &[u8], path: &Path) -> Result<Option<Vec<u32>>, Failure> {
-    let (words, rest) = bytes.as_chunks();
-    let orders = [u32::from_le_bytes, u32::from_be_bytes];
-    match orders.into_iter().find(|order| words.first().is_some_and(|&first| order(first) == SPIRV_MAGIC)) {
-        Some(_) if !rest.is_empty() => Err(Failure::input(path.display(), "the file ends inside a word")),
-        order => Ok(order.map(|order| words.iter().copied().map(order).collect())),
     }
 }
 
@@ -128,65 +117,61 @@ impl Preprocessor {
 }
 
 pub fn is_pipe(path: &Path) -> bool {
-    path.extension().is_some_and(|suffix| suffix == "pipe")
+    form::has_suffix(path, "pipe")
 }
 
 /// A `.pipe` file, with the shaders and the state of any libraries that it names.
 pub fn read_pipe(path: &Path) -> Result<Pipe, Failure> {
-    let read = |path: &Path| {
-        let pipe = pipe::parse(&String::from_utf8_lossy(&files::read(path)?))
-            .map_err(|error| Failure::input(path.display(), error))?;
+    parse_pipe(&files::read_text(path)?, path)
+}
+
+fn parse_pipe(text: &str, path: &Path) -> Result<Pipe, Failure> {
+    let parse = |text: &str, path: &Path| {
+        let pipe = pipe::parse(text).map_err(|error| Failure::input(path.display(), error))?;
         warn(path.display(), &pipe.warnings);
         Ok(pipe)
     };
-    let mut pipe = read(path)?;
-    for name in std::mem::take(&mut pipe.libraries) {
-        pipe.absorb(read(&path.with_file_name(name))?);
+    let mut pipe = parse(text, path)?;
+    for library in std::mem::take(&mut pipe.libraries).into_iter().map(|name| path.with_file_name(name)) {
+        pipe.absorb(parse(&files::read_text(&library)?, &library)?);
     }
     Ok(pipe)
 }
 
 fn pipe_module(shader: pipe::Shader, path: &Path, preprocessor: &Preprocessor) -> Result<Module, Failure> {
-    let (path, bytes) = match shader.in_file {
-        true => files::read(&path.with_file_name(&shader.source))
-            .map(|bytes| (path.with_file_name(&shader.source), bytes))?,
-        false => (path.into(), shader.source.into_bytes()),
-    };
+    let path = if shader.in_file { path.with_file_name(&shader.source) } else { path.into() };
+    let text = || if shader.in_file { files::read_text(&path) } else { Ok(shader.source) };
     let words = match shader.language {
-        Language::Glsl => preprocessor.compile(&String::from_utf8_lossy(&bytes), &path, shader.stage.into())?,
-        Language::Assembly => assemble(&String::from_utf8_lossy(&bytes), &path)?,
-        Language::Binary => binary(&bytes, &path)?.ok_or_else(|| Failure::input(path.display(), "not SPIR-V"))?,
+        Language::Glsl => preprocessor.compile(&text()?, &path, shader.stage.into())?,
+        Language::Assembly => assemble(&text()?, &path)?,
+        Language::Binary => {
+            form::spirv(&files::read(&path)?, &path)?.ok_or_else(|| Failure::input(path.display(), "not SPIR-V"))?
+        }
     };
     Ok(Module { path, words, entry: shader.entry, specialization: shader.specialization, overrides: shader.overrides })
 }
 
 impl Loaded {
-    /// `wave_is_given` keeps the options' wave size from giving way to a file's.
-    pub fn read(
-        paths: &[PathBuf],
-        preprocessor: &Preprocessor,
-        mut options: Options,
-        wave_is_given: bool,
-    ) -> Result<Loaded, Failure> {
-        let path = match paths {
-            [only] if is_pipe(only) => only,
-            _ if paths.iter().any(|path| is_pipe(path)) => {
-                return Err(Failure::usage("a .pipe file is a pipeline by itself"));
-            }
-            _ => {
-                let modules = paths.iter().map(|path| Module::read(path, preprocessor)).collect::<Result<_, _>>()?;
-                return Ok(Loaded { modules, state: State::default(), options, unlinked: false });
-            }
+    /// The flags that were given win over what a file says.
+    pub fn read(paths: &[PathBuf], preprocessor: &Preprocessor, machine: &Machine) -> Result<Loaded, Failure> {
+        let inputs = paths.iter().map(|path| Input::read(path)).collect::<Result<Vec<_>, _>>()?;
+        let [Input { path, form: Form::Pipe(text), .. }] = &inputs[..] else {
+            let modules = inputs.into_iter().map(|input| Module::of(input, preprocessor)).collect::<Result<_, _>>()?;
+            let (state, options) = (State::default(), machine.options());
+            return Ok(Loaded { modules, state, options, unlinked: false, linked: false, beside: None });
         };
-        let pipe = read_pipe(path)?;
-        if let Some(lanes) = pipe.wave.filter(|_| !wave_is_given) {
+        let (pipe, recipe) = (parse_pipe(text, path)?, Recipe::read(text));
+        let Recipe { mut options, linked, beside } =
+            recipe.map_err(|cause| Failure::input(path.display(), cause))?.unwrap_or_default();
+        if let Some(lanes) = pipe.wave {
             options.wave = if lanes == 32 { WaveSize::Wave32 } else { WaveSize::Wave64 };
         }
+        let (mut options, beside) = (machine.over(options), beside.map(|name| path.with_file_name(name)));
         options.vgpr_limit = pipe.vgpr_limit.map_or(options.vgpr_limit, |limit| options.vgpr_limit.min(limit as usize));
         options.sgpr_limit = pipe.sgpr_limit.map_or(options.sgpr_limit, |limit| options.sgpr_limit.min(limit as usize));
         let modules =
             pipe.shaders.into_iter().map(|shader| pipe_module(shader, path, preprocessor)).collect::<Result<_, _>>()?;
-        Ok(Loaded { modules, state: pipe.state, options, unlinked: pipe.unlinked })
+        Ok(Loaded { modules, state: pipe.state, options, unlinked: pipe.unlinked, linked, beside })
     }
 
     pub fn shaders(&self) -> Vec<Shader<'_>> {

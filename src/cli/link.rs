@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::{Linker, Part};
+use gcnc::{Compiler, Part};
 
 use crate::job::{self, Specialization};
 use crate::{Failure, files, warn};
@@ -24,7 +24,7 @@ pub struct Arguments {
 }
 
 pub fn read_part(path: &Path) -> Result<Part, Failure> {
-    Part::from_elf(&files::read(path)?).map_err(|error| Failure::input(path.display(), error))
+    Part::from_elf(&files::read(path)?).map_err(|error| Failure::of(path.display(), &error))
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
@@ -32,7 +32,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let pipe = arguments.state.as_deref().map(job::read_pipe).transpose()?.unwrap_or_default();
     let place = arguments.parts.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(" ");
     let mut constants = Vec::new();
-    for &(stage, constant) in parts.iter().flat_map(|part| &part.constants) {
+    for &(stage, constant) in parts.iter().flat_map(|part| part.constants()) {
         let given = arguments.specialization.constants.iter().rev().find(|given| given.0 == constant.id);
         let given = given.map(|&(id, literal)| literal.bits(id, (constant.bits, constant.numeric))).transpose();
         let in_file = pipe.specialization(stage).iter().find(|given| given.0 == constant.id).map(|given| given.1);
@@ -43,7 +43,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
                 .map(|bits| (stage, constant.id, bits)),
         );
     }
-    let linked = Linker::default().link(&parts.iter().collect::<Vec<_>>(), &pipe.state, &constants);
+    let linked = Compiler::new().link(&parts.iter().collect::<Vec<_>>(), &pipe.state, &constants);
     let pipeline = linked.map_err(|error| Failure::of(&place, &error))?;
     warn(&place, &pipeline.warnings);
     files::write(&arguments.output, &pipeline.elf)

@@ -5,9 +5,9 @@ use gcnc::{Options, ScalarAllocator, Target, Technique, WaveSize};
 
 #[derive(Args)]
 pub struct Machine {
-    /// The GPU; `gcnc targets` lists them
-    #[arg(long, default_value = "gfx1030", value_parser = target)]
-    target: &'static Target,
+    /// The GPU; `gcnc targets` lists them [default: gfx1030]
+    #[arg(long, value_parser = target)]
+    target: Option<&'static Target>,
     #[command(flatten)]
     pub switches: Switches,
 }
@@ -16,7 +16,7 @@ pub struct Machine {
 pub struct Switches {
     /// The lanes of a wave: 32 or 64 [default: 64]
     #[arg(long, value_parser = wave)]
-    pub wave: Option<WaveSize>,
+    wave: Option<WaveSize>,
     /// Spills rather than use more VGPRs
     #[arg(long, value_name = "N")]
     vgpr_limit: Option<usize>,
@@ -26,9 +26,9 @@ pub struct Switches {
     /// Spills rather than fit fewer waves on a SIMD
     #[arg(long, value_name = "N")]
     waves_per_eu: Option<u32>,
-    /// What places the SGPRs: builtin or regalloc2
-    #[arg(long, value_name = "NAME", default_value = "builtin", value_parser = allocator)]
-    allocator: ScalarAllocator,
+    /// What places the SGPRs: builtin or regalloc2 [default: builtin]
+    #[arg(long, value_name = "NAME", value_parser = allocator)]
+    allocator: Option<ScalarAllocator>,
     /// Switches optimisations off
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
     disable: Vec<Technique>,
@@ -45,20 +45,27 @@ pub struct Switches {
 
 impl Machine {
     pub fn options(&self) -> Options {
-        self.switches.options(self.target)
+        self.over(Options::default())
+    }
+
+    /// Some options, changed by the flags that were given.
+    pub fn over(&self, mut options: Options) -> Options {
+        options.target = self.target.unwrap_or(options.target);
+        self.switches.over(options)
     }
 }
 
 impl Switches {
-    pub fn options(&self, target: &'static Target) -> Options {
-        let mut options = Options::default();
-        (options.target, options.wave) = (target, self.wave.unwrap_or(options.wave));
+    pub fn over(&self, mut options: Options) -> Options {
+        options.wave = self.wave.unwrap_or(options.wave);
         options.vgpr_limit = self.vgpr_limit.unwrap_or(options.vgpr_limit);
         options.sgpr_limit = self.sgpr_limit.unwrap_or(options.sgpr_limit);
-        (options.waves_per_eu, options.allocator) = (self.waves_per_eu, self.allocator);
+        options.waves_per_eu = self.waves_per_eu.or(options.waves_per_eu);
+        options.allocator = self.allocator.unwrap_or(options.allocator);
         self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
-        (options.tuning.verify, options.tuning.unroll_threshold) = (self.verify, self.unroll_threshold);
-        options.tuning.loop_thresholds.clone_from(&self.unroll_loop);
+        options.tuning.verify = self.verify;
+        options.tuning.unroll_threshold = self.unroll_threshold.or(options.tuning.unroll_threshold);
+        options.tuning.loop_thresholds.splice(..0, self.unroll_loop.iter().copied());
         options
     }
 }

@@ -66,7 +66,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         return Err(Failure::usage(format!("`{name}` is not a pass, `translate`, `lower` or `all`")));
     }
     let mut printer = Printer { arguments, asked: String::new(), latest: String::new() };
-    let is_mir = path.as_os_str() == "-" || path.extension().is_some_and(|suffix| suffix == "mir");
+    let is_mir = path.as_os_str() == "-" || crate::form::has_suffix(path, "mir");
     match (is_mir, arguments.lower) {
         (true, true) => return Err(Failure::usage("--lower needs a shader, since MIR has no interface")),
         (false, true) => {
@@ -91,8 +91,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 fn read(arguments: &Arguments, is_mir: bool, tuning: &gcnc::Tuning) -> Result<gcnc_mir::Module, Failure> {
     let path = &arguments.input;
     if is_mir {
-        let text = files::read(path)?;
-        return gcnc_mir::parse(&String::from_utf8_lossy(&text)).map_err(|error| Failure::input(path.display(), error));
+        return gcnc_mir::parse(&files::read_text(path)?).map_err(|error| Failure::input(path.display(), error));
     }
     let (source, mut request) = (job::Module::read(path, &arguments.preprocessor)?, gcnc_frontend::Request::default());
     request.entry = source.entry.as_deref();

@@ -41,9 +41,8 @@ pub fn run(arguments: &Arguments) -> Vec<Failure> {
 }
 
 fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Arguments) -> Result<(), Failure> {
-    let (text, folder) = (files::read(path)?, path.parent().unwrap_or(Path::new(".")));
-    let script = Script::parse(&String::from_utf8_lossy(&text), folder)
-        .map_err(|error| Failure::input(path.display(), error))?;
+    let (text, folder) = (files::read_text(path)?, path.parent().unwrap_or(Path::new(".")));
+    let script = Script::parse(&text, folder).map_err(|error| Failure::input(path.display(), error))?;
     let mut session = Session::new(&script, arguments.seed);
     let outcome = session.run(toolchain);
     let has_picture = outcome.as_ref().err().is_none_or(|error| matches!(error.fault, Fault::Expectation(_)));

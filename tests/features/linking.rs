@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use gcnc::state::{self, ColourState, ColourTarget, DescriptorType, Home, Layout, Slot, VertexInput};
-use gcnc::{ErrorKind, Linker, Options, Part, PartRequest, Stage, State};
+use gcnc::{Compiler, ErrorKind, Options, Part, Request, Stage, State};
 use gcnc_runner::driver::*;
 
 use crate::formats::{buffer_binding, colour_formats, elements, premultiply, vertex_formats};
@@ -184,16 +184,19 @@ fn state_that_changes_a_part_changes_its_key() {
         let (mut state, mut known, steps) = (State::default(), std::collections::HashMap::new(), 150);
         for _ in 0..steps {
             change(&mut state, &mut random);
-            let request = PartRequest::new(&shaders, &state, &options);
-            let part = request.compile().unwrap().to_bytes();
-            assert!(*known.entry(request.key().unwrap()).or_insert(part.clone()) == part, "{half:?} under {state:?}");
+            let request = Request::new(&shaders, &state, &options);
+            let part = Compiler::new().compile_part(&request, None).unwrap();
+            assert!(
+                *known.entry(request.part_key(None).unwrap()).or_insert(part.clone()) == part,
+                "{half:?} under {state:?}"
+            );
         }
         assert!((2..steps / 2).contains(&known.len()), "{half:?} has {} keys", known.len());
     }
 }
 
 fn part(words: &[u32], known: &State) -> Part {
-    PartRequest::new(&[gcnc::Shader::new(words)], known, &Options::default()).compile().unwrap()
+    Compiler::new().compile_part(&Request::new(&[gcnc::Shader::new(words)], known, &Options::default()), None).unwrap()
 }
 
 #[test]
@@ -202,7 +205,7 @@ fn state_that_a_part_cannot_serve_is_recoverable() {
         layout(binding = 0) buffer B { int result; }; void main() { result = array.length(); }";
     let (compute, vertex) =
         (part(&spirv(Stage::Compute, text), &State::default()), part(&spirv(Stage::Vertex, VERTEX), &State::default()));
-    let (linker, mut views, mut dynamic) = (Linker::default(), State::default(), State::default());
+    let (linker, mut views, mut dynamic) = (Compiler::new(), State::default(), State::default());
     views.multiview = true;
     let binding = state::Binding { set: 0, binding: 0, ty: DescriptorType::Buffer, count: 1 };
     dynamic.layout =

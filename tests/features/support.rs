@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use gcnc::{Linker, Options, PartRequest, Pipeline, Shader, Stage, State, Target, WaveSize};
+use gcnc::{Compiler, Options, Pipeline, Request, Shader, Stage, State, Target, WaveSize};
 use gcnc_frontend::glsl;
 use gcnc_runner::driver::{self, BufferId, Compiled, Device};
 
@@ -45,7 +45,7 @@ impl<'a> Build<'a> {
     pub fn pipeline(&self, shaders: &[Shader], state: &State) -> Result<Pipeline, gcnc::Error> {
         let first_is_fragment = match self.way {
             Way::Whole => return gcnc::compile(shaders, state, self.options),
-            Way::Blind => return Linker::default().compile(shaders, state, self.options),
+            Way::Blind => return Compiler::new().compile_linked(&Request::new(shaders, state, self.options)),
             way => way == Way::FragmentFirst,
         };
         let (known, mut parts, mut constants) = (state.bounded(), Vec::new(), Vec::new());
@@ -59,11 +59,9 @@ impl<'a> Build<'a> {
                     half.push(shader);
                 }
             }
-            let mut request = PartRequest::new(&half, &known, self.options);
-            request.other = parts.first();
-            parts.push(request.compile()?);
+            parts.push(Compiler::new().compile_part(&Request::new(&half, &known, self.options), parts.first())?);
         }
-        Linker::default().link(&[&parts[0], &parts[1]], state, &constants)
+        Compiler::new().link(&[&parts[0], &parts[1]], state, &constants)
     }
 }
 

@@ -21,8 +21,7 @@ impl IncludeHandler for Includer<'_> {
         let beside = includer.parent().filter(|_| kind == IncludeType::Local);
         beside.into_iter().chain(self.dirs.iter().map(PathBuf::as_path)).find_map(|dir| {
             let path = dir.join(name);
-            let bytes = std::fs::read(&path).ok().filter(|bytes| !bytes.contains(&0))?;
-            let data = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned();
+            let data = crate::text::decode(&std::fs::read(&path).ok()?).unwrap_or_else(|why| format!("#error {why}\n"));
             Some(IncludeResult { name: path.display().to_string(), data })
         })
     }

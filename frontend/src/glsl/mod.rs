@@ -29,10 +29,31 @@ impl Stage {
         }))
     }
 
-    /// The stage of a file called `name.comp` or `name.comp.glsl`.
+    /// The stage of a file called `name.comp`, `name.comp.glsl` or `name.cs`, in any case.
     pub fn from_path(path: &Path) -> Option<Self> {
-        let name = path.file_name()?.to_str()?;
-        Self::from_suffix(name.strip_suffix(".glsl").unwrap_or(name).rsplit_once('.')?.1)
+        const SHORT: [(&str, &str); 6] =
+            [("cs", "comp"), ("vs", "vert"), ("fs", "frag"), ("gs", "geom"), ("tcs", "tesc"), ("tes", "tese")];
+        let name = path.file_name()?.to_string_lossy().to_lowercase();
+        // An editor may have added `.txt`.
+        let name = [".txt", ".glsl"].iter().fold(&name[..], |name, suffix| name.strip_suffix(suffix).unwrap_or(name));
+        let suffix = name.rsplit_once('.')?.1;
+        Self::from_suffix(SHORT.iter().find(|short| short.0 == suffix).map_or(suffix, |short| short.1))
+    }
+
+    /// The stage that `#pragma shader_stage(vertex)` names, or else compute for a shader that has only a workgroup.
+    pub fn from_source(source: &str) -> Option<Self> {
+        let code = || source.lines().map(|line| line.split_once("//").map_or(line, |split| split.0).trim());
+        let named = code().find_map(|line| {
+            let rest = line.strip_prefix("#pragma")?.trim_start().strip_prefix("shader_stage")?;
+            Some(rest.trim().strip_prefix('(')?.strip_suffix(')')?.trim())
+        });
+        let has_workgroup = code().any(|line| line.starts_with("layout") && line.contains("local_size_"));
+        Self::from_suffix(match named {
+            Some("tesscontrol") => "tesc",
+            Some("tesseval") => "tese",
+            Some(name) => name.get(..4)?,
+            None => (has_workgroup && !source.contains("_mesh_shader")).then_some("comp")?,
+        })
     }
 }
 

@@ -110,6 +110,11 @@ const STAGES: [(&str, Option<Stage>); 9] = [
     ("Mesh", None),
 ];
 
+/// What the names of a stage's sections start with.
+pub fn prefix(stage: Stage) -> &'static str {
+    STAGES.iter().find(|known| known.1 == Some(stage)).map_or("", |known| known.0)
+}
+
 /// A section's name, the number of its heading's line, and its lines.
 struct Section<'a> {
     name: &'a str,

@@ -8,8 +8,7 @@ use spirv::{LoopControl, Op};
 use super::module::ends_block;
 use super::ports::Place;
 use super::{Inst, Meaning, Result, Scalars, Translator};
-
-const DEEPEST_CALL: usize = 64;
+use crate::limits;
 
 /// One inlined call.
 struct Frame {
@@ -75,9 +74,8 @@ impl<'a> Translator<'a> {
     /// Translates a function's body in place, and returns its result.
     pub(super) fn inline(&mut self, function: u32, arguments: &[u32]) -> Result<Scalars> {
         let code = self.module.function(function).ok_or_else(|| self.invalid("the callee is not a function"))?;
-        if self.calls.contains(&function) || self.calls.len() == DEEPEST_CALL {
-            return Err(self.invalid("calls are recursive or too deep"));
-        }
+        self.require(!self.calls.contains(&function), "calls are recursive")?;
+        self.within(&limits::CALL_DEPTH, self.calls.len())?;
         self.calls.push(function);
         let parameters = code[1..].iter().take_while(|inst| inst.op == Op::FunctionParameter);
         self.require(parameters.clone().count() == arguments.len(), "a call has the wrong number of arguments")?;

@@ -84,7 +84,7 @@ impl<'a> Translator<'a> {
             Op::Variable | Op::UntypedVariableKHR => self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()),
             _ => self.declare_type(inst).and_then(|done| if done { Ok(()) } else { self.declare_constant(inst) }),
         };
-        let Err(error @ Error::Unsupported { .. }) = result else { return result };
+        let Err(error @ (Error::Unsupported { .. } | Error::Limit { .. })) = result else { return result };
         self.refusals.push(error);
         // A type has no result type before its id.
         self.define(inst.word(usize::from(!inst.op.is_type())), Meaning::Refused(self.refusals.len() as u32 - 1))

@@ -23,11 +23,14 @@ mod values;
 mod variables;
 mod vendor;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use gcnc_mir::{Block, Builder, Label, Object, Tuning, Value};
 use gcnc_pipeline::Interface;
 use smallvec::SmallVec;
 use spirv::Op;
 
+use crate::limits::{self, Limit};
 pub use constants::constant_type;
 pub use declarations::entry_stage;
 use module::{Inst, Module};
@@ -48,7 +51,18 @@ pub enum Error {
         /// How.
         cause: &'static str,
     },
-    /// It uses something that we cannot compile, or is too large.
+    /// It is too large.
+    #[error("word {place}: the shader has {limit}, which is gcnc's limit")]
+    Limit {
+        /// Where.
+        place: u32,
+        /// How.
+        limit: &'static Limit,
+    },
+    /// The caller no longer wants it.
+    #[error("the compile was cancelled")]
+    Cancelled,
+    /// It uses something that we cannot compile.
     #[error("word {place}: unsupported: {feature}")]
     Unsupported {
         /// Where.
@@ -84,6 +98,8 @@ pub struct Request<'a> {
     pub symbolic: bool,
     /// What to change in it.
     pub overrides: Overrides,
+    /// Ends the translation once it is set.
+    pub cancel: Option<&'a AtomicBool>,
 }
 
 /// The scalars of a SPIR-V value, in order.
@@ -137,6 +153,8 @@ struct Translator<'a> {
     end: Label,
     /// The scalars and instructions so far, which inlining and large types may multiply.
     work: usize,
+    /// The work after which the limit and the cancellation are next looked at.
+    next_check: usize,
     /// Whether any storage image, or any buffer, is coherent or volatile.
     has_coherent_images: bool,
     has_coherent_buffers: bool,
@@ -185,6 +203,7 @@ impl<'a> Translator<'a> {
             phi_slots: Vec::new(),
             calls: SmallVec::new(),
             work: 0,
+            next_check: 0,
             has_coherent_images: false,
             has_coherent_buffers: false,
             explicit_workgroup: false,
@@ -219,15 +238,32 @@ impl<'a> Translator<'a> {
         Error::Unsupported { place: self.b.place, feature: feature.into() }
     }
 
+    #[cold]
+    fn exceeds(&self, limit: &'static Limit) -> Error {
+        Error::Limit { place: self.b.place, limit }
+    }
+
+    fn within(&self, limit: &'static Limit, count: usize) -> Result<()> {
+        if count <= limit.most { Ok(()) } else { Err(self.exceeds(limit)) }
+    }
+
     fn require(&self, holds: bool, cause: &'static str) -> Result<()> {
         if holds { Ok(()) } else { Err(self.invalid(cause)) }
     }
 
     /// Counts work against a limit, so that a small module cannot ask for endless time or memory.
     fn spend(&mut self, amount: usize) -> Result<()> {
-        const MOST_WORK: usize = 1 << 24;
         self.work += amount;
-        if self.work > MOST_WORK { Err(self.unsupported("more than 16 million values after inlining")) } else { Ok(()) }
+        if self.work > self.next_check { self.check_work() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn check_work(&mut self) -> Result<()> {
+        self.next_check = self.work + 4096;
+        if self.request.cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            return Err(Error::Cancelled);
+        }
+        self.within(&limits::WORK, self.work)
     }
 
     /// Translates an instruction that is not control flow.

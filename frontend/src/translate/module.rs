@@ -5,10 +5,9 @@ use spirv::{Decoration, Op};
 
 use super::decorations::Decorations;
 use super::{Error, Result};
+use crate::limits;
 
 const HEADER_WORDS: usize = 5;
-/// SPIR-V's own limit on the id bound.
-const MOST_IDS: usize = 1 << 22;
 
 /// An instruction.
 #[derive(Clone, Copy)]
@@ -123,8 +122,11 @@ impl<'a> Module<'a> {
             return Err(Error::Invalid { place: 0, cause: "the header is missing" });
         }
         let bound = words[3] as usize;
-        if bound > MOST_IDS {
-            return Err(Error::Invalid { place: 3, cause: "the id bound is too high" });
+        if words.len() > limits::WORDS.most {
+            return Err(Error::Limit { place: 0, limit: &limits::WORDS });
+        }
+        if bound > limits::IDS.most {
+            return Err(Error::Limit { place: 3, limit: &limits::IDS });
         }
         let mut module = Module {
             bound,

@@ -7,11 +7,10 @@ use spirv::{Dim, Op, StorageClass};
 
 use super::decorations::{Decorations, flag};
 use super::{Inst, Meaning, Result, Translator};
+use crate::limits;
 
-/// Bounds the recursion over types.
-const DEEPEST: u8 = 64;
 /// The most scalars of a value or a promoted variable.
-pub const MOST_SCALARS: u32 = 1 << 16;
+pub const MOST_SCALARS: u32 = limits::SCALARS.most as u32;
 pub const IMAGE: Type = Type(256);
 /// The descriptor of a buffer or a sampler.
 pub const SHORT_DESCRIPTOR: Type = Type(128);
@@ -124,7 +123,7 @@ impl<'a> Translator<'a> {
             }
             _ => return Ok(false),
         };
-        self.require(info.depth <= DEEPEST, "a type is too deep")?;
+        self.within(&limits::TYPE_DEPTH, info.depth.into())?;
         match (self.meaning(id), info.shape) {
             (Meaning::Nothing, _) => {
                 self.types.push(info);
@@ -199,7 +198,7 @@ impl<'a> Translator<'a> {
     /// A type that is small enough to split.
     pub(super) fn splittable(&self, id: u32) -> Result<TypeInfo<'a>> {
         let info = *self.type_info(id)?;
-        if info.scalars > MOST_SCALARS { Err(self.unsupported("a value of more than 65536 scalars")) } else { Ok(info) }
+        self.within(&limits::SCALARS, info.scalars as usize).map(|()| info)
     }
 
     /// The types of a type's scalars.

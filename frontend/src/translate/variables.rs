@@ -9,13 +9,12 @@ use super::decorations::{Decorations, flag};
 use super::pointer::{Base, Pointer};
 use super::types::Shape;
 use super::{Inst, Result, Translator};
+use crate::limits;
 
 /// A larger variable with an array starts in private memory, since a dynamic index costs a select per element.
 const MOST_SELECTED_SCALARS: u32 = 4;
 /// The descriptors that the default layout gives an array of unknown length.
 const UNSIZED_ARRAY: u32 = 1024;
-/// As many as an access can tell apart.
-const MOST_OBJECTS: usize = (1 << 20) - 1;
 
 impl Translator<'_> {
     /// Declares a variable. `listed` says that the entry point names it.
@@ -73,13 +72,12 @@ impl Translator<'_> {
     }
 
     fn reserve(&mut self, space: Space, bytes: u32) -> Result<(Base, u32)> {
-        let total = &mut self.reserved[usize::from(space == Space::Private)];
-        let (start, bytes) = (total.next_multiple_of(8), bytes.min(1 << 30).next_multiple_of(4));
-        *total = start + bytes;
-        if *total > 1 << 30 || self.objects.len() == MOST_OBJECTS {
-            *total = start;
-            return Err(self.unsupported("so much memory for variables"));
-        }
+        let which = usize::from(space == Space::Private);
+        let start = self.reserved[which].next_multiple_of(8);
+        self.within(&limits::VARIABLE_BYTES, start.saturating_add(bytes) as usize)?;
+        self.within(&limits::VARIABLES, self.objects.len() + 1)?;
+        let bytes = bytes.next_multiple_of(4);
+        self.reserved[which] = start + bytes;
         self.objects.push(Object { space, start, bytes });
         Ok((Base::Memory(Access { space, object: self.objects.len() as u32, ..Access::default() }, None), start))
     }
@@ -165,7 +163,7 @@ impl Translator<'_> {
             invariant: uniform
                 || (flags | all) & flag::NON_WRITABLE != 0 && any & (flag::COHERENT | flag::ALIASED) == 0,
             coherent: any & flag::COHERENT != 0 && !uniform,
-            object: (self.interface.bindings.len() + 1).min(MOST_OBJECTS) as u32,
+            object: (self.interface.bindings.len() + 1).min(limits::VARIABLES.most) as u32,
             restrict: (flags | all) & flag::RESTRICT != 0,
             ..Access::default()
         };

@@ -86,9 +86,9 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     let (options, tuning) = (&config.options, &config.options.tuning);
     let mut program = select::select(function, config)?;
     dead::remove(&mut program, config.hands_on_exec());
-    observer.after("select", None);
+    end_step("select", observer)?;
     let (ranges, budget) = order(&mut program, config);
-    observer.after("schedule", None);
+    end_step("schedule", observer)?;
     let mut allocator = Allocator::new(&program, ranges);
     let placed = match options.allocator {
         ScalarAllocator::Builtin => None,
@@ -101,7 +101,7 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     if tuning.verifies() && check::find_fault(&program, &place).is_some() {
         return Err(Error::Allocation);
     }
-    observer.after("allocate", None);
+    end_step("allocate", observer)?;
 
     let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * banks[Bank::Vector as usize].slots as u32;
     let mut prologue = Vec::new();
@@ -121,7 +121,7 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         scalar_loads_see_stores: program.scalar_loads_see_stores,
     };
     let code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
-    observer.after("finish", None);
+    end_step("finish", observer)?;
     let uses_spares = code.has_long_branches || scratch_bytes > 0;
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
     let relocations = code.literals.iter().map(|&(offset, index)| (offset, program.symbols[index as usize])).collect();
@@ -133,6 +133,11 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         by_regalloc2: placed.is_some(),
         relocations,
     })
+}
+
+fn end_step(step: &'static str, observer: &mut dyn Observer) -> Result<(), Error> {
+    observer.after(step, None);
+    if observer.cancelled() { Err(gcnc_mir::PassError::Cancelled.into()) } else { Ok(()) }
 }
 
 /// Brings the instructions into their final order, and gives their live ranges.

@@ -62,6 +62,9 @@ pub enum PassError {
     /// The shader grows past a limit.
     #[error("the shader has more than {0} instructions after inlining")]
     TooLarge(usize),
+    /// The observer no longer wants the result.
+    #[error("the compile was cancelled")]
+    Cancelled,
     /// A step left MIR that does not verify: a bug in gcnc.
     #[error("after {0}: {1}")]
     Broken(&'static str, VerifyError),
@@ -74,6 +77,11 @@ pub enum PassError {
 pub trait Observer {
     /// A step has ended. Those that work on MIR show it.
     fn after(&mut self, step: &'static str, module: Option<&Module>);
+
+    /// Whether the compile should stop. It is asked after each step.
+    fn cancelled(&self) -> bool {
+        false
+    }
 }
 
 /// Sees nothing.
@@ -115,6 +123,9 @@ pub fn end_step(
     observer: &mut dyn Observer,
 ) -> Result<(), PassError> {
     observer.after(step, Some(module));
+    if observer.cancelled() {
+        return Err(PassError::Cancelled);
+    }
     if tuning.verifies() { verify(module).map_err(|error| PassError::Broken(step, error)) } else { Ok(()) }
 }
 

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use gcnc::cache::{Cache, Entry, Key};
-use gcnc::{Cached, GlueRequest, Options, Part, PartRequest, State, Target};
+use gcnc::internal::{GlueRequest, Stored};
+use gcnc::{Compiler, Options, Part, Request, State, Target};
 
 use super::possibilities::Possibilities;
 use super::{at, sort};
@@ -59,7 +60,7 @@ fn find_shaders(inputs: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
             let (kind, path) = entry.and_then(|entry| Ok((entry.file_type()?, entry.path()))).map_err(at(&folder))?;
             if kind.is_dir() {
                 folders.push(path);
-            } else if path.extension().is_some_and(|suffix| suffix == "spv") {
+            } else if crate::form::has_suffix(&path, "spv") {
                 found.push(path);
             }
         }
@@ -158,8 +159,8 @@ impl Build<'_> {
         key.0 % u128::from(count) == u128::from(index - 1)
     }
 
-    fn find(&self, key: Key) -> Option<Cached> {
-        if let Ok(Entry::Intact(bytes)) = self.cache.get(key) { Cached::from_bytes(&bytes) } else { None }
+    fn find(&self, key: Key) -> Option<Stored> {
+        if let Ok(Entry::Intact(bytes)) = self.cache.get(key) { Stored::from_bytes(&bytes) } else { None }
     }
 
     /// A shader's blind parts, and the families of its variants.
@@ -182,12 +183,12 @@ impl Build<'_> {
         {
             let mut family = Family {
                 module: module.clone(),
-                options: self.arguments.switches.options(target),
+                options: self.arguments.switches.over(Options::new(target)),
                 known,
                 choices: Vec::new(),
             };
             let Some(part) = self.part(&family, &[], varies, &mut entries)? else { continue };
-            for &(_, constant) in part.constants.iter().filter(|constant| constant.1.fixed.is_some()) {
+            for &(_, constant) in part.constants().iter().filter(|constant| constant.1.fixed.is_some()) {
                 let literals = self.possible.constants.get(&constant.id).into_iter().flatten();
                 let values = literals
                     .map(|literal| literal.bits(constant.id, (constant.bits, constant.numeric)))
@@ -221,23 +222,23 @@ impl Build<'_> {
     ) -> Result<Option<Part>, Failure> {
         let (mut shader, failure) = (family.module.shader(), |error| Failure::of(family.module.path.display(), &error));
         shader.specialization = specialization;
-        let request = PartRequest::new(std::slice::from_ref(&shader), family.known, &family.options);
-        let key = request.key().map_err(failure)?;
+        let request = Request::new(std::slice::from_ref(&shader), family.known, &family.options);
+        let key = request.part_key(None).map_err(failure)?;
         let part = match self.find(key) {
-            Some(Cached::Part(part)) => *part,
+            Some(Stored::Part(part)) => part,
             _ if !wanted && !self.is_ours(key) => return Ok(None),
             _ => {
-                let part = request.compile().map_err(failure)?;
-                entries.extend(self.is_ours(key).then(|| (key, Cached::Part(Box::new(part.clone())).to_bytes())));
+                let part = Compiler::new().compile_part(&request, None).map_err(failure)?;
+                entries.extend(self.is_ours(key).then(|| (key, Stored::Part(part.clone()).to_bytes())));
                 part
             }
         };
-        for glue in self.possible.linked.iter().filter(|_| self.is_ours(key)).filter_map(|state| part.glue(0, state)) {
-            let request = GlueRequest::new(&glue, part.target, family.options.wave);
+        let states = self.possible.linked.iter().filter(|_| self.is_ours(key));
+        for request in states.flat_map(|state| GlueRequest::all(&part, state)) {
             let (key, known) = (request.key(), &self.glue);
             // A state that this shader cannot be linked for is no fault of the shader's.
             if known.lock().unwrap_or_else(PoisonError::into_inner).insert(key) && self.find(key).is_none() {
-                entries.extend(request.compile().ok().map(|code| (key, Cached::Glue(code).to_bytes())));
+                entries.extend(request.compile().ok().map(|code| (key, Stored::Glue(code).to_bytes())));
             }
         }
         Ok(Some(part))
@@ -249,6 +250,7 @@ impl Build<'_> {
         if !entries.is_empty() {
             self.cache
                 .store(entries.iter().map(|(key, bytes)| (*key, &bytes[..])))
+                .and_then(|()| self.cache.sync())
                 .map_err(at(&self.arguments.output))?;
         }
         if self.arguments.verbose {

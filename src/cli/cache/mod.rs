@@ -6,8 +6,8 @@ mod possibilities;
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use gcnc::Cached;
 use gcnc::cache::{Cache, Entry};
+use gcnc::internal::Stored;
 
 use crate::{Failure, files};
 
@@ -36,7 +36,7 @@ pub enum Command {
     },
 }
 
-fn at(path: &Path) -> impl Fn(std::io::Error) -> Failure {
+pub fn at(path: &Path) -> impl Fn(std::io::Error) -> Failure {
     move |error| Failure::input(path.display(), error)
 }
 
@@ -48,14 +48,14 @@ pub fn run(command: &Command) -> Result<Vec<Failure>, Failure> {
                 .iter()
                 .map(|path| Cache::open_read_only(path).map_err(at(path)))
                 .collect::<Result<Vec<_>, _>>()?;
-            sort(&Cache::open(output).map_err(at(output))?, output, &others).map(|()| Vec::new())
+            sort(&Cache::open(output).map_err(at(output))?, output, &Vec::from_iter(&others)).map(|()| Vec::new())
         }
         Command::List { cache } => inspect(cache, true),
         Command::Verify { cache } => inspect(cache, false),
     }
 }
 
-fn sort(cache: &Cache, path: &Path, others: &[Cache]) -> Result<(), Failure> {
+fn sort(cache: &Cache, path: &Path, others: &[&Cache]) -> Result<(), Failure> {
     let damaged = cache.merge(others).map_err(at(path))?;
     crate::warn(
         path.display(),
@@ -70,11 +70,12 @@ fn inspect(path: &Path, lists: bool) -> Result<Vec<Failure>, Failure> {
     let (keys, mut rows, mut failures) = (cache.keys(), String::from("key\tbytes\ttarget\tcontents\n"), Vec::new());
     for &key in &keys {
         let bytes = if let Entry::Intact(bytes) = cache.get(key).map_err(at(path))? { bytes } else { Vec::new() };
-        let (target, contents) = match Cached::from_bytes(&bytes) {
-            Some(Cached::Part(part)) => {
-                (part.target.name, part.stages().map(|stage| stage.name()).collect::<Vec<_>>().join(", "))
+        let (target, contents) = match Stored::from_bytes(&bytes) {
+            Some(Stored::Part(part)) => {
+                (part.target().name, part.stages().map(|stage| stage.name()).collect::<Vec<_>>().join(", "))
             }
-            Some(Cached::Glue(_)) => ("", "prolog or epilog".into()),
+            Some(Stored::Whole(_)) => ("", "whole pipeline".into()),
+            Some(Stored::Glue(_)) => ("", "prolog or epilog".into()),
             None if bytes.is_empty() => {
                 failures.push(Failure::input(path.display(), format!("entry {key} is damaged")));
                 ("", "damaged".into())

@@ -30,10 +30,10 @@ pub struct Possibilities {
 
 impl Possibilities {
     pub fn read(path: Option<&Path>) -> Result<Possibilities, Failure> {
-        let bytes = path.map(files::read).transpose()?.unwrap_or_default();
+        let text = path.map(files::read_text).transpose()?.unwrap_or_default();
         let path = path.unwrap_or(Path::new(""));
         let wrong = |problem: String| Failure::input(path.display(), problem);
-        let file: File = toml::from_str(&String::from_utf8_lossy(&bytes)).map_err(|error| wrong(error.to_string()))?;
+        let file: File = toml::from_str(&text).map_err(|error| wrong(error.to_string()))?;
         let id = |text: String| text.parse().map_err(|_| wrong(format!("the constant's ID `{text}` is not a number")));
         let constants =
             file.constants.into_iter().map(|(text, values)| Ok((id(text)?, values))).collect::<Result<_, _>>()?;
