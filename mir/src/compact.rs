@@ -17,8 +17,11 @@ pub(crate) fn compact(mut function: Function, mut phis: Vec<(Block, Value)>) -> 
     let mut phis = phis.into_iter().filter(|phi| live[phi.1.index()]).peekable();
     let old = std::mem::take(&mut function.blocks);
     let (mut blocks, mut renamed) = (Vec::<BlockData>::with_capacity(old.len()), Vec::with_capacity(old.len()));
+    let (count, mut own) = (old.len(), 0..0);
     for (index, data) in old.into_iter().enumerate() {
-        let (block, own) = (Block::new(index), data.insts.start as usize..data.insts.end as usize);
+        // Constants and phis may have been made while no block was open.
+        own = own.end..if index + 1 == count { live.len() } else { data.insts.end as usize };
+        let block = Block::new(index);
         match (blocks.last_mut(), &data.preds[..]) {
             (Some(last), &[pred]) if pred.index() + 1 == index && last.succs.len() == 1 => {
                 rest.pop();
@@ -29,7 +32,9 @@ pub(crate) fn compact(mut function: Function, mut phis: Vec<(Block, Value)>) -> 
         while let Some((_, phi)) = phis.next_if(|phi| phi.0 == block) {
             rest.push(phi);
         }
-        for ((index, inst), _) in own.clone().zip(&function.insts[own.clone()]).zip(&live[own]).filter(|it| *it.1) {
+        for ((index, inst), _) in
+            own.clone().zip(&function.insts[own.clone()]).zip(&live[own.clone()]).filter(|it| *it.1)
+        {
             match inst.op {
                 Op::Phi => {}
                 op if floats(op) => order.push(Value::new(index)),

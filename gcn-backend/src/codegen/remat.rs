@@ -1,36 +1,40 @@
 //! Where too many registers are live, loads constants and descriptors again near their uses instead of keeping them.
 
+use std::cmp::Reverse;
+
 use gcnc_isa::Class;
 
-use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs};
+use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs, each_register};
 use super::liveness::Liveness;
 
 /// A reloaded value serves the uses in its block that come within so many instructions of each other.
 const REUSE: usize = 32;
 /// How many loads may lead to one another: a constant, its buffer's descriptor, and that one's address.
 const DEEPEST: u32 = 3;
+/// The registers of each bank that are left for the reloaded values themselves.
+const RELOADS: [i32; 2] = [8, 0];
 /// The work that choosing may take, for each instruction.
 const STEPS: usize = 64;
 
 const NONE: u32 = u32::MAX;
-const SEVERAL: u32 = u32::MAX - 1;
 
 /// Brings the pressure down towards `limits`. Returns whether anything has changed.
 pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> bool {
     if !(0..2).any(|bank| pressure[bank].iter().any(|&count| count > limits[bank])) {
         return false;
     }
-    let origins = choose(program, ranges, pressure, limits);
-    if origins.iter().all(Option::is_none) {
+    let origins = choose(program, ranges, pressure, [0, 1].map(|bank| limits[bank] - RELOADS[bank]));
+    if origins.is_empty() {
         return false;
     }
-    let latest = vec![None; origins.len()];
+    let mut origin_of = vec![NONE; program.group_of.len()];
+    (0..).zip(&origins).for_each(|(index, origin)| origin_of[origin.result.indices()].fill(index));
     let (old, blocks) = (std::mem::take(&mut program.insts), program.blocks.clone());
-    let mut reloader = Reloader { program, origins, latest, block_start: 0 };
+    let mut reloader = Reloader { program, origins, origin_of, block_start: 0 };
     for (block, insts) in blocks.into_iter().enumerate() {
         reloader.block_start = reloader.program.insts.len();
         for inst in &old[insts] {
-            reloader.reload_sources(inst, 0);
+            reloader.reload_sources(inst);
             reloader.program.insts.push(*inst);
         }
         reloader.program.blocks[block] = reloader.block_start..reloader.program.insts.len();
@@ -38,79 +42,85 @@ pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32
     true
 }
 
-/// An instruction that can be repeated, with the operands that it had at first.
-type Origin = (MachineInst, [Arg; 2]);
+/// An instruction that can be repeated, with its result and the operands that it had at first.
+#[derive(Clone, Copy)]
+struct Origin {
+    inst: MachineInst,
+    result: Regs,
+    sources: [Arg; 2],
+    /// Its latest copy, and where that was last used.
+    latest: Option<(Regs, usize)>,
+}
 
-/// For each group that is to be reloaded, its definition.
-fn choose(program: &Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> Vec<Option<Origin>> {
-    let mut defined_at = vec![NONE; program.groups.len()];
-    for (index, inst) in (0..).zip(&program.insts) {
-        for regs in program.defs(inst).iter().filter_map(|def| def.regs()) {
-            let at = &mut defined_at[program.group_of[regs.first as usize] as usize];
-            *at = if *at == NONE { index } else { SEVERAL };
-        }
+/// The definitions that are to be repeated.
+fn choose(program: &Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> Vec<Origin> {
+    let mut definitions = vec![0u8; program.group_of.len()];
+    for inst in &program.insts {
+        each_register(program.defs(inst), |register| definitions[register] = definitions[register].saturating_add(1));
     }
-    let origin = |group: usize| {
-        let inst = program.insts.get(defined_at[group] as usize)?;
-        let sources = program.sources(inst);
+    let origin = |inst: &MachineInst| {
+        let (result, sources) = (program.defs(inst).first()?.regs()?, program.sources(inst));
         let loads = inst.alias == Alias::Constant && inst.opcode().is_some_and(|opcode| opcode.class() == Class::Smem);
         let repeats = loads || inst.kind == Kind::Copy && matches!(sources, [Arg::Const(_)]);
-        repeats.then(|| (*inst, [sources[0], sources[sources.len() - 1]]))
+        (repeats && result.indices().all(|register| definitions[register] == 1)).then(|| Origin {
+            inst: *inst,
+            result,
+            sources: [sources[0], sources[sources.len().min(2) - 1]],
+            latest: None,
+        })
     };
-    let own = |group: usize| ranges.of_all(program.groups[group].regs);
-    let mut candidates: Vec<usize> = (0..program.groups.len()).filter(|&group| origin(group).is_some()).collect();
-    candidates.sort_by_cached_key(|&group| std::cmp::Reverse(own(group).map(|range| range.len()).sum::<usize>()));
-    let (mut origins, mut steps) = (vec![None; program.groups.len()], STEPS * program.insts.len());
-    for group in candidates {
-        let bank = program.groups[group].regs.bank as usize;
-        let spans = || own(group).map(|range| range.start as usize / 2..range.end as usize / 2);
+    let mut origins: Vec<Origin> = program.insts.iter().filter_map(origin).collect();
+    origins.sort_by_cached_key(|origin| Reverse(ranges.of_all(origin.result).map(|range| range.len()).sum::<usize>()));
+    let mut steps = STEPS * program.insts.len();
+    origins.retain(|origin| {
+        let (pressure, limit) = (&mut pressure[origin.result.bank as usize], limits[origin.result.bank as usize]);
+        let spans = || ranges.of_all(origin.result).map(|range| range.start as usize / 2..range.end as usize / 2);
         let length: usize = spans().map(|span| span.len()).sum();
         steps = steps.saturating_sub(length / 8);
-        if length > REUSE
-            && (steps == 0 || spans().any(|span| pressure[bank][span].iter().any(|&count| count > limits[bank])))
-        {
-            origins[group] = origin(group);
-            spans()
-                .filter(|_| steps > 0)
-                .for_each(|span| pressure[bank][span].iter_mut().for_each(|count| *count -= 1));
+        let helps =
+            length > REUSE && (steps == 0 || spans().any(|span| pressure[span].iter().any(|&count| count > limit)));
+        if helps && steps > 0 {
+            spans().for_each(|span| pressure[span].iter_mut().for_each(|count| *count -= 1));
         }
-    }
+        helps
+    });
     origins
 }
 
 struct Reloader<'a> {
     program: &'a mut Program,
-    origins: Vec<Option<Origin>>,
-    /// By group: its latest copy, and where that was last used.
-    latest: Vec<Option<(Regs, usize)>>,
+    origins: Vec<Origin>,
+    /// By register: its index in `origins`.
+    origin_of: Vec<u32>,
     block_start: usize,
 }
 
 impl Reloader<'_> {
-    fn reload_sources(&mut self, inst: &MachineInst, depth: u32) {
+    fn reload_sources(&mut self, inst: &MachineInst) {
         for index in 0..self.program.sources(inst).len() {
             let source = self.program.sources(inst)[index];
-            self.program.sources_mut(inst)[index] = self.reloaded(source, depth);
+            self.program.sources_mut(inst)[index] = self.reloaded(source, 0);
         }
     }
 
     fn reloaded(&mut self, arg: Arg, depth: u32) -> Arg {
         let Some(regs) = arg.regs().filter(|_| depth < DEEPEST) else { return arg };
-        let group = self.program.group_of[regs.first as usize] as usize;
-        let Some(&Some((origin, sources))) = self.origins.get(group) else { return arg };
-        let (whole, here) = (self.program.groups[group].regs, self.program.insts.len());
-        let recent = self.latest[group].filter(|&(_, used)| used >= self.block_start && here - used <= REUSE);
-        let copy = recent.map_or_else(|| self.load_again(origin, sources, whole, depth), |(copy, _)| copy);
-        self.latest[group] = Some((copy, self.program.insts.len()));
-        copy.slice((regs.first - whole.first) as usize, regs.count.into()).into()
+        let index = self.origin_of.get(regs.first as usize).map_or(NONE, |&index| index) as usize;
+        let Some(&origin) = self.origins.get(index).filter(|origin| regs.indices().end <= origin.result.indices().end)
+        else {
+            return arg;
+        };
+        let here = self.program.insts.len();
+        let recent = origin.latest.filter(|&(_, used)| used >= self.block_start && here - used <= REUSE);
+        let copy = recent.map_or_else(|| self.load_again(origin, depth), |(copy, _)| copy);
+        self.origins[index].latest = Some((copy, self.program.insts.len()));
+        copy.slice((regs.first - origin.result.first) as usize, regs.count.into()).into()
     }
 
-    fn load_again(&mut self, origin: MachineInst, sources: [Arg; 2], whole: Regs, depth: u32) -> Regs {
-        let sources = sources.map(|source| self.reloaded(source, depth + 1));
-        let copy = self.program.fresh(whole.bank, whole.count.into());
-        let written = self.program.defs(&origin)[0].regs().unwrap_or(whole);
-        let result = copy.slice((written.first - whole.first) as usize, written.count.into());
-        let again = *self.program.repeat(origin, result.into());
+    fn load_again(&mut self, origin: Origin, depth: u32) -> Regs {
+        let sources = origin.sources.map(|source| self.reloaded(source, depth + 1));
+        let copy = self.program.fresh(origin.result.bank, origin.result.count.into());
+        let again = *self.program.repeat(origin.inst, copy.into());
         self.program.sources_mut(&again).iter_mut().zip(sources).for_each(|(slot, source)| *slot = source);
         copy
     }

@@ -27,6 +27,7 @@ impl Attribute for Live {
                 let effects = solver.ask::<Effects>(Site::of_function(inst.imm as u32));
                 !effects.is_read_only() || !effects.is_no_sync()
             }
+            Op::CallResult if solver.ask::<Constant>(site) != Constant::Varies => return Live(false),
             _ if program.loaded_part(site).is_some() && solver.is_known_without_load(site) => return Live(false),
             op => matches!(op.effect(), Effect::Writes | Effect::Ends),
         };

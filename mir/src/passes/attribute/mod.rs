@@ -55,10 +55,10 @@ fn decide(solver: &mut Solver, site: Site) -> Option<Change> {
     match inst.op {
         Op::Store | Op::Atomic if program.module.objects.is_empty() => None,
         Op::Store | Op::Atomic | Op::Call => (!solver.get::<Live>(site).0).then_some(Change::Remove),
-        Op::CallResult if !solver.get::<Live>(program.arg(site, 0)).0 => Some(Change::Remove),
-        Op::Phi | Op::Param | Op::CallResult | Op::Eq | Op::Ne | Op::ULt | Op::ULe | Op::SLt | Op::SLe => {
-            constant(solver)
+        Op::CallResult => {
+            constant(solver).or_else(|| (!solver.get::<Live>(program.arg(site, 0)).0).then_some(Change::Remove))
         }
+        Op::Phi | Op::Param | Op::Eq | Op::Ne | Op::ULt | Op::ULe | Op::SLt | Op::SLe => constant(solver),
         Op::Load | Op::Extract => {
             program.loaded_part(site)?;
             constant(solver).or_else(|| solver.settle(|solver| solver.repeatable(site)).map(Change::Repeat))
