@@ -4,8 +4,10 @@ pub mod asm;
 #[cfg(feature = "glsl")]
 pub mod glsl;
 pub mod limits;
+mod lines;
 pub mod pipe;
 pub mod text;
 mod translate;
 
-pub use translate::{Error, Overrides, Request, constant_type, entry_stage, translate};
+pub use lines::{LineMap, line_of};
+pub use translate::{Error, Overrides, Request, constant_type, entry_stage, translate, translate_with_lines};

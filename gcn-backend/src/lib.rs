@@ -11,6 +11,7 @@ use gcnc_isa::{EncodeError, Target, WaveSize};
 use gcnc_mir::{PassError, Tuning};
 
 pub use capabilities::{SUPPORT, Support};
+pub use codegen::{LiveRange, Trace, TracedBlock};
 pub use lower::Context;
 pub use stages::{Compiled, Failure, compile, compile_glue};
 
@@ -56,6 +57,8 @@ pub struct Options {
     pub allocator: ScalarAllocator,
     /// The optimiser's switches.
     pub tuning: Tuning,
+    /// Whether the code object gets DWARF line tables. No instruction changes.
+    pub debug_info: bool,
 }
 
 impl Options {
@@ -76,6 +79,7 @@ impl Default for Options {
             waves_per_eu: None,
             allocator: ScalarAllocator::Builtin,
             tuning: Tuning::default(),
+            debug_info: false,
         }
     }
 }
@@ -83,10 +87,11 @@ impl Default for Options {
 /// Hashes what the code depends on.
 impl std::hash::Hash for Options {
     fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator, ref tuning } = *self;
+        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator, ref tuning, debug_info } =
+            *self;
         (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator).hash(hasher);
         gcnc_mir::Technique::ALL.iter().for_each(|&technique| tuning.has(technique).hash(hasher));
-        (tuning.unroll_threshold, &tuning.loop_thresholds).hash(hasher);
+        (tuning.unroll_threshold, &tuning.loop_thresholds, &tuning.passes, debug_info).hash(hasher);
     }
 }
 

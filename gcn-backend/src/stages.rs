@@ -18,6 +18,8 @@ use crate::{Abi, Context, Error, Options, codegen};
 pub struct Compiled {
     /// Its hardware stages, in the order in which they run.
     pub shaders: Vec<HardwareShader>,
+    /// If the options ask for debug information, how the code of each came about.
+    pub traces: Vec<codegen::Trace>,
     /// Under the HSA ABI, the kernel's arguments.
     pub arguments: Option<Arguments>,
     /// What is wrong with the shaders, but has a harmless meaning.
@@ -80,7 +82,7 @@ pub fn compile(
                 lower::settle_fetch(&mut lowered.module, &mut fetch, &mut lowered.inputs);
                 compiled.fetch = Some(fetch);
             }
-            hardware_shader(lowered, &shaders, context, observer)
+            hardware_shader(lowered, &shaders, context, &mut compiled.traces, observer)
         });
         shader.map(|shader| compiled.shaders.push(shader)).map_err(|error| (stage, error))
     };
@@ -146,6 +148,7 @@ fn hardware_shader(
     lowered: Lowered,
     shaders: &[Shader],
     context: Context,
+    traces: &mut Vec<codegen::Trace>,
     observer: &mut dyn Observer,
 ) -> Result<HardwareShader, Error> {
     let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, .. } = lowered;
@@ -156,7 +159,9 @@ fn hardware_shader(
     if lds_bytes > options.target.lds_bytes {
         return Err(Error::Limit("workgroup memory"));
     }
+    traces.extend(generated.trace);
     Ok(HardwareShader {
+        lines: None,
         instructions: generated.code.instructions as u32,
         relocations: generated
             .relocations

@@ -60,6 +60,8 @@ pub struct Inst {
     pub sources: [Operand; 4],
     /// What an image instruction reads besides.
     pub addresses: Addresses,
+    /// A number by which its maker knows it again. It is not encoded.
+    pub tag: u32,
 }
 
 /// How many of an image instruction's operands come before its addresses.
@@ -70,7 +72,7 @@ impl Inst {
     #[inline]
     pub fn new(opcode: Opcode, defs: &[Operand], sources: &[Operand]) -> Inst {
         let (mods, addresses) = (Modifiers::default(), Addresses::default());
-        let mut inst = Inst { opcode, mods, defs: [Operand::Off; 2], sources: [Operand::Off; 4], addresses };
+        let mut inst = Inst { opcode, mods, defs: [Operand::Off; 2], sources: [Operand::Off; 4], addresses, tag: 0 };
         inst.defs[..defs.len()].copy_from_slice(defs);
         sources.iter().enumerate().for_each(|(index, &source)| inst.put_source(index, source));
         inst

@@ -52,7 +52,7 @@ pub struct Placed {
     pub size: usize,
 }
 
-/// A global symbol. Section zero makes it undefined.
+/// A symbol, which is global unless it stands for a section. Section zero makes it undefined.
 #[derive(Clone, Copy, Default)]
 pub struct Symbol<'a> {
     pub name: &'a str,
@@ -67,6 +67,12 @@ pub struct Symbol<'a> {
 
 pub const STT_OBJECT: u8 = 1;
 pub const STT_FUNC: u8 = 2;
+pub const STT_SECTION: u8 = 3;
+pub const R_AMDGPU_ABS64: u32 = 3;
+pub const R_AMDGPU_ABS32: u32 = 6;
+
+/// An offset, a symbol's number, a type and an addend.
+pub type Relocation = (u64, u32, u32, i64);
 
 /// What the header says of the file.
 pub struct Identity {
@@ -152,7 +158,7 @@ impl File {
         })
     }
 
-    /// Adds a table of symbols, numbered from one, and returns it and the table of their names.
+    /// Adds a table of symbols, numbered from one, and returns it and the table of their names. Local ones come first.
     pub fn symbols(&mut self, dynamic: bool, symbols: &[Symbol]) -> [Placed; 2] {
         const STB_GLOBAL: u8 = 1;
         let (names, name, kind, flags) = match dynamic {
@@ -160,13 +166,14 @@ impl File {
             false => (".strtab", ".symtab", Kind::Symbols, 0),
         };
         let names = self.strings(names, flags, symbols.iter().map(|symbol| symbol.name));
-        let section =
-            Section { name, kind, flags, alignment: 8, link: names.index, info: 1, entry_bytes: SYMBOL_BYTES };
+        let info = 1 + symbols.iter().take_while(|symbol| symbol.kind == STT_SECTION).count() as u32;
+        let section = Section { name, kind, flags, alignment: 8, link: names.index, info, entry_bytes: SYMBOL_BYTES };
         let table = self.section(section, |bytes| {
             bytes.extend_from_slice(&[0; SYMBOL_BYTES]);
             let mut name = 1u32;
             for symbol in symbols {
-                put!(bytes; name, STB_GLOBAL << 4 | symbol.kind, symbol.visibility, symbol.section as u16);
+                let binding = if symbol.kind == STT_SECTION { 0 } else { STB_GLOBAL };
+                put!(bytes; name, binding << 4 | symbol.kind, symbol.visibility, symbol.section as u16);
                 put!(bytes; symbol.value as u64, symbol.size as u64);
                 name += symbol.name.len() as u32 + 1;
             }
@@ -174,12 +181,12 @@ impl File {
         [table, names]
     }
 
-    /// Adds the relocations of a section: each an offset, a symbol's number, a type and an addend.
+    /// Adds the relocations of a section.
     pub fn relocations(
         &mut self,
         name: &'static str,
         [patched, symbols]: [Placed; 2],
-        relocations: impl IntoIterator<Item = (u64, u32, u32, i64)>,
+        relocations: impl IntoIterator<Item = Relocation>,
     ) {
         let (link, info) = (symbols.index, patched.index);
         let section = Section { name, kind: Kind::Relocations, flags: 0, alignment: 8, link, info, entry_bytes: 24 };

@@ -2,6 +2,7 @@
 
 use gcnc_isa::{Generation, Target, WaveSize};
 
+use crate::debug;
 use crate::elf::{self, File, Identity, Kind, Placed, Section, Symbol, flags, put};
 use crate::message::Message;
 use crate::{ComputeLaunch, HardwareShader};
@@ -86,9 +87,13 @@ pub fn write(target: &Target, kernel: Kernel, relocatable: bool) -> Vec<u8> {
         file.bytes[descriptor.offset + ENTRY_OFFSET..][..8].copy_from_slice(&distance.to_le_bytes());
         segments = dynamic_sections(&mut file, &symbols, note, text);
     }
-    let [table, _] = file.symbols(false, &symbols);
+    let base = if relocatable { debug::Base::Relocated(text) } else { debug::Base::Known(text.offset) };
+    let pending = debug::write(&mut file, base, [debug::Function { shader: kernel.shader, offset: 0 }]);
+    let kernel_symbol = 1 + pending.symbols().len() as u32;
+    let [table, _] = file.symbols(false, &pending.symbols().chain(symbols).collect::<Vec<_>>());
+    pending.write(&mut file, table);
     if relocatable {
-        let entry = (ENTRY_OFFSET as u64, 1, R_AMDGPU_REL64, ENTRY_OFFSET as i64);
+        let entry = (ENTRY_OFFSET as u64, kernel_symbol, R_AMDGPU_REL64, ENTRY_OFFSET as i64);
         file.relocations(".rela.rodata", [descriptor, table], [entry]);
     }
     let flags = target.elf_machine | features;

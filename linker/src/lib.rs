@@ -3,6 +3,7 @@
 //! The linker knows no MIR: it names the prologs and epilogs that it needs, and its caller has them compiled.
 
 pub mod cache;
+mod debug;
 mod elf;
 mod glue;
 pub mod hsa;
@@ -13,6 +14,7 @@ mod part;
 mod read;
 mod shader;
 
+pub use debug::{DebugReader, Frame, LineTable};
 pub use glue::{Fetch, Glue, GlueCode};
 pub use link::{LinkError, Linked, Request, link};
 pub use pal::write;

@@ -243,6 +243,7 @@ fn join(shader: &mut HardwareShader, glue: &Glue, code: &GlueCode) {
     shader.instructions += code.instructions;
     (shader.sgprs, shader.vgprs) = (shader.sgprs.max(code.sgprs), shader.vgprs.max(code.vgprs));
     let Glue::Fetch(fetch, _) = glue else {
+        shader.lines.iter_mut().for_each(|lines| lines.rows.push((shader.code.len() as u32, None)));
         shader.code.extend_from_slice(&code.code);
         if let Launch::Pixel(launch) = &mut shader.launch {
             launch.exports = code.exports;
@@ -250,6 +251,7 @@ fn join(shader: &mut HardwareShader, glue: &Glue, code: &GlueCode) {
         return;
     };
     shader.code.splice(0..0, code.code.iter().copied());
+    shader.lines.iter_mut().flat_map(|lines| &mut lines.rows).for_each(|row| row.0 += code.code.len() as u32);
     let last_input = match &mut shader.launch {
         Launch::Hull(launch) => &mut launch.last_vertex_input,
         Launch::Geometry(launch) => &mut launch.last_vertex_input,

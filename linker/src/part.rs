@@ -8,9 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::{Fetch, HardwareShader, ReadError, elf, pal, read};
 
 /// What parts and caches must have been made by. The number after the release counts changes to their encoding.
-pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/1");
+pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/2");
 const NT_GCNC_PART: u32 = 1;
-const R_AMDGPU_ABS32: u32 = 6;
 
 /// A dword of code to which the linker adds a symbol's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,7 +77,10 @@ impl Part {
 
     /// The part that [`Part::to_bytes`] gave these bytes for.
     pub fn from_bytes(bytes: &[u8]) -> Option<Part> {
-        postcard::from_bytes(bytes).ok().filter(|part: &Part| !part.shaders.is_empty())
+        let is_sound = |shader: &HardwareShader| shader.lines.iter().all(|lines| lines.is_sound(shader.code.len()));
+        postcard::from_bytes(bytes)
+            .ok()
+            .filter(|part: &Part| !part.shaders.is_empty() && part.shaders.iter().all(is_sound))
     }
 
     /// A relocatable ELF file. Its code, metadata and relocations are there for tools; a note has the compact form.
@@ -100,7 +102,7 @@ impl Part {
                 (
                     (entry.value + 4 * word as usize) as u64,
                     number as u32,
-                    R_AMDGPU_ABS32,
+                    elf::R_AMDGPU_ABS32,
                     shader.code[word as usize].into(),
                 )
             })

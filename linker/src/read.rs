@@ -13,6 +13,8 @@ use crate::elf::{EM_AMDGPU, NT_AMDGPU_METADATA};
 pub struct Symbol {
     /// Its name.
     pub name: String,
+    /// Its address, which in a file that is not loaded yet is its offset in `.text`.
+    pub address: u64,
     /// Its machine code.
     pub code: Vec<u32>,
     /// The GPU that it is for.
@@ -71,7 +73,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Symbol>, ReadError> {
         let code = section.data_range(symbol.address(), symbol.size()).ok()??;
         let code = code.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
         let wave = if wave_size(&metadata, name) == Some(32) { WaveSize::Wave32 } else { WaveSize::Wave64 };
-        Some(Symbol { name: name.into(), code, target, wave })
+        Some(Symbol { name: name.into(), address: symbol.address(), code, target, wave })
     });
     functions.collect::<Option<_>>().ok_or(ReadError::Damaged("symbol table"))
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use gcnc_isa::{Generation, WaveSize};
 use gcnc_pipeline::{Domain, FloatMode, FragmentModes, Primitive, Spacing, Stage, UserData};
 
-use crate::Relocation;
+use crate::{LineTable, Relocation};
 
 /// The code of one hardware stage.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,6 +16,8 @@ pub struct HardwareShader {
     pub code: Vec<u32>,
     /// What the linker has yet to add to it.
     pub relocations: Vec<Relocation>,
+    /// Where it comes from, if debug information was asked for.
+    pub lines: Option<Box<LineTable>>,
     /// How many instructions that is.
     pub instructions: u32,
     /// The shaders that it was made from.

@@ -93,7 +93,7 @@ pub struct Inst {
     pub ty: Type,
     /// The immediate, whose meaning the operation gives.
     pub imm: u64,
-    /// The word offset of the SPIR-V instruction that it came from.
+    /// The word offset of the SPIR-V instruction that it came from, or under debug information a key to its line.
     pub place: u32,
     pub(crate) arg_count: u32,
     /// Up to three operands, with the last repeated to fill the array. Of more, where they start in the function's list.

@@ -65,6 +65,8 @@ pub struct Tuning {
     pub loop_thresholds: Vec<(u32, u32)>,
     /// Whether to verify MIR after every pass, and each register allocation. Debug builds always do.
     pub verify: bool,
+    /// The passes over MIR, to which one can add one's own.
+    pub passes: crate::Passes,
 }
 
 impl Tuning {

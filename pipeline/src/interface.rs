@@ -192,7 +192,7 @@ pub enum Spacing {
 }
 
 /// Execution modes that either tessellation shader may give.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct TessellationModes {
     /// What is tessellated.
     pub domain: Option<Domain>,
@@ -224,7 +224,7 @@ impl Primitive {
 }
 
 /// A geometry shader's execution modes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct GeometryModes {
     /// The vertices of an input primitive, adjacent ones included.
     pub input_vertices: u32,
@@ -257,7 +257,8 @@ impl Constant {
 }
 
 /// A shader's reflected interface.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Interface {
     /// Its stage.

@@ -5,6 +5,7 @@ mod fields;
 mod format;
 mod interface;
 mod layout;
+mod source;
 mod state;
 mod symbol;
 mod user_data;
@@ -17,6 +18,7 @@ pub use interface::{
     Numeric, Primitive, Spacing, Stage, TessellationModes, compare_locations, location,
 };
 pub use layout::{Binding, DescriptorType, Home, Layout, Slot};
+pub use source::{Position, SourceFile, Sources};
 pub use state::{
     ColourState, ColourTarget, InputRate, Multisample, Robustness, State, Topology, VertexAttribute, VertexBinding,
     VertexInput,

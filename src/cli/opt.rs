@@ -77,7 +77,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         (_, false) => {
             let mut module = read(arguments, is_mir, &options.tuning)?;
             printer.after("translate", Some(&module));
-            let default = || PASSES.iter().copied().filter(|pass| pass.level == Level::Shader).map(Some).collect();
+            let default = || PASSES.iter().filter(|pass| pass.level == Level::Shader).cloned().map(Some).collect();
             for pass in arguments.passes.clone().unwrap_or_else(default).into_iter().flatten() {
                 pass.run(&mut module, &options.tuning, &mut printer)
                     .map_err(|error| Failure::input(path.display(), error))?;

@@ -30,6 +30,16 @@ struct Assembler<'a> {
 
 /// Assembles a module of SPIR-V 1.`minor`. Ids are numbered in the order of their first mention.
 pub fn assemble(text: &str, minor: u8) -> Result<Vec<u32>, Error> {
+    assemble_lines(text, minor).map(|(words, _)| words)
+}
+
+/// The same, with debug information that refers to the text as the file `name`, unless the module has its own.
+pub fn assemble_with_lines(text: &str, minor: u8, name: &str) -> Result<Vec<u32>, Error> {
+    assemble_lines(text, minor).map(|(words, lines)| crate::lines::mark_lines(words, &lines, name, text))
+}
+
+/// The module, and the line of each of its instructions.
+fn assemble_lines(text: &str, minor: u8) -> Result<(Vec<u32>, Vec<usize>), Error> {
     let grammar: HashMap<&str, &Instruction> = INSTRUCTION_TABLE.iter().map(|inst| (inst.opname, inst)).collect();
     let (lines, tokens): (Vec<usize>, Vec<&str>) = tokens(text.trim_start_matches('\u{feff}')).unzip();
     let is_opcode = |token: &str| token.strip_prefix("Op").is_some_and(|name| name.starts_with(char::is_uppercase));
@@ -38,7 +48,7 @@ pub fn assemble(text: &str, minor: u8) -> Result<Vec<u32>, Error> {
         words: vec![spirv::MAGIC_NUMBER, 1 << 16 | u32::from(minor) << 8, 0, 0, 0],
         ..Assembler::default()
     };
-    let mut at = 0;
+    let (mut at, mut origins) = (0, Vec::new());
     while at < tokens.len() {
         let result = (tokens.get(at + 1) == Some(&"=")).then_some(tokens[at]);
         let first = (at + 2 * usize::from(result.is_some())).min(tokens.len() - 1);
@@ -49,10 +59,11 @@ pub fn assemble(text: &str, minor: u8) -> Result<Vec<u32>, Error> {
         assembler
             .instruction(inst, result, &tokens[first + 1..end])
             .map_err(|token| fail(token.unwrap_or(tokens[first])))?;
+        origins.push(lines[at]);
         at = end;
     }
     assembler.words[3] = assembler.ids.len() as u32 + 1;
-    Ok(assembler.words)
+    Ok((assembler.words, origins))
 }
 
 impl<'a> Assembler<'a> {

@@ -133,7 +133,7 @@ impl<'a> Translator<'a> {
         self.spend(block.len())?;
         let phis = block.iter().take_while(|inst| inst.op == Op::Phi).count();
         for (index, &inst) in block.iter().enumerate() {
-            self.b.place = inst.place;
+            self.b.place = self.trail.as_mut().map_or(inst.place, |trail| trail.visit(inst.place));
             match inst.op {
                 Op::LoopMerge | Op::SelectionMerge => {}
                 Op::Phi => {
@@ -143,7 +143,9 @@ impl<'a> Translator<'a> {
                     self.set(inst, &scalars)?;
                 }
                 Op::FunctionCall => {
+                    self.trail.iter_mut().for_each(|trail| trail.enter(self.b.place));
                     let result = self.inline(inst.word(2), inst.from(3))?;
+                    self.trail.iter_mut().for_each(|trail| trail.leave());
                     if !self.b.is_open() {
                         return Ok(());
                     }

@@ -31,9 +31,11 @@ use smallvec::SmallVec;
 use spirv::Op;
 
 use crate::limits::{self, Limit};
+use crate::lines::{LineMap, Trail};
 pub use constants::constant_type;
 pub use declarations::entry_stage;
-use module::{Inst, Module};
+use module::Module;
+pub(crate) use module::{Inst, stream};
 use pointer::Pointer;
 use ports::Output;
 use slots::Slot;
@@ -160,13 +162,45 @@ struct Translator<'a> {
     has_coherent_buffers: bool,
     /// Whether workgroup variables are blocks that overlap.
     explicit_workgroup: bool,
+    /// What gives instructions their places, if they are to have lines.
+    trail: Option<&'a mut Trail>,
 }
 
 /// Translates a module's entry point.
 pub fn translate(words: &[u32], request: Request, tuning: &Tuning) -> Result<(gcnc_mir::Module, Interface)> {
+    translate_along(words, request, tuning, None)
+}
+
+/// The same, with places that a map can take to source positions.
+pub fn translate_with_lines(
+    words: &[u32],
+    request: Request,
+    tuning: &Tuning,
+    map: &mut LineMap,
+) -> Result<(gcnc_mir::Module, Interface)> {
+    let mut trail = map.trail();
+    let (module, interface) = translate_along(words, request, tuning, Some(&mut trail)).map_err(|mut error| {
+        if let Error::Invalid { place, .. } | Error::Unsupported { place, .. } | Error::Limit { place, .. } = &mut error
+        {
+            *place = trail.word(*place);
+        }
+        error
+    })?;
+    map.add(words, &trail, &format!("{}.spvasm", interface.stage.name().replace(' ', "-")));
+    Ok((module, interface))
+}
+
+fn translate_along(
+    words: &[u32],
+    request: Request,
+    tuning: &Tuning,
+    mut trail: Option<&mut Trail>,
+) -> Result<(gcnc_mir::Module, Interface)> {
     let (module, mut pinned) = (Module::read(words)?, Vec::new());
     loop {
         let mut translator = Translator::new(&module, request, &pinned, tuning);
+        trail.iter_mut().for_each(|trail| trail.clear());
+        translator.trail = trail.as_deref_mut();
         let result = translator.entry_point();
         let to_pin = translator.to_pin.take();
         if to_pin.is_empty() {
@@ -207,6 +241,7 @@ impl<'a> Translator<'a> {
             has_coherent_images: false,
             has_coherent_buffers: false,
             explicit_workgroup: false,
+            trail: None,
         }
     }
 

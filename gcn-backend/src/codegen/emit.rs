@@ -22,6 +22,8 @@ struct Emitter<'a, P> {
     /// The current instruction's spilled operands, each with its first slot and staging register.
     staged: SmallVec<[(Regs, usize, usize); 4]>,
     next_staging: [usize; 2],
+    /// One more than the index of the current instruction.
+    tag: u32,
 }
 
 /// The program on physical registers, after a prologue that is already in `insts`.
@@ -36,10 +38,13 @@ pub fn emit(
     let mut starts = Vec::with_capacity(program.blocks.len());
     let next_staging = banks.map(|bank| bank.staging);
     let mut emitter =
-        Emitter { program, place, banks, config, code: &mut insts, staged: SmallVec::new(), next_staging };
+        Emitter { program, place, banks, config, code: &mut insts, staged: SmallVec::new(), next_staging, tag: 0 };
     for block in &program.blocks {
         starts.push(if starts.is_empty() { 0 } else { emitter.code.len() as u32 });
-        program.insts[block.clone()].iter().for_each(|inst| emitter.instruction(inst));
+        for (inst, tag) in program.insts[block.clone()].iter().zip(block.start as u32 + 1..) {
+            emitter.tag = tag;
+            emitter.instruction(inst);
+        }
     }
     Listing { insts, starts }
 }
@@ -50,7 +55,7 @@ fn physical(bank: Bank, first: usize, count: u8) -> Operand {
 
 impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
     fn push(&mut self, opcode: Opcode, defs: &[Operand], sources: &[Operand], imm: u32) {
-        self.code.push(Inst::new(opcode, defs, sources).with_imm(imm as i32));
+        self.code.push(Inst { tag: self.tag, ..Inst::new(opcode, defs, sources).with_imm(imm as i32) });
     }
 
     fn instruction(&mut self, inst: &MachineInst) {
@@ -66,7 +71,7 @@ impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
             (Kind::Copy, ..) => self.copy_opcode(defs[0], sources[0]),
             (Kind::Real(opcode), ..) => opcode,
         };
-        let mut real = Inst { mods: inst.mods, ..Inst::new(opcode, &[], &[]) };
+        let mut real = Inst { mods: inst.mods, tag: self.tag, ..Inst::new(opcode, &[], &[]) };
         for (index, &arg) in sources.iter().enumerate() {
             let operand = match (arg, opcode.sources().get(index)) {
                 (Arg::Const(bits), Some(&kind @ (gcnc_isa::Kind::B64 | gcnc_isa::Kind::F64))) => {

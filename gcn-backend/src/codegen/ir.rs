@@ -152,6 +152,8 @@ pub struct MachineInst {
     pub keeps: bool,
     /// For a memory instruction, what it is ordered with.
     pub alias: Alias,
+    /// The place of the MIR instruction that it was selected for.
+    pub place: u32,
     first: u32,
     defs: u8,
     sources: u8,
@@ -225,6 +227,8 @@ pub struct Program {
     pub depths: Vec<u8>,
     /// Whether a scalar load reads memory that a later store may write.
     pub scalar_loads_see_stores: bool,
+    /// The place that new instructions get.
+    pub place: u32,
 }
 
 impl Program {
@@ -263,8 +267,8 @@ impl Program {
         sources.iter().for_each(|&source| self.args.push(source));
         let pinned = defs.first().is_none_or(|def| def.regs().is_none());
         let (defs, sources) = (defs.len() as u8, sources.len() as u8);
-        let (mods, alias) = (Modifiers::default(), Alias::Coherent);
-        self.insts.push_mut(MachineInst { kind, mods, pinned, keeps: false, alias, first, defs, sources })
+        let (mods, alias, place) = (Modifiers::default(), Alias::Coherent, self.place);
+        self.insts.push_mut(MachineInst { kind, mods, pinned, keeps: false, alias, place, first, defs, sources })
     }
 
     /// Appends a copy of an instruction, with operands of its own and another first result.

@@ -13,6 +13,7 @@ mod schedule;
 mod scratch;
 mod select;
 mod shorten;
+mod trace;
 mod transfer;
 
 use gcnc_isa::WaveSize;
@@ -25,6 +26,7 @@ use budget::Budget;
 use ir::{Bank, Program};
 use liveness::Liveness;
 pub use select::{has_float_atomic, has_shuffle};
+pub use trace::{LiveRange, Trace, TracedBlock};
 
 /// How the hardware starts a shader's waves.
 pub struct Config {
@@ -79,6 +81,8 @@ pub struct Generated {
     pub by_regalloc2: bool,
     /// The byte offset of each dword to which the linker adds a symbol, and that symbol.
     pub relocations: Vec<(u32, u64)>,
+    /// How it came about, if the options ask for debug information.
+    pub trace: Option<Trace>,
 }
 
 /// Runs every step from selection to encoding.
@@ -119,6 +123,7 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
             count => gcnc_isa::Operand::Vector(config.in_flight.start as u8, count as u8),
         },
         scalar_loads_see_stores: program.scalar_loads_see_stores,
+        tags: options.debug_info,
     };
     let code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
     end_step("finish", observer)?;
@@ -126,6 +131,7 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
     let relocations = code.literals.iter().map(|&(offset, index)| (offset, program.symbols[index as usize])).collect();
     Ok(Generated {
+        trace: options.debug_info.then(|| trace::trace(function, &program, place, &code, options)),
         code,
         sgprs: sgprs as u32,
         vgprs: vgprs as u32,

@@ -28,9 +28,9 @@ struct Branch {
 }
 
 /// Gives the machine code.
-pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError> {
+pub fn assemble(program: &Program, target: &Target, tags: bool) -> Result<Code, EncodeError> {
     let words = Vec::with_capacity(2 * program.insts.len() + 8);
-    let mut code = Code { words, instructions: 0, has_long_branches: false, literals: Vec::new() };
+    let mut code = Code { words, instructions: 0, has_long_branches: false, literals: Vec::new(), tags: Vec::new() };
     // For each block, its first word and how many branches come before it.
     let mut starts = Vec::with_capacity(program.blocks());
     let mut branches = Vec::new();
@@ -39,6 +39,9 @@ pub fn assemble(program: &Program, target: &Target) -> Result<Code, EncodeError>
         let mut positions = program.block(block);
         while let Some(at) = positions.next() {
             let (inst, note) = (&program.insts[at], &program.notes[at]);
+            if tags {
+                code.tags.push((code.words.len() as u32, inst.tag));
+            }
             if !note.is_empty() {
                 let mut result = Ok(());
                 note.emit(target, |inst| result = code.push(&inst, target).and(result.clone()));
@@ -163,6 +166,9 @@ impl Layout {
         code.words.extend_from_slice(&short[copied..]);
         for (byte, _) in &mut code.literals {
             *byte += 4 * self.shift(self.branches.partition_point(|branch| 4 * branch.word < *byte as usize)) as u32;
+        }
+        for (word, _) in &mut code.tags {
+            *word += self.shift(self.branches.partition_point(|branch| branch.word < *word as usize)) as u32;
         }
         Ok(code)
     }

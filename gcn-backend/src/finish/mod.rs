@@ -53,6 +53,8 @@ pub struct Settings {
     pub in_flight: gcnc_isa::Operand,
     /// Whether a scalar load reads memory that a later vector store or atomic may write.
     pub scalar_loads_see_stores: bool,
+    /// Whether to fill in [`Code::tags`].
+    pub tags: bool,
 }
 
 /// Machine code.
@@ -66,6 +68,8 @@ pub struct Code {
     /// For each [`gcnc_isa::Operand::Literal`] that `s_mov_b32` moves or that a scalar load has as a third operand, the
     /// byte offset of the word that a relocation adds to, and its value, which is not in that word.
     pub literals: Vec<(u32, u32)>,
+    /// For each instruction: its first word, or that of the waits before it, and its [`Inst::tag`].
+    pub tags: Vec<(u32, u32)>,
 }
 
 /// Turns allocated code into machine code.
@@ -90,5 +94,5 @@ pub fn finish(mut listing: Listing, settings: &Settings) -> Result<Code, EncodeE
     if target.has(Opcode::SDelayAlu) {
         delay::insert(&mut program, settings);
     }
-    assemble::assemble(&program, target)
+    assemble::assemble(&program, target, settings.tags)
 }

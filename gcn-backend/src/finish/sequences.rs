@@ -106,7 +106,10 @@ pub fn insert(program: &mut Program, has: Contents, settings: &Settings) {
             }
             match inst.opcode {
                 Opcode::SBarrier if splits_barriers => insts.extend([
-                    Inst::new(Opcode::SBarrierSignal, &[], &[Operand::Const(WORKGROUP_BARRIER as u32)]),
+                    Inst {
+                        tag: inst.tag,
+                        ..Inst::new(Opcode::SBarrierSignal, &[], &[Operand::Const(WORKGROUP_BARRIER as u32)])
+                    },
                     control(Opcode::SBarrierWait, WORKGROUP_BARRIER),
                 ]),
                 // The message is not safe straight after another instruction.

@@ -137,6 +137,7 @@ fn settings(target: &str, options: &[&str]) -> Settings {
         in_flight: Operand::Off,
         follows_part: options.contains(&"follows-part"),
         scalar_loads_see_stores: options.contains(&"scalar-loads-see-stores"),
+        tags: false,
     }
 }
 

@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::elf::{self, File, Identity, Placed, Symbol};
 use crate::message::Message;
-use crate::{GeometryOutput, HardwareShader, Launch};
+use crate::{GeometryOutput, HardwareShader, Launch, debug};
 pub(crate) use packed::compute_resources;
 
 const ELFOSABI_AMDGPU_PAL: u8 = 65;
@@ -46,6 +46,9 @@ pub(crate) fn begin<'a>(
     let notes: SmallVec<[_; 2]> =
         [("AMDGPU", elf::NT_AMDGPU_METADATA, metadata.bytes())].into_iter().chain(own_note).collect();
     file.notes(0, &notes);
+    let functions =
+        shaders.iter().zip(&symbols).map(|(shader, symbol)| debug::Function { shader, offset: symbol.value });
+    debug::write(&mut file, debug::Base::Known(0), functions);
     (file, text, symbols)
 }
 

@@ -83,7 +83,7 @@ impl<'a> MemorySsa<'a> {
     }
 
     /// Every header gets a phi; the walker passes one whose loop writes nothing in a step.
-    fn at_start(&self, block: Block, region: Region) -> Version {
+    pub(crate) fn at_start(&self, block: Block, region: Region) -> Version {
         if self.function.latch(block).is_some() {
             return Version::Phi(block);
         }
@@ -92,12 +92,17 @@ impl<'a> MemorySsa<'a> {
         if incoming.all(|version| version == first) { first } else { Version::Phi(block) }
     }
 
-    fn at_end(&self, block: Block, region: Region) -> Version {
+    pub(crate) fn at_end(&self, block: Block, region: Region) -> Version {
         self.ends[block.index()][region as usize]
     }
 
     fn node(&self, value: Value) -> &Node {
         &self.nodes[self.node_of[value.index()] as usize]
+    }
+
+    /// The version that an access or a write finds.
+    pub(crate) fn before(&self, value: Value, region: Region) -> Version {
+        self.node(value).before[region as usize]
     }
 
     /// What an instruction touches.

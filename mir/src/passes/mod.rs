@@ -8,6 +8,7 @@ mod hoist;
 mod if_convert;
 mod inline;
 mod layout;
+mod list;
 mod merge;
 mod pack;
 mod promote;
@@ -15,12 +16,16 @@ mod sink;
 mod unroll;
 
 use std::convert::Infallible;
+use std::sync::Arc;
 
 use crate::rewrite::Copier;
 use crate::{Builder, Function, Level, Module, Technique, Tuning, Value, VerifyError, verify};
+pub use list::{NoSuchPass, Passes};
 
 /// A transformation of a module.
-#[derive(Clone, Copy)]
+///
+/// Passes are equal if their names and levels are, and so are the keys of cached code.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Pass {
     /// Its name on the command line.
@@ -29,17 +34,24 @@ pub struct Pass {
     pub level: Level,
     /// It runs if any of these is on; always, if there is none.
     techniques: &'static [Technique],
-    run: Run,
+    body: Body,
 }
 
 type Run = fn(&mut Module, &Tuning) -> Result<(), PassError>;
+type Custom = dyn Fn(&mut Module, &Tuning) -> Result<(), String> + Send + Sync;
+
+#[derive(Clone)]
+enum Body {
+    Builtin(Run),
+    Custom(Arc<Custom>),
+}
 
 const fn pass(name: &'static str, level: Level, techniques: &'static [Technique], run: Run) -> Pass {
-    Pass { name, level, techniques, run }
+    Pass { name, level, techniques, body: Body::Builtin(run) }
 }
 
 /// Every pass, in the order in which a compile runs them.
-pub const PASSES: &[Pass] = &[
+pub static PASSES: &[Pass] = &[
     pass("inline", Level::Shader, &[], inline::run),
     pass("unroll", Level::Shader, &[Technique::Unroll], unroll::run),
     pass("promote", Level::Shader, &[Technique::Promote], promote::run),
@@ -68,6 +80,9 @@ pub enum PassError {
     /// A step left MIR that does not verify: a bug in gcnc.
     #[error("after {0}: {1}")]
     Broken(&'static str, VerifyError),
+    /// A pass that is not gcnc's own has refused the module, or left MIR that does not verify.
+    #[error("the pass `{0}` failed: {1}")]
+    Custom(&'static str, String),
     /// An analysis failed its check: a bug in gcnc.
     #[error("{0}")]
     Check(&'static str),
@@ -90,9 +105,23 @@ impl Observer for () {
 }
 
 impl Pass {
-    /// The pass of that name.
+    /// A pass of one's own, which may refuse a module with a reason. What it leaves is always verified.
+    pub fn new(
+        name: &'static str,
+        level: Level,
+        run: impl Fn(&mut Module, &Tuning) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Pass {
+        Pass { name, level, techniques: &[], body: Body::Custom(Arc::new(run)) }
+    }
+
+    /// The built-in pass of that name.
     pub fn by_name(name: &str) -> Option<Pass> {
-        PASSES.iter().copied().find(|pass| pass.name == name)
+        PASSES.iter().find(|pass| pass.name == name).cloned()
+    }
+
+    /// Whether a compile can do without it.
+    pub fn is_optional(&self) -> bool {
+        !self.techniques.is_empty() || matches!(self.body, Body::Custom(_))
     }
 
     /// Runs it, unless it is switched off.
@@ -100,8 +129,33 @@ impl Pass {
         if !self.techniques.is_empty() && !self.techniques.iter().any(|&technique| tuning.has(technique)) {
             return Ok(());
         }
-        (self.run)(module, tuning)?;
+        match &self.body {
+            Body::Builtin(run) => run(module, tuning)?,
+            Body::Custom(run) => run(module, tuning)
+                .and_then(|()| verify(module).map_err(|error| error.to_string()))
+                .map_err(|cause| PassError::Custom(self.name, cause))?,
+        }
         end_step(self.name, module, tuning, observer)
+    }
+}
+
+impl std::fmt::Debug for Pass {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl PartialEq for Pass {
+    fn eq(&self, other: &Pass) -> bool {
+        (self.name, self.level) == (other.name, other.level)
+    }
+}
+
+impl Eq for Pass {}
+
+impl std::hash::Hash for Pass {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        (self.name, self.level as u8).hash(hasher);
     }
 }
 
@@ -112,7 +166,7 @@ pub fn optimise(
     tuning: &Tuning,
     observer: &mut dyn Observer,
 ) -> Result<(), PassError> {
-    PASSES.iter().filter(|pass| pass.level == level).try_for_each(|pass| pass.run(module, tuning, observer))
+    tuning.passes.iter().filter(|pass| pass.level == level).try_for_each(|pass| pass.run(module, tuning, observer))
 }
 
 /// Shows the observer what a step has made, and verifies it if checks are on.

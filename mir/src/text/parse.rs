@@ -27,6 +27,15 @@ fn on(line: usize) -> impl Fn(String) -> ParseError {
 
 /// Reads and verifies a module.
 pub fn parse(text: &str) -> Result<Module, ParseError> {
+    read(text, None)
+}
+
+/// The same, but an instruction's place is the number of its line plus `offset`.
+pub fn parse_numbered(text: &str, offset: u32) -> Result<Module, ParseError> {
+    read(text, Some(offset))
+}
+
+fn read(text: &str, offset: Option<u32>) -> Result<Module, ParseError> {
     let lines = text.trim_start_matches('\u{feff}').lines().map(|line| line.split(';').next().unwrap_or("").trim());
     let lines: Vec<Line> = (1..).zip(lines).filter(|line| !line.1.is_empty()).collect();
     let mut sections = lines.chunk_by(|_, next| words(next.1).next() != Some("function"));
@@ -40,6 +49,9 @@ pub fn parse(text: &str) -> Result<Module, ParseError> {
     for section in sections {
         let mut reader = Reader::default();
         reader.read(section)?;
+        for (inst, &line) in reader.function.insts.iter_mut().zip(&reader.origins) {
+            inst.place = offset.map_or(inst.place, |offset| offset.wrapping_add(line as u32));
+        }
         module.functions.push(reader.function);
         origins.push(reader.origins);
     }
@@ -61,6 +73,8 @@ fn number<T: TryFrom<u64>>(word: &str) -> Result<T, String> {
 
 fn declaration(module: &mut Module, text: &str) -> Result<(), String> {
     match words(text).collect::<Vec<_>>()[..] {
+        // These are for whoever compiles the module.
+        ["interface", ..] => {}
         ["workgroup", x, y, z] => module.workgroup_size = [number(x)?, number(y)?, number(z)?],
         ["object", space @ ("Workgroup" | "Private"), start, bytes] => {
             let space = if space == "Private" { Space::Private } else { Space::Workgroup };

@@ -13,6 +13,7 @@ use crate::codegen::linear::{Mask, body, gate, next_for_wave};
 impl Selector<'_> {
     pub(super) fn enter(&mut self, block: Block) {
         self.block = block;
+        self.program.place = self.function[self.function[block].first()].place;
         self.copies.clear();
         self.forget_m0();
         let plan = &self.plan.blocks[block.index()];

@@ -130,6 +130,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
 impl Selector<'_> {
     fn value(&mut self, value: Value) -> Result<(), Error> {
         let before = self.program.insts.len();
+        self.program.place = self.function[value].place;
         let home = self.instruction(value).ok_or_else(|| self.unsupported(value))?;
         let (Home::Bits(arg) | Home::Mask(arg)) = home;
         self.values[value.index()].home = home;
