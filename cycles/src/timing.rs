@@ -1,6 +1,6 @@
 //! What each instruction costs.
 
-use gcnc_isa::{Class, Extension, Features, Inst, Kind, Opcode, Target, Traits, WaveSize};
+use gcnc_isa::{Class, Extension, Features, Kind, Opcode, Target, Traits, WaveSize};
 
 /// The cycles until a vector memory access answers, taken as a mix of hits and misses.
 pub const MEMORY_LATENCY: u32 = 320;
@@ -22,8 +22,8 @@ pub struct Timing {
 impl Timing {
     /// An instruction's cost. For a VOPD pair it is that of either half.
     #[inline]
-    pub fn of(inst: &Inst, target: &Target, wave: WaveSize) -> Timing {
-        let class = inst.opcode.class();
+    pub fn of(opcode: Opcode, extension: Extension, target: &Target, wave: WaveSize) -> Timing {
+        let class = opcode.class();
         if !target.supports(Features::WAVE32) {
             // GCN runs 16 lanes a cycle, and has each result ready for the next instruction.
             let issue = match class {
@@ -41,13 +41,13 @@ impl Timing {
             Class::Transcendental => (1, 10),
             Class::Double => (16, 22),
             Class::Lds | Class::Vmem | Class::Export => (1, 1),
-            Class::Salu if inst.opcode.sources().first().is_some_and(|kind| kind.is_float()) => {
+            Class::Salu if opcode.sources().first().is_some_and(|kind| kind.is_float()) => {
                 return Timing { issue: 1, latency: 4 };
             }
             Class::Salu => return Timing { issue: 1, latency: 2 },
             Class::Smem | Class::Branch | Class::Control => return Timing { issue: 1, latency: 1 },
         };
-        if wave == WaveSize::Wave32 || runs_both_halves_at_once(inst, target) {
+        if wave == WaveSize::Wave32 || extension == Extension::None && runs_both_halves_at_once(opcode, target) {
             return Timing { issue, latency };
         }
         Timing { issue: 2 * issue, latency: latency + issue }
@@ -55,16 +55,17 @@ impl Timing {
 }
 
 /// The second ALU that VOPD uses takes the upper half of a wave of 64, for the simplest operations.
-fn runs_both_halves_at_once(inst: &Inst, target: &Target) -> bool {
+#[inline]
+fn runs_both_halves_at_once(opcode: Opcode, target: &Target) -> bool {
     use Opcode::*;
-    let opcode = inst.opcode;
+    if !target.supports(Features::DUAL_ISSUE) {
+        return false;
+    }
     let is_half = opcode.class() == Class::FullRate && !opcode.is(Traits::COMPARES) && opcode.defs() == [Kind::F16];
     let is_simple =
         matches!(opcode, VAddF32 | VSubF32 | VSubrevF32 | VMulF32 | VMinF32 | VMaxF32 | VMovB32 | VCndmaskB32);
     let is_fused = matches!(opcode, VFmaF32 | VFmacF32 | VFmaakF32 | VFmamkF32);
-    target.supports(Features::DUAL_ISSUE)
-        && inst.mods.extension == Extension::None
-        && (is_simple || is_fused || is_half)
+    is_simple || is_fused || is_half
 }
 
 /// One of the two dependencies that an `s_delay_alu` states.

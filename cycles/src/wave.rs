@@ -77,7 +77,7 @@ impl<'a> Wave<'a> {
         let vgprs = halves().map(|inst| self.vgprs_ready(inst)).fold(self.now, u32::max);
         let stalled = if is_alu && self.target.has(Opcode::SDelayAlu) { vgprs - self.now } else { 0 };
         self.now = operands;
-        let timing = Timing::of(inst, self.target, self.size);
+        let timing = Timing::of(inst.opcode, inst.mods.extension, self.target, self.size);
         let is_transcendental = inst.opcode.class() == Class::Transcendental;
         if is_transcendental {
             self.now = self.now.max(self.transcendental_free);

@@ -230,6 +230,7 @@ packed!("Of `Image` and `ImageWrite`. Operands, each of 32 bits but for descript
     sparse: bool 1 "The result has one more dword, which is zero if every texel is resident.",
     coherent: bool 1 "As in [`Access`].",
     combine: Combine 4 "What an atomic does.",
+    invariant: bool 1 "As in [`Access`].",
 });
 
 packed!("Of `Mimg` and `MimgWrite`." Mimg {
@@ -239,6 +240,7 @@ packed!("Of `Mimg` and `MimgWrite`." Mimg {
     glc: bool 1 "Coherent.",
     derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
     texels: bool 1 "Its result is a texel's channels, or one channel of four texels, and nothing else.",
+    invariant: bool 1 "As in [`Access`].",
     d16: bool 1 "They are halves, in the result's first two dwords.",
     sparse: bool 1 "TFE: its result has one more dword, which starts as zero and stays so if every texel is resident.",
 });

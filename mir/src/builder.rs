@@ -316,8 +316,8 @@ impl Builder {
 
 impl Image {
     /// Whether the operation gives the same again, whatever the shader stores meanwhile.
-    fn repeats(self) -> bool {
-        self.action != ImageAction::Load
+    pub(crate) fn repeats(self) -> bool {
+        self.action != ImageAction::Load || self.invariant
     }
 }
 

@@ -40,7 +40,7 @@ techniques! {
     Packed "packed" "Computes two 16-bit values in one instruction.";
     SubDword "sdwa" "Reads bytes and halves of registers in place.";
     Dpp "dpp" "Reads other lanes' operands in place.";
-    Schedule "schedule" "Issues loads early, within an occupancy target.";
+    Schedule "schedule" "Issues loads early and fills waits with other work, within an occupancy target.";
     Clauses "clauses" "Marks runs of loads as clauses.";
     LaneLiveness "lane-liveness" "Frees a VGPR in branches whose lanes do not need it.";
     Nsa "nsa" "Leaves image addresses in scattered registers.";

@@ -21,3 +21,22 @@ void main() { precise float r = f[i] * 3.0 * 5.0; f[i] = r; }
 // holds: a float need not equal itself
 // v_cmp = 1
 void main() { a[i] = uint(f[i] == f[i]); }
+
+// fires: a chain of matrices is applied to a vector one by one
+// with fragment
+// _f32 < 60
+mat4 matrix(int k) { return mat4(table[k], table[k + 1], table[k + 2], table[k + 3]); }
+void main() { colour = matrix(0) * matrix(4) * matrix(8) * uv; }
+
+// holds: a precise product of matrices is computed as it is written
+// with fragment
+// _f32 > 140
+mat4 matrix(int k) { return mat4(table[k], table[k + 1], table[k + 2], table[k + 3]); }
+void main() { precise vec4 r = matrix(0) * matrix(4) * matrix(8) * uv; colour = r; }
+
+// holds: so is one in a shader with an invariant output
+// with fragment
+// _f32 > 140
+invariant colour;
+mat4 matrix(int k) { return mat4(table[k], table[k + 1], table[k + 2], table[k + 3]); }
+void main() { colour = matrix(0) * matrix(4) * matrix(8) * uv; }

@@ -7,6 +7,20 @@ void main() { colour = sqrt(texture(image, uv.xy)); colour *= sqrt(texture(image
 // ^buffer_load before buffer_store
 void main() { a[i] = i; f[i] = float(b[i]); }
 
+// fires: a fetch from a sampled image passes a store to a storage image
+// image_load before image_store
+layout(binding = 10) writeonly uniform image2D stored;
+void main() { imageStore(stored, ivec2(i), vec4(x)); f[i] = texelFetch(image, ivec2(i, n), 0).x; }
+
+// fires: independent chains take turns
+// v_sqrt_f32 before v_exp_f32
+void main() { float r = f[i]; f[i] = exp2(sqrt(r)) + exp2(sqrt(r + x)); }
+
+// holds: a load from a storage image stays behind a store
+// image_store before image_load
+layout(binding = 10, r32f) uniform image2D stored;
+void main() { imageStore(stored, ivec2(i), vec4(x)); f[i] = imageLoad(stored, ivec2(i, n)).x; }
+
 // holds: a store that may alias
 // offset:512 before offset:1024
 void main() { p[i + 128] = i; a[i] = q[i + 256]; }
@@ -22,5 +36,5 @@ void main() { atomicAdd(a[0], 1); b[i] = a[i]; }
 
 // holds: loads go up only as far as occupancy allows
 // with fragment
-// vgprs < 33
+// vgprs < 41
 void main() { colour = vec4(0); for (int k = 0; k < 24; k++) colour = colour * colour + texture(image, uv.xy + k); }

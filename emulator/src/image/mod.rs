@@ -121,8 +121,10 @@ impl Access<'_> {
         let (data, mask) =
             (Data { registers: self.inst.sources[0], ..result(self.inst, Some(self.image)) }, self.inst.mods.mask);
         let register = |component: usize| (mask & ((1 << component) - 1)).count_ones() as usize;
+        let repeats_first = wave.target.generation >= gcnc_isa::Generation::Gfx12 && mask & 1 == 1;
+        let missing = if repeats_first { data.get(wave, lane, 0) } else { Value::ZERO };
         let component =
-            |index: usize| if mask >> index & 1 == 1 { data.get(wave, lane, register(index)) } else { Value::ZERO };
+            |index: usize| if mask >> index & 1 == 1 { data.get(wave, lane, register(index)) } else { missing };
         self.image.surface.texels.store(memory, address, std::array::from_fn(component))
     }
 

@@ -7,11 +7,10 @@ use spirv::GlslStd450Op as Glsl;
 
 use super::arithmetic::subtract;
 use super::math::{compare, float, linear, with_float};
-use super::types::Shape;
 use super::{Inst, Result, Scalars, Translator};
 
 /// The sum of some products; there is at least one.
-fn dot(b: &mut Builder, pairs: impl IntoIterator<Item = (Value, Value)>, exact: u64) -> Value {
+pub fn dot(b: &mut Builder, pairs: impl IntoIterator<Item = (Value, Value)>, exact: u64) -> Value {
     let sum = pairs.into_iter().fold(None, |sum, (x, y)| {
         let product = b.emit(Op::FMul, b.ty(x), &[x, y], exact);
         Some(sum.map_or(product, |sum| b.emit(Op::FAdd, b.ty(x), &[sum, product], exact)))
@@ -47,36 +46,6 @@ fn determinant(b: &mut Builder, matrix: &[Value], size: usize) -> Value {
 }
 
 impl Translator<'_> {
-    pub(super) fn geometry(&mut self, inst: Inst, out: &mut Scalars) -> Result<bool> {
-        use spirv::Op::*;
-        if !matches!(
-            inst.op,
-            Dot | MatrixTimesVector | VectorTimesMatrix | MatrixTimesMatrix | OuterProduct | Transpose
-        ) {
-            return Ok(false);
-        }
-        let (left, exact) = (self.components(inst.word(2), b'f')?, self.exactness(inst));
-        let columns = match self.typed(inst.word(2))?.0.shape {
-            Shape::Matrix(_, columns) => columns as usize,
-            _ if inst.op == OuterProduct => 1,
-            _ => left.len().max(1),
-        };
-        let rows = left.len() / columns;
-        let row = |row: usize| left[row..].iter().step_by(rows).copied();
-        if inst.op == Transpose {
-            out.extend((0..rows).flat_map(row));
-            return Ok(true);
-        }
-        let right = self.components(inst.word(3), b'f')?;
-        let count = self.type_info(inst.word(0))?.scalars as usize;
-        let fits = self.b.ty(left[0]) == self.b.ty(right[0]) && rows * right.len() == count * columns;
-        self.require(fits, "a product's operands do not match")?;
-        for column in right.chunks_exact(columns) {
-            out.extend((0..rows).map(|index| dot(&mut self.b, row(index).zip(column.iter().copied()), exact)));
-        }
-        Ok(true)
-    }
-
     pub(super) fn vector_function(&mut self, inst: Inst, function: Glsl, out: &mut Scalars) -> Result<()> {
         let operands =
             inst.from(4).iter().take(4).map(|&id| self.components(id, b'f')).collect::<Result<SmallVec<[_; 3]>>>()?;

@@ -62,8 +62,10 @@ impl Translator<'_> {
         };
         self.require(exists, "this kind of image does not have the operation")?;
         let coherent = self.has_coherent_images && sampled != 1;
+        // A uniform texel buffer may view memory that the shader writes as a storage buffer.
+        let invariant = sampled == 1 && dim != Dim::Buffer;
         Ok((
-            Image { action, dim, arrayed, multisampled, coherent, ..Image::default() },
+            Image { action, dim, arrayed, multisampled, coherent, invariant, ..Image::default() },
             self.type_info(texel)?.element.map_or(Type::B32, |element| element.0),
         ))
     }

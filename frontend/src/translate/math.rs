@@ -225,6 +225,14 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
             b.with(Op::SMin, raised, 1)
         },
         Glsl::FSign => |b, [x, ..]| {
+            if b.ty(x) == Type::B32 && !b.function().strict_floats {
+                // Adding zero clears the sign of a zero, and then the bits have the number's sign as an integer.
+                let zero = b.u32(0);
+                let bits = b.emit(Op::FAdd, Type::B32, &[x, zero], gcnc_mir::attr::EXACT);
+                let at_least = b.with(Op::SMax, bits, u32::MAX.into());
+                let sign = b.with(Op::SMin, at_least, 1);
+                return b.unary(Op::SToF, sign);
+            }
             [(GREATER, 1.0), (LESS, -1.0)].into_iter().fold(x, |others, (relation, sign)| {
                 let (holds, sign) = (compare(b, x, relation, 0.0), float(b, b.ty(x), sign));
                 b.select(holds, sign, others)

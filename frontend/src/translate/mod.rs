@@ -16,6 +16,7 @@ mod memory;
 mod module;
 mod pointer;
 mod ports;
+mod products;
 mod slots;
 mod subgroup;
 mod types;
@@ -138,6 +139,8 @@ struct Translator<'a> {
     pointers: Vec<Pointer>,
     slots: Vec<Slot>,
     outputs: Vec<Output>,
+    /// The latest products of two matrices.
+    products: Vec<products::Product>,
     objects: Vec<Object>,
     /// The bytes of workgroup and of private memory so far.
     reserved: [u32; 2],
@@ -229,6 +232,7 @@ impl<'a> Translator<'a> {
             pointers: Vec::with_capacity(module.insts.len() / 4),
             slots: Vec::with_capacity(64),
             outputs: Vec::new(),
+            products: Vec::new(),
             objects: Vec::new(),
             reserved: [0; 2],
             zeroed: SmallVec::new(),
@@ -311,7 +315,7 @@ impl<'a> Translator<'a> {
             Self::composite,
             Self::arithmetic,
             Self::extended,
-            Self::geometry,
+            Self::product,
             Self::image,
             Self::conversion,
             Self::subgroup,

@@ -152,14 +152,14 @@ fn order(program: &mut Program, config: &Config) -> (Liveness, Budget) {
     let live_ranges = |program: &Program| Liveness::new(program, tuning.has(Technique::LaneLiveness));
     let mut ranges = live_ranges(program);
     let mut pressure = ranges.pressure(program);
-    let budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
+    let mut budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
     let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
     if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
         dead::remove(program, config.hands_on_exec());
         ranges = live_ranges(program);
         pressure = ranges.pressure(program);
     }
-    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, Budget::live(budget.targets)) {
+    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, &mut budget, &config.options) {
         ranges = live_ranges(program);
     }
     (ranges, budget)

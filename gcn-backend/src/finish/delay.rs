@@ -88,7 +88,7 @@ impl Pipeline {
     }
 
     fn issue(&mut self, halves: &[Inst], unit: Unit, settings: &Settings) {
-        let timing = Timing::of(&halves[0], settings.target, settings.wave);
+        let timing = Timing::of(halves[0].opcode, halves[0].mods.extension, settings.target, settings.wave);
         let pipe = match unit {
             _ if halves[0].opcode.class() == Class::Transcendental => Pipe::Transcendental,
             Unit::Vector => Pipe::Vector,

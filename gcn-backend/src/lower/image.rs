@@ -7,7 +7,7 @@ use gcnc_mir::{Builder, Inst, Op, Type, Value};
 use gcnc_pipeline::Stage;
 use smallvec::SmallVec;
 
-use super::{Lowering, atomic, cube, field};
+use super::{Lowering, atomic, cube, query};
 
 pub type Values = SmallVec<[Value; 6]>;
 type Address = SmallVec<[Value; 16]>;
@@ -83,6 +83,7 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
         dmask: 15,
         texels,
         glc: image.coherent,
+        invariant: image.invariant,
         derivatives: takes_derivatives(image),
         sparse: image.sparse,
         ..Mimg::default()
@@ -128,12 +129,16 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
                 }
             }
         }
-        Size | Levels => {
+        Size if !image.arrayed && image.dim != Dim::D3 => {
+            query::size(cx, image, inst.ty.dwords(), descriptor, operands.lod)
+        }
+        Size => {
             let level = operands.lod.unwrap_or_else(|| cx.b.u32(0));
             let info = emit(cx.b, Op::Mimg, Type::tuple(4), ImageGetResinfo, mimg, none, &[level]);
-            query_result(cx.b, image, inst.ty.dwords(), info, padded)
+            query::size_from_info(cx.b, image, inst.ty.dwords(), info, padded)
         }
-        Samples => samples(cx, descriptor),
+        Levels => query::levels(cx, descriptor),
+        Samples => query::samples(cx, descriptor),
     })
 }
 
@@ -191,30 +196,6 @@ fn atomic_opcode(combine: Combine) -> Option<Opcode> {
         Combine::CompareSwap => ImageAtomicCmpswap,
         _ => return None,
     })
-}
-
-/// A multisampled image has the logarithm of its samples where others have their last level.
-fn samples(cx: &mut Lowering, descriptor: Value) -> Value {
-    let low = if cx.context.generation() < Generation::Gfx12 { 16 } else { 15 };
-    let (b, nullable) = (&mut *cx.b, cx.context.relocatable || cx.context.state.robustness.null_descriptors);
-    let (dword, one) = (b.extract(descriptor, 3), b.u32(1));
-    let logarithm = field(b, dword, low, 20 - low);
-    // The same dword has the image's type, so only a null descriptor has zero there.
-    let unit = if nullable { b.binary(Op::UMin, dword, one) } else { one };
-    b.binary(Op::Shl, unit, logarithm)
-}
-
-fn query_result(b: &mut Builder, image: Image, count: usize, info: Value, padded: bool) -> Value {
-    if image.action == ImageAction::Levels {
-        return b.extract(info, 3);
-    }
-    let mut sizes: Values =
-        (0..count.min(3)).map(|index| b.extract(info, if padded { 2 * index } else { index })).collect();
-    if let (Dim::Cube, [_, _, faces]) = (image.dim, &mut sizes[..]) {
-        let inverse = b.with(Op::UMulHi, *faces, 0xaaaa_aaab);
-        *faces = b.with(Op::LShr, inverse, 2);
-    }
-    b.concat(&sizes)
 }
 
 fn texel_buffer(

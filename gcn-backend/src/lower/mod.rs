@@ -15,6 +15,7 @@ mod glue;
 mod image;
 mod merged;
 mod primitive;
+mod query;
 mod resources;
 mod tessellation;
 mod usage;

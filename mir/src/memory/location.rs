@@ -1,6 +1,6 @@
 //! What an instruction touches, and Vulkan's rules for when two such places may overlap.
 
-use crate::attr::{Access, Dim, Image, ImageAction, Space, fence};
+use crate::attr::{Access, Dim, Image, Space, fence};
 use crate::{Effect, Function, Op, Type, Value};
 
 /// Memory that overlaps no other region.
@@ -56,7 +56,7 @@ impl Location {
         let inst = &function[value];
         let (region, coherent) = match inst.op {
             Op::Load | Op::Store | Op::Atomic => return Some(Location::addressed(function, value)),
-            Op::Image if Image::from(inst.imm).action != ImageAction::Load => return None,
+            Op::Image if Image::from(inst.imm).repeats() => return None,
             Op::Image | Op::ImageWrite => {
                 let image = Image::from(inst.imm);
                 (if image.dim == Dim::Buffer { Region::Buffers } else { Region::Images }, image.coherent)

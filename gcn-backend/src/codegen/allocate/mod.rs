@@ -8,7 +8,7 @@ mod occupied;
 #[cfg(feature = "regalloc2")]
 mod regalloc2;
 
-use gcnc_isa::{Opcode, Operand};
+use gcnc_isa::{Opcode, Operand, Traits};
 
 use super::ir::{Bank, Group, Kind, Program, Regs, Role, each_register};
 use super::liveness::Liveness;
@@ -60,6 +60,8 @@ pub struct Allocator<'a> {
     wishes: Vec<(u32, u32, i32)>,
     /// By register: where its wishes start.
     first_wish: Vec<u32>,
+    /// The masks that shorten an instruction if they are in VCC, with those that keep it least for that first.
+    vcc_claims: Vec<usize>,
     /// By leading group.
     places: Vec<Place>,
 }
@@ -99,6 +101,7 @@ impl<'a> Allocator<'a> {
             webs,
             wishes,
             first_wish,
+            vcc_claims: Vec::new(),
             places: vec![Place::Unassigned; program.groups.len()],
         }
     }
@@ -127,6 +130,7 @@ impl<'a> Allocator<'a> {
         let by_start = self.live_groups(|group| group.regs.bank == bank && group.role != Role::WholeWave);
         let is_early = |&group: &usize| groups[group].role == Role::Input || groups[group].regs.count > 1;
         let mut order = Vec::with_capacity(by_start.len());
+        self.vcc_claims = if bank == Bank::Scalar { self.rank_masks(&by_start) } else { Vec::new() };
         order.extend(by_start.iter().copied().filter(is_early));
         order.extend(by_start.iter().copied().filter(|group| !is_early(group)));
         let mut used = self.place_all(&order, target.min(limit), limit);
@@ -146,6 +150,31 @@ impl<'a> Allocator<'a> {
             }
         }
         if used.slots == 0 && used.registers <= limit { Ok(used) } else { self.spill(bank, by_start, limit) }
+    }
+
+    fn rank_masks(&self, live: &[usize]) -> Vec<usize> {
+        let program = self.program;
+        let mut masks: Vec<usize> =
+            live.iter().copied().filter(|&group| program.groups[group].role == Role::Mask).collect();
+        if masks.len() < 2 {
+            return Vec::new();
+        }
+        let mut savings = vec![0; program.groups.len()];
+        for inst in &program.insts {
+            let mask = match (inst.kind, program.sources(inst)) {
+                (Kind::Real(Opcode::VCndmaskB32), &[_, chosen, mask]) if chosen.is_vector() => mask.regs(),
+                (Kind::Real(opcode), _) if opcode.is(Traits::COMPARES) => {
+                    program.defs(inst).first().and_then(|def| def.regs())
+                }
+                _ => None,
+            };
+            if let Some(mask) = mask.filter(|_| inst.mods.neg | inst.mods.abs == 0) {
+                savings[program.group_of[self.webs.leader(mask.first) as usize] as usize] += 1;
+            }
+        }
+        masks.retain(|&group| savings[group] > 0);
+        masks.sort_by_cached_key(|&group| self.length(program.groups[group]) / (savings[group] * savings[group]));
+        masks
     }
 
     fn spill(&mut self, bank: Bank, mut order: Vec<usize>, limit: usize) -> Result<BankUse, Error> {
@@ -212,8 +241,9 @@ impl<'a> Allocator<'a> {
         let mut used = BankUse::default();
         let mut work: Vec<(usize, Option<usize>)> = Vec::new();
         order.iter().for_each(|&group| self.places[group] = Place::Unassigned);
-        for &next in order {
-            work.push((next, None));
+        let claims = self.vcc_claims.iter().filter(|_| is_scalar).map(|&group| (group, Some(VCC)));
+        for next in claims.chain(order.iter().map(|&group| (group, None))) {
+            work.push(next);
             while let Some((index, wish)) = work.pop() {
                 let group = program.groups[index];
                 if self.places[index] != Place::Unassigned {

@@ -21,7 +21,9 @@ const PASSED_STORES: usize = 8;
 #[derive(Clone, Default)]
 pub struct Node {
     /// Its entries in [`Graph::edges`]: the instructions of its block that compute its operands.
-    pub edges: Range<u32>,
+    edges: Range<u32>,
+    /// The latest of the edges to it, counted from one.
+    last_reader: u32,
     /// It and all that it needs can run only once the instructions before this index have.
     pub floor: u32,
     /// Set if it is a load.
@@ -30,16 +32,27 @@ pub struct Node {
     pub in_scc_span: bool,
 }
 
+/// That one instruction needs the result of another.
+#[derive(Clone, Copy)]
+struct Edge {
+    writer: u32,
+    reader: u32,
+    /// The edge before it that has the same writer, counted from one.
+    previous: u32,
+}
+
 /// The dependences of a program, filled in block by block.
 pub struct Graph {
     pub nodes: Vec<Node>,
-    pub edges: Vec<u32>,
+    edges: Vec<Edge>,
     /// By register: one more than the index of its latest definition, and of its latest read.
     written: Vec<u32>,
     read: Vec<u32>,
+    /// Where the latest block starts.
+    start: u32,
 }
 
-pub fn queue(inst: &MachineInst, program: &Program) -> Option<Queue> {
+fn queue(inst: &MachineInst, program: &Program) -> Option<Queue> {
     let returns = program.defs(inst).first().is_some_and(|def| def.regs().is_some());
     match inst.opcode()?.class() {
         Class::Smem => Some(Queue::Scalar),
@@ -89,14 +102,38 @@ impl Graph {
             edges: Vec::with_capacity(2 * program.insts.len()),
             written: vec![0; registers],
             read: vec![0; registers],
+            start: 0,
         }
     }
 
-    pub fn needs(&self, index: usize) -> &[u32] {
-        &self.edges[self.nodes[index].edges.start as usize..self.nodes[index].edges.end as usize]
+    /// The instructions of its block that compute an instruction's operands.
+    #[inline]
+    pub fn needs(&self, index: usize) -> impl ExactSizeIterator<Item = usize> {
+        let own = &self.nodes[index].edges;
+        self.edges[own.start as usize..own.end as usize].iter().map(|edge| edge.writer as usize)
+    }
+
+    /// Those that read its results.
+    #[inline]
+    pub fn readers(&self, index: usize) -> impl Iterator<Item = usize> {
+        let edge = |number: u32| self.edges.get((number as usize).wrapping_sub(1));
+        std::iter::successors(edge(self.nodes[index].last_reader), move |last| edge(last.previous))
+            .map(|edge| edge.reader as usize)
+    }
+
+    /// Where the latest block starts.
+    pub fn start(&self) -> usize {
+        self.start as usize
+    }
+
+    /// Whether the latest block writes a register.
+    #[inline]
+    pub fn is_local(&self, register: usize) -> bool {
+        self.written[register] > self.start
     }
 
     pub fn add_block(&mut self, program: &Program, block: Range<usize>) {
+        self.start = block.start as u32;
         let mut scc_wanted = false;
         let mut feeds_scc = |inst: &MachineInst| {
             let feeds = scc_wanted && inst.is(Traits::WRITES_SCC);
@@ -109,28 +146,26 @@ impl Graph {
                 Node { floor: if stays { index as u32 + 1 } else { 0 }, in_scc_span, ..Node::default() };
         }
         let mut obstacles = Obstacles::default();
-        block.clone().for_each(|index| self.add(program, index, block.start as u32, &mut obstacles));
+        block.clone().for_each(|index| self.add(program, index, &mut obstacles));
     }
 
-    fn add(&mut self, program: &Program, index: usize, start: u32, obstacles: &mut Obstacles) {
+    fn add(&mut self, program: &Program, index: usize, obstacles: &mut Obstacles) {
         let (inst, past) = (&program.insts[index], index as u32 + 1);
         let (defs, sources, first) = (program.defs(inst), program.sources(inst), self.edges.len());
         let mut floor = self.nodes[index].floor;
         each_register(sources, |register| {
             let written = self.written[register];
-            if written > start && self.edges[first..].last() != Some(&(written - 1)) {
-                self.edges.push(written - 1);
-                floor = floor.max(self.nodes[written as usize - 1].floor);
+            if written > self.start && self.nodes[written as usize - 1].last_reader as usize <= first {
+                let writer = &mut self.nodes[written as usize - 1];
+                self.edges.push(Edge { writer: written - 1, reader: index as u32, previous: writer.last_reader });
+                (writer.last_reader, floor) = (self.edges.len() as u32, floor.max(writer.floor));
             }
         });
         // A register that is written again keeps its order with what read it, and with a write that it does not read.
         each_register(defs, |register| {
-            let written = if self.edges[first..].contains(&self.written[register].wrapping_sub(1)) {
-                0
-            } else {
-                self.written[register]
-            };
-            floor = floor.max(self.read[register]).max(written);
+            let written = self.written[register];
+            let is_needed = written > self.start && self.nodes[written as usize - 1].last_reader as usize > first;
+            floor = floor.max(self.read[register]).max(if is_needed { 0 } else { written });
         });
         each_register(sources, |register| self.read[register] = past);
         each_register(defs, |register| (self.written[register], self.read[register]) = (past, 0));

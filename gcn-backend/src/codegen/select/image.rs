@@ -30,7 +30,8 @@ impl Selector<'_> {
             return Some(result.regs()?.slice(0, dwords).into());
         }
         let (data, result) = match inst.ty.dwords() {
-            0 => (self.data(args[1]), Arg::Off),
+            0 if opcode.is(Traits::ATOMIC) => (self.data(args[1]), Arg::Off),
+            0 => (self.stored_channels(args[1], &mut mimg), Arg::Off),
             dwords => {
                 let data = self.copy_to(Bank::Vector, self.function[args[1]].ty.dwords(), self.bits(args[1]));
                 (data.into(), data.slice(0, dwords).into())
@@ -52,6 +53,26 @@ impl Selector<'_> {
         self.values[value.index()].kept = used;
         mimg.dmask = if mimg.d16 { [0, 3, 12, 15][usize::from(used)] } else { used.into() };
         used.count_ones() as usize
+    }
+
+    /// Leaves out the channels that a store fills in by itself: with zero, or on gfx12 with the first.
+    fn stored_channels(&mut self, texel: Value, mimg: &mut Mimg) -> Arg {
+        let Some(&channels @ [first, _, _, _]) = self.defined_by(texel, Op::Concat).and_then(<[_]>::as_array) else {
+            return self.data(texel);
+        };
+        let is_implied = |channel: Value| match self.target.generation {
+            _ if self.function[channel].op == Op::Undef => true,
+            Generation::Gfx12 => channel == first,
+            _ => self.function.constant(channel) == Some(0),
+        };
+        let kept = (0..4).filter(|&index| index == 0 || !is_implied(channels[index]));
+        let (dmask, parts): (u32, SmallVec<[Arg; 4]>) =
+            (kept.clone().map(|index| 1 << index).sum(), kept.map(|index| self.bits(channels[index])).collect());
+        if dmask == 15 {
+            return self.data(texel);
+        }
+        mimg.dmask = dmask;
+        self.gather(Bank::Vector, &parts).into()
     }
 
     /// As many addresses as the instruction can name stay where they are; the rest are brought together.
@@ -87,7 +108,7 @@ impl Selector<'_> {
         inst.mods.flags.set(Flags::GLC, opcode.is(Traits::ATOMIC) && operands[0] != Arg::Off);
         inst.alias = match opcode {
             _ if mimg.glc => Alias::Coherent,
-            _ if opcode.is(Traits::SAMPLES) || opcode == Opcode::ImageGetResinfo => Alias::Constant,
+            _ if mimg.invariant || opcode.is(Traits::SAMPLES) || opcode == Opcode::ImageGetResinfo => Alias::Constant,
             _ => Alias::Object(0, false),
         };
         if mimg.glc || opcode.is(Traits::ATOMIC) {

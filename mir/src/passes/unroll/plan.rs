@@ -17,8 +17,14 @@ const ENCOURAGED_THRESHOLD: u32 = 1800;
 const SMALL_BODY: u32 = 6;
 const MOST_PARTIAL_COPIES: u32 = 8;
 const MOST_COUNTED_TRIPS: u32 = 1024;
+/// How many levels of loops are costed as one.
+const DEEPEST_NEST: u32 = 3;
 /// What a dynamic index into a private array costs, in selects or in a trip to scratch memory.
 const INDEXING_COST: u32 = 32;
+/// The same for each element of an array that is already in values.
+const SELECT_COST: u32 = 2;
+/// What it is worth that an image read's latency can overlap those of other iterations.
+const IMAGE_READ_GAIN: u32 = 64;
 
 /// What to do with a loop.
 #[derive(Clone, Copy)]
@@ -32,9 +38,35 @@ pub enum Plan {
 struct Facts {
     exits: SmallVec<[Exit; 2]>,
     threshold: u32,
+    /// Set if its count depends on no loop around it.
+    trips: Option<Trips>,
     plan: Option<Plan>,
-    /// The loop's size once the plan is carried out.
-    size: u32,
+    /// The loop's cost once the plan is carried out, without what that saves.
+    cost: Cost,
+}
+
+/// How much there is of some code, and what speaks for unrolling it.
+#[derive(Clone, Copy, Default)]
+struct Cost {
+    instructions: u32,
+    image_reads: u32,
+    /// What indexing arrays by the counter would take.
+    indexing: u32,
+}
+
+impl Cost {
+    fn plus(self, other: Cost, copies: u32) -> Cost {
+        let sum = |ours: u32, theirs: u32| ours.saturating_add(theirs.saturating_mul(copies));
+        Cost {
+            instructions: sum(self.instructions, other.instructions),
+            image_reads: sum(self.image_reads, other.image_reads),
+            indexing: sum(self.indexing, other.indexing),
+        }
+    }
+
+    fn times(self, copies: u32) -> Cost {
+        Cost::default().plus(Cost { instructions: self.instructions.max(1), ..self }, copies)
+    }
 }
 
 /// The plans of a function's loops.
@@ -65,9 +97,13 @@ impl<'a> Planner<'a> {
                 Unroll::Threshold(threshold) => threshold,
             };
             let exits = trips::exits(function, cfg, header, latch);
-            planner.loops[header.index()] = Some(Facts { exits, threshold, plan: None, size: 0 });
-            let (plan, size) = planner.decide(header, &|value| function.constant(value));
-            planner.loops[header.index()].iter_mut().for_each(|facts| (facts.plan, facts.size) = (plan, size));
+            planner.loops[header.index()] =
+                Some(Facts { exits, threshold, trips: None, plan: None, cost: Cost::default() });
+            let trips = planner.count(header, &|value| function.constant(value));
+            let (plan, cost) = planner.decide(header, trips.as_ref());
+            if let Some(facts) = &mut planner.loops[header.index()] {
+                (facts.trips, facts.plan, facts.cost) = (trips, plan, Cost { indexing: 0, ..cost });
+            }
         }
         planner
     }
@@ -78,58 +114,104 @@ impl<'a> Planner<'a> {
 
     /// A loop's plan. If it has none it is tried again, since unrolling around it may have made its bounds constants.
     pub fn plan(&mut self, header: Block, outside: &impl Fn(Value) -> Option<u64>) -> Option<Plan> {
-        let plan = self.loops[header.index()].as_ref()?.plan;
-        plan.or_else(|| self.decide(header, outside).0.filter(|plan| matches!(plan, Plan::Full(_))))
+        self.loops[header.index()].as_ref()?.plan.or_else(|| {
+            let trips = self.count(header, outside)?;
+            self.decide(header, Some(&trips)).0.filter(|plan| matches!(plan, Plan::Full(_)))
+        })
     }
 
-    fn decide(&mut self, header: Block, outside: &impl Fn(Value) -> Option<u64>) -> (Option<Plan>, u32) {
-        let Some(&Facts { ref exits, threshold, .. }) = self.loops[header.index()].as_ref() else { return (None, 0) };
-        let limit = threshold.clamp(MOST_COUNTED_TRIPS, 1 << 16);
+    fn count(&self, header: Block, outside: &impl Fn(Value) -> Option<u64>) -> Option<Trips> {
+        let Facts { exits, threshold, .. } = self.loops[header.index()].as_ref().filter(|facts| facts.threshold > 0)?;
+        let limit = (*threshold).clamp(MOST_COUNTED_TRIPS, 1 << 16);
         let counted = exits.iter().filter_map(|&exit| trips::count(self.function, header, exit, limit, outside));
-        let Some(trips) = counted.min_by_key(|trips| trips.count).filter(|_| threshold > 0) else {
-            return (None, self.cost(header, None).0);
+        counted.min_by_key(|trips| trips.count)
+    }
+
+    fn decide(&mut self, header: Block, trips: Option<&Trips>) -> (Option<Plan>, Cost) {
+        let (Some(trips), Some(&Facts { threshold, .. })) = (trips, self.loops[header.index()].as_ref()) else {
+            return (None, self.cost(header, None, false));
         };
-        let (body, saved) = self.cost(header, Some(&trips));
-        // A test at the end of the body lets it run once more than it lets the loop go on.
-        let runs = trips.count
-            + u32::from(self.function[trips.exit.stay].first() == self.function[trips.exit.stay].terminator());
-        let whole = body.max(1).saturating_mul(runs);
-        if whole <= threshold.saturating_add(saved.saturating_mul(runs).min(ENCOURAGED_THRESHOLD)) {
-            return (Some(Plan::Full(trips.count + 1)), whole);
+        let (runs, full) = (trips.runs(self.function), Some(Plan::Full(trips.count + 1)));
+        if self.is_counted_nest(header, threshold) {
+            let whole = self.cost(header, Some(trips), true).times(runs);
+            if self.affords(header, threshold, whole) {
+                let inner = &mut self.loops[header.index() + 1..self.function.latch(header).map_or(0, Block::index)];
+                for facts in inner.iter_mut().flatten() {
+                    facts.plan = facts.trips.as_ref().map(|trips| Plan::Full(trips.count + 1));
+                }
+                return (full, whole);
+            }
+        }
+        let once = self.cost(header, Some(trips), false);
+        if self.affords(header, threshold, once.times(runs)) {
+            return (full, once.times(runs));
         }
         let hinted = matches!(self.function[header].unroll, Unroll::More | Unroll::Threshold(_));
-        let most = if hinted { MOST_PARTIAL_COPIES } else { 2 * SMALL_BODY / body.max(3) };
-        let copies = most.min(threshold / body.max(1)).min(runs / 2);
+        let most = if hinted { MOST_PARTIAL_COPIES } else { 2 * SMALL_BODY / once.instructions.max(3) };
+        let copies = most.min(threshold / once.instructions.max(1)).min(runs / 2);
         let partial = Plan::Partial { copies, last: trips.count % copies.max(1), exit: trips.exit };
-        ((copies > 1).then_some(partial), body.saturating_mul(copies.max(1)))
+        ((copies > 1).then_some(partial), once.times(copies.max(1)))
     }
 
-    /// The size of one unrolled iteration, and what it saves in indexing private arrays.
-    fn cost(&mut self, header: Block, trips: Option<&Trips>) -> (u32, u32) {
+    fn affords(&self, header: Block, threshold: u32, whole: Cost) -> bool {
+        // Image reads can triple a threshold that no hint has set, though not past that of graphics.
+        let room = GRAPHICS_THRESHOLD.saturating_sub(threshold).min(threshold.saturating_mul(2));
+        let is_unhinted = self.function[header].unroll == Unroll::Default;
+        let overlap = if is_unhinted { whole.image_reads.saturating_mul(IMAGE_READ_GAIN).min(room) } else { 0 };
+        whole.instructions <= threshold.saturating_add(overlap + whole.indexing.min(ENCOURAGED_THRESHOLD))
+    }
+
+    /// Whether a loop holds others, which could all be unrolled with it.
+    fn is_counted_nest(&self, header: Block, threshold: u32) -> bool {
+        let inner = span(header, self.function.latch(header).unwrap_or(header)).skip(1);
+        let mut inner = inner.filter_map(|block| Some((block, self.loops[block.index()].as_ref()?))).peekable();
+        inner.peek().is_some()
+            && inner.all(|(block, facts)| {
+                let is_near = self.cfg.depth(block) < self.cfg.depth(header) + DEEPEST_NEST;
+                is_near && facts.trips.is_some() && facts.threshold >= threshold
+            })
+    }
+
+    /// One unrolled iteration. With `nest` the loops within are unrolled too, so that what all counters decide folds.
+    fn cost(&mut self, header: Block, trips: Option<&Trips>, nest: bool) -> Cost {
         let (function, latch) = (self.function, self.function.latch(header).unwrap_or(header));
         self.costing += 1;
         trips.iter().flat_map(|trips| &trips.slice).for_each(|value| self.folded[value.index()] = self.costing);
-        let (mut size, mut saved) = (0u32, 0);
-        for block in span(header, latch) {
-            if self.cfg.loop_of(block) != Some(header) {
-                let is_child = self.cfg.depth(block) == self.cfg.depth(header) + 1;
-                let inner = self.loops[block.index()].as_ref().filter(|_| is_child);
-                size = size.saturating_add(inner.map_or(0, |inner| inner.size));
-                continue;
-            }
-            for value in function[block].values() {
-                let (inst, args) = (&function[value], function.args(value));
-                let folds = |arg: &Value| self.folded[arg.index()] == self.costing || function[*arg].op == Op::Const;
-                let private = matches!(inst.op, Op::Load | Op::Store) && Access::from(inst.imm).space == Space::Private;
-                if private && folds(&args[0]) {
-                    saved += if function[args[0]].op == Op::Const { 0 } else { INDEXING_COST };
-                } else if (inst.op.is_pure() || inst.op == Op::Branch) && !args.is_empty() && args.iter().all(folds) {
-                    self.folded[value.index()] = self.costing;
-                } else {
-                    size = size.saturating_add(function.weight(value));
+        let (mut cost, mut copies, mut blocks) = (Cost::default(), [1u32; DEEPEST_NEST as usize], span(header, latch));
+        while let Some(block) = blocks.next() {
+            let depth = (self.cfg.depth(block) - self.cfg.depth(header)) as usize;
+            match &self.loops[block.index()] {
+                Some(Facts { trips: Some(trips), .. }) if depth > 0 && nest => {
+                    trips.slice.iter().for_each(|value| self.folded[value.index()] = self.costing);
+                    copies[depth] = copies[depth - 1].saturating_mul(trips.runs(function));
                 }
+                Some(inner) if depth > 0 => {
+                    cost = cost.plus(inner.cost, 1);
+                    blocks.find(|&last| Some(last) == function.latch(block));
+                    continue;
+                }
+                _ => {}
             }
+            cost = function[block].values().fold(cost, |cost, value| cost.plus(self.cost_of(value), copies[depth]));
         }
-        (size, saved)
+        cost
+    }
+
+    fn cost_of(&mut self, value: Value) -> Cost {
+        let function = self.function;
+        let (inst, args) = (&function[value], function.args(value));
+        let folds = |arg: &Value| self.folded[arg.index()] == self.costing || function[*arg].op == Op::Const;
+        let saves = |indexing| Cost { indexing, ..Cost::default() };
+        match inst.op {
+            Op::Load | Op::Store if Access::from(inst.imm).space == Space::Private && folds(&args[0]) => {
+                saves(if function[args[0]].op == Op::Const { 0 } else { INDEXING_COST })
+            }
+            op if (op.is_pure() || op == Op::Branch) && !args.is_empty() && args.iter().all(folds) => {
+                self.folded[value.index()] = self.costing;
+                Cost::default()
+            }
+            Op::Select if folds(&args[0]) => saves(SELECT_COST),
+            op => Cost { instructions: function.weight(value), image_reads: (op == Op::Image).into(), indexing: 0 },
+        }
     }
 }

@@ -28,6 +28,14 @@ pub struct Trips {
     pub slice: SmallVec<[Value; 8]>,
 }
 
+impl Trips {
+    /// How often the body runs. A test at its end lets it run once more than it lets the loop go on.
+    pub fn runs(&self, function: &Function) -> u32 {
+        let next = &function[self.exit.stay];
+        self.count + u32::from(next.first() == next.terminator())
+    }
+}
+
 pub fn exits(function: &Function, cfg: &Cfg, header: Block, latch: Block) -> SmallVec<[Exit; 2]> {
     // Only the way to the latch leads on, and its blocks are found backwards.
     let mut returns = vec![false; latch.index() + 1 - header.index()];
