@@ -96,6 +96,12 @@ impl Builder {
         self.dominates[block.index()]
     }
 
+    /// Whether another block dominates the open one and lies in the same innermost loop.
+    #[inline]
+    pub fn follows(&self, block: Block) -> bool {
+        self.is_dominated_by(block) && self.open_loops.last().is_none_or(|&header| header <= block)
+    }
+
     /// The open block, or else the last one that was.
     pub fn current(&self) -> Block {
         Block::new(self.function.blocks.len() - 1)

@@ -76,8 +76,7 @@ impl Builder {
     /// A variable's value in the open block.
     pub fn read(&mut self, variable: Variable) -> Value {
         if let Some(&(block, value)) = self.variables.writes[variable.0 as usize].1.last()
-            && self.dominates[block.index()]
-            && self.open_loops.last().is_none_or(|&header| header <= block)
+            && self.follows(block)
         {
             return value;
         }

@@ -1,6 +1,6 @@
 // fires: arithmetic that no trip changes
-// v_sqrt_f32 before v_sin_f32
-void main() { float s = f[i], r = 0; uint k = 0; do r = sin(r) + sqrt(s); while (++k < n); f[i] = r; }
+// v_sqrt_f32 before buffer_store
+void main() { float s = f[i], r = 0; uint k = 0; do { c[k] = k; if (r > x) c[i] = 0; r = sin(r) + sqrt(s); } while (++k < n); }
 
 // fires: a load, out of a loop that stores to another restrict buffer
 // ^buffer_load before v_sin_f32

@@ -100,8 +100,8 @@ impl Translator<'_> {
     fn apply(&mut self, matrix: Matrix, mut vector: Matrix, from_left: bool) -> Matrix {
         let (mut waiting, mut splits): (SmallVec<[Matrix; 3]>, _) = (smallvec![matrix], 0..REMEMBERED);
         while let Some(matrix) = waiting.pop() {
-            // Another block's product may have been computed once for a whole loop.
-            let known = self.products.iter().rfind(|it| it.block == self.b.current() && it.result == matrix);
+            // A product from before a loop is computed once for all its trips.
+            let known = self.products.iter().rfind(|it| self.b.follows(it.block) && it.result == matrix);
             match known.filter(|_| splits.next().is_some()) {
                 Some(Product { factors: [a, b], .. }) => {
                     waiting.extend(if from_left { [a, b] } else { [b, a] }.map(Matrix::clone))
