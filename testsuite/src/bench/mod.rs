@@ -1,12 +1,13 @@
 //! Where compile time goes, and what each optimisation is worth. Only a release build's times mean anything.
 
+mod linking;
 mod peer;
 
 use std::io;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use gcnc::{Observer, Options, Pipeline, Technique};
+use gcnc::{Observer, Options, Pipeline, ScalarAllocator, Technique};
 
 use crate::sources::{self, Sources};
 use crate::variant::Variant;
@@ -22,6 +23,9 @@ pub struct Settings {
     /// Also measure with each optimisation switched off
     #[arg(long)]
     pub switches: bool,
+    /// Also measure linked pipelines and a cache of their parts
+    #[arg(long)]
+    pub linking: bool,
     /// A folder with the scripts `radv-stats` and `compare`, for figures beside ACO's
     #[arg(long)]
     pub peer: Option<PathBuf>,
@@ -62,16 +66,20 @@ impl Measured {
     fn seconds(&self) -> f64 {
         self.steps.iter().map(|(_, time)| time.as_secs_f64()).sum()
     }
+}
 
-    /// The static model's cycles, summed over the shaders.
-    fn cycles(&self) -> f64 {
-        let symbols = gcnc_linker::read(&self.pipeline.elf).expect("gcnc reads what it writes");
-        symbols.iter().map(|symbol| gcnc_cycles::estimate(&symbol.code, symbol.target, symbol.wave) as f64).sum()
-    }
+/// The static model's cycles, summed over the shaders.
+fn cycles(pipeline: &Pipeline) -> f64 {
+    let symbols = gcnc_linker::read(&pipeline.elf).expect("gcnc reads what it writes");
+    symbols.iter().map(|symbol| gcnc_cycles::estimate(&symbol.code, symbol.target, symbol.wave) as f64).sum()
+}
 
-    fn total(&self, figure: impl Fn(&gcnc::Statistics) -> u32) -> f64 {
-        self.pipeline.statistics.iter().map(figure).sum::<u32>().into()
-    }
+fn instructions(pipeline: &Pipeline) -> f64 {
+    total(pipeline, |shader| shader.instructions)
+}
+
+fn total(pipeline: &Pipeline, figure: impl Fn(&gcnc::Statistics) -> u32) -> f64 {
+    pipeline.statistics.iter().map(figure).sum::<u32>().into()
 }
 
 /// The quickest of some compiles, unless gcnc refuses the pipeline.
@@ -94,7 +102,7 @@ fn print_phases(measured: &[&Measured]) {
     let mut steps = Vec::new();
     measured.iter().flat_map(|one| &one.steps).for_each(|&(step, time)| add(&mut steps, step, time));
     let seconds: f64 = measured.iter().map(|one| one.seconds()).sum();
-    let instructions: f64 = measured.iter().map(|one| one.total(|shader| shader.instructions)).sum();
+    let instructions: f64 = measured.iter().map(|one| instructions(&one.pipeline)).sum();
     println!("\n| Phase | ms | Share |\n| --- | ---: | ---: |");
     for (step, time) in steps {
         println!("| {step} | {:.2} | {:.1}% |", 1e3 * time.as_secs_f64(), 100.0 * time.as_secs_f64() / seconds);
@@ -106,20 +114,23 @@ fn print_phases(measured: &[&Measured]) {
 type Figure = (&'static str, fn(&Measured) -> f64);
 
 const FIGURES: [Figure; 5] = [
-    ("Instructions", |one| one.total(|shader| shader.instructions)),
-    ("Bytes", |one| one.total(|shader| shader.code_bytes)),
-    ("VGPRs", |one| one.total(|shader| shader.vgprs.max(1))),
-    ("Cycles", Measured::cycles),
+    ("Instructions", |one| instructions(&one.pipeline)),
+    ("Bytes", |one| total(&one.pipeline, |shader| shader.code_bytes)),
+    ("VGPRs", |one| total(&one.pipeline, |shader| shader.vgprs.max(1))),
+    ("Cycles", |one| cycles(&one.pipeline)),
     ("Compile time", Measured::seconds),
 ];
 
 fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
-    println!("\nWith one switch off, over the same with it on, as geometric means:\n");
+    println!("\nWith one optimisation off, or with the other allocator, over the default, as geometric means:\n");
     let titles = FIGURES.map(|(title, _)| title).join(" | ");
     println!("| Switch | Pipelines changed | {titles} |\n| --- |{}", " ---: |".repeat(FIGURES.len() + 1));
-    for &technique in Technique::ALL {
+    for technique in Technique::ALL.iter().copied().map(Some).chain([None]) {
         let mut without = options.clone();
-        without.tuning.set(technique, false);
+        match technique {
+            Some(technique) => without.tuning.set(technique, false),
+            None => without.allocator = ScalarAllocator::Regalloc2,
+        }
         // Both are measured together, so that the machine's drift cancels.
         let both = |sources| Some((measure(sources, options, runs)?, measure(sources, &without, runs)?));
         let pairs: Vec<_> = pipelines.iter().filter_map(both).collect();
@@ -127,7 +138,8 @@ fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
         let cells = FIGURES.map(|(_, figure)| {
             format!("{:+.1}%", 100.0 * (geometric_mean(pairs.iter().map(|(on, off)| figure(off) / figure(on))) - 1.0))
         });
-        println!("| {} | {changed} of {} | {} |", technique.name(), pairs.len(), cells.join(" | "));
+        let name = technique.map_or("--allocator regalloc2", Technique::name);
+        println!("| `{name}` | {changed} of {} | {} |", pairs.len(), cells.join(" | "));
     }
 }
 
@@ -156,5 +168,5 @@ pub fn run(settings: &Settings) -> io::Result<()> {
     if settings.switches {
         print_switches(&pipelines, &options, settings.runs);
     }
-    Ok(())
+    if settings.linking { linking::print(&pipelines, &options, settings.runs) } else { Ok(()) }
 }

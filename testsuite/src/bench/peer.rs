@@ -87,7 +87,10 @@ pub fn print(
     let latencies: Vec<f64> = shaders.iter().map(|shader| shader.latency).collect();
     let mut theirs = BTreeMap::<&str, f64>::new();
     shaders.iter().zip(&cycles).for_each(|(shader, cycles)| *theirs.entry(&shader.pipeline).or_default() += cycles);
-    let pairs = lines.iter().zip(ours).filter_map(|(line, (_, ours))| Some(((*ours)?.cycles(), *theirs.get(&**line)?)));
+    let pairs = lines
+        .iter()
+        .zip(ours)
+        .filter_map(|(line, (_, ours))| Some((super::cycles(&(*ours)?.pipeline), *theirs.get(&**line)?)));
     let (our_cycles, their_cycles): (Vec<f64>, Vec<f64>) = pairs.unzip();
     let [our_mean, their_mean] = [&our_cycles, &their_cycles].map(|cycles| geometric_mean(cycles.iter().copied()));
     println!("\n| Static cycle model | |\n| --- | ---: |");
