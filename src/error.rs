@@ -75,6 +75,7 @@ impl Error {
             BackendError::Unsupported { place, .. } => (ErrorKind::Unsupported, Some(place)),
             BackendError::Limit(_) | BackendError::RegisterLimit { .. } => (ErrorKind::Limit, None),
             BackendError::Pass(PassError::TooLarge(_)) => (ErrorKind::Limit, None),
+            BackendError::Pass(PassError::Custom(..)) => (ErrorKind::Invalid, None),
             BackendError::Pass(PassError::Cancelled) => (ErrorKind::Cancelled, None),
             _ => (ErrorKind::Bug, None),
         };

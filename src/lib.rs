@@ -20,12 +20,15 @@ mod disassembly;
 mod dump;
 mod error;
 mod linking;
+mod mir_input;
+mod occupancy;
 mod parts;
 mod pipeline;
 mod request;
 #[cfg(feature = "run")]
 pub mod run;
 mod shader;
+mod source_map;
 mod stored;
 pub mod vulkan;
 mod whole;
@@ -33,7 +36,7 @@ mod whole;
 pub use gcnc_backend::{Abi, Options, SUPPORT, ScalarAllocator, Support};
 pub use gcnc_frontend::Overrides;
 pub use gcnc_isa::{Target, WaveSize};
-pub use gcnc_linker::cache;
+pub use gcnc_linker::{Frame, cache};
 pub use gcnc_mir::{self as mir, Observer, Technique, Tuning};
 pub use gcnc_pipeline::{self as state, Layout, Stage, State};
 
@@ -41,10 +44,12 @@ pub use compiler::Compiler;
 pub use disassembly::disassemble;
 pub use error::{Error, ErrorKind};
 pub use linking::Constants;
+pub use occupancy::{Limiter, Occupancy};
 pub use parts::Part;
 pub use pipeline::{Pipeline, Statistics};
 pub use request::Request;
 pub use shader::{Reflection, Shader};
+pub use source_map::{SourceMap, symbolize};
 pub use whole::{compile, compile_kernel_object, compile_observed};
 
 /// What the `gcnc` command needs besides the API. It may change in any release.
@@ -52,5 +57,7 @@ pub use whole::{compile, compile_kernel_object, compile_observed};
 pub mod internal {
     pub use crate::dump::Recipe;
     pub use crate::linking::GlueRequest;
+    pub use crate::mir_input::MirInput;
     pub use crate::stored::Stored;
+    pub use crate::whole::to_mir;
 }

@@ -78,9 +78,10 @@ impl Compiler {
         Ok(Pipeline {
             elf: gcnc_linker::write(parts[0].target(), &linked.shaders),
             layout: linked.layout,
-            statistics: linked.shaders.iter().map(Statistics::of).collect(),
+            statistics: linked.shaders.iter().map(|shader| Statistics::of(shader, parts[0].target())).collect(),
             warnings: linked.warnings,
             compiled_parts: 0,
+            source_map: None,
         })
     }
 

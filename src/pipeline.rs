@@ -2,7 +2,7 @@
 
 use gcnc_linker::HardwareShader;
 
-use crate::Layout;
+use crate::{Layout, Occupancy, SourceMap, Target};
 
 /// A compiled pipeline.
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub struct Pipeline {
     pub warnings: Vec<String>,
     /// How many parts were compiled for it, and not found in a cache. A whole compile counts as one.
     pub compiled_parts: u32,
+    /// Where its MIR came from, if it was just compiled whole and with debug information.
+    pub source_map: Option<Box<SourceMap>>,
 }
 
 /// The figures of one hardware shader.
@@ -40,10 +42,12 @@ pub struct Statistics {
     pub lds_bytes: u32,
     /// What placed its SGPRs: `builtin`, also when `regalloc2` was asked for and did not fit it, or `regalloc2`.
     pub allocator: &'static str,
+    /// How many of its waves fit a SIMD.
+    pub occupancy: Occupancy,
 }
 
 impl Statistics {
-    pub(crate) fn of(shader: &HardwareShader) -> Statistics {
+    pub(crate) fn of(shader: &HardwareShader, target: &Target) -> Statistics {
         let names = ["vertex", "hull", "domain", "geometry", "pixel", "compute"];
         Statistics {
             stage: shader.stages.last().map_or("copy", |&stage| names[stage as usize]),
@@ -54,6 +58,7 @@ impl Statistics {
             scratch_bytes: shader.scratch_bytes,
             lds_bytes: shader.lds_bytes,
             allocator: if shader.by_regalloc2 { "regalloc2" } else { "builtin" },
+            occupancy: Occupancy::of(shader, target),
         }
     }
 }

@@ -3,6 +3,7 @@
 use gcnc_pipeline::{Binding, Constant, Location};
 
 use crate::error::guarded;
+use crate::mir_input::MirInput;
 use crate::{Error, Overrides, Stage, Tuning};
 
 /// One shader of a pipeline.
@@ -17,6 +18,8 @@ pub struct Shader<'a> {
     pub specialization: &'a [(u32, u64)],
     /// What to change in it.
     pub overrides: Overrides,
+    /// What takes the place of all that.
+    pub(crate) mir: Option<&'a MirInput>,
 }
 
 /// What a shader asks of its pipeline.
@@ -42,11 +45,14 @@ pub struct Reflection {
 impl<'a> Shader<'a> {
     /// A module's first entry point, with its constants at their defaults.
     pub fn new(spirv: &'a [u32]) -> Self {
-        Shader { spirv, entry: None, specialization: &[], overrides: Overrides::default() }
+        Shader { spirv, entry: None, specialization: &[], overrides: Overrides::default(), mir: None }
     }
 
     /// The stage of its entry point. This reads only the start of the module.
     pub fn stage(&self) -> Result<Stage, Error> {
+        if let Some(mir) = self.mir {
+            return Ok(mir.interface.stage);
+        }
         gcnc_frontend::entry_stage(self.spirv, self.entry).map_err(|error| Error::of_frontend(0, error))
     }
 

@@ -42,7 +42,7 @@ impl Whole {
 
     pub(crate) fn restore(self, state: &State) -> Built {
         let layout = state.layout.clone().unwrap_or_else(|| Layout::new(self.bindings));
-        Built { shaders: self.shaders, arguments: None, layout, warnings: self.warnings }
+        Built { shaders: self.shaders, arguments: None, layout, warnings: self.warnings, source_map: None }
     }
 }
 

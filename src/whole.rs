@@ -6,7 +6,7 @@ use gcnc_mir::Module;
 use gcnc_pipeline::{Binding, Interface};
 
 use crate::error::guarded;
-use crate::{Abi, Error, Layout, Observer, Options, Pipeline, Request, Shader, Stage, State, Statistics};
+use crate::{Abi, Error, Layout, Observer, Options, Pipeline, Request, Shader, SourceMap, Stage, State, Statistics};
 
 /// Compiles a compute shader, or the shaders of a graphics pipeline. Missing stages make it a partial pipeline.
 pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
@@ -42,22 +42,39 @@ pub struct Translated {
     pub shaders: Vec<(Module, Interface)>,
     /// The stage of each input.
     stages: Vec<Stage>,
+    /// There is one if the options ask for debug information.
+    source_map: Option<Box<SourceMap>>,
 }
 
 pub fn translate(request: &Request, symbolic: bool, observer: &mut dyn Observer) -> Result<Translated, Error> {
     let (mut translated, tuning) = (Vec::with_capacity(request.shaders.len()), &request.options.tuning);
+    let mut source_map = request.options.debug_info.then(Box::<SourceMap>::default);
     for (index, shader) in request.shaders.iter().enumerate() {
         let mut wanted = shader.request(symbolic);
         wanted.cancel = request.cancel;
-        let (module, interface) =
-            gcnc_frontend::translate(shader.spirv, wanted, tuning).map_err(|error| Error::of_frontend(index, error))?;
+        let refused = |error| Error::of_frontend(index, error);
+        let (module, interface) = match (shader.mir, source_map.as_mut().map(|map| &mut map.lines)) {
+            (Some(mir), lines) => mir.read(lines).map_err(|error| error.at(index))?,
+            (_, Some(lines)) => {
+                gcnc_frontend::translate_with_lines(shader.spirv, wanted, tuning, lines).map_err(refused)?
+            }
+            (_, None) => gcnc_frontend::translate(shader.spirv, wanted, tuning).map_err(refused)?,
+        };
+        observer.turn_to(interface.stage.name());
         gcnc_mir::end_step("translate", &module, tuning, observer)
             .map_err(|error| Error::of_backend(index, error.into()))?;
         translated.push((module, interface));
     }
     let stages = translated.iter().map(|(_, interface)| interface.stage).collect();
     translated.sort_by_key(|(_, interface)| interface.stage);
-    Ok(Translated { shaders: translated, stages })
+    Ok(Translated { shaders: translated, stages, source_map })
+}
+
+/// A shader as the passes get it.
+pub fn to_mir(shader: Shader, options: &Options) -> Result<(Module, Interface, Option<Box<SourceMap>>), Error> {
+    let mut translated = guarded(|| translate(&Request::new(&[shader], &State::default(), options), false, &mut ()))?;
+    let (module, interface) = translated.shaders.remove(0);
+    Ok((module, interface, translated.source_map))
 }
 
 impl Translated {
@@ -67,8 +84,17 @@ impl Translated {
 
     pub fn compile(&mut self, context: Context, observer: &mut dyn Observer) -> Result<Compiled, Error> {
         let input = |stage| self.stages.iter().rposition(|&given| given == stage).unwrap_or(0);
-        gcnc_backend::compile(&mut self.shaders, context, observer)
-            .map_err(|(stage, error)| Error::of_backend(input(stage), error))
+        let mut compiled =
+            gcnc_backend::compile(&mut self.shaders, context, observer).map_err(|(stage, mut error)| {
+                if let (gcnc_backend::Error::Unsupported { place, .. }, Some(map)) = (&mut error, &self.source_map) {
+                    *place = map.lines.word(*place);
+                }
+                Error::of_backend(input(stage), error)
+            })?;
+        if let Some(map) = &mut self.source_map {
+            map.describe(&mut compiled.shaders, std::mem::take(&mut compiled.traces));
+        }
+        Ok(compiled)
     }
 }
 
@@ -78,6 +104,7 @@ pub struct Built {
     pub arguments: Option<hsa::Arguments>,
     pub layout: Layout,
     pub warnings: Vec<String>,
+    pub source_map: Option<Box<SourceMap>>,
 }
 
 pub fn build(request: &Request, observer: &mut dyn Observer) -> Result<Built, Error> {
@@ -85,7 +112,7 @@ pub fn build(request: &Request, observer: &mut dyn Observer) -> Result<Built, Er
     let layout = state.layout.clone().unwrap_or_else(|| Layout::new(translated.bindings()));
     let context = Context { options, state, layout: Some(&layout), relocatable: false, other: None };
     let Compiled { shaders, arguments, warnings, .. } = translated.compile(context, observer)?;
-    Ok(Built { shaders, arguments, layout, warnings })
+    Ok(Built { shaders, arguments, layout, warnings, source_map: translated.source_map })
 }
 
 impl Built {
@@ -99,7 +126,14 @@ impl Built {
             }
             (_, shaders) => gcnc_linker::write(target, shaders),
         };
-        let statistics = self.shaders.iter().map(Statistics::of).collect();
-        Pipeline { elf, layout: self.layout, statistics, warnings: self.warnings, compiled_parts: 1 }
+        let statistics = self.shaders.iter().map(|shader| Statistics::of(shader, target)).collect();
+        Pipeline {
+            elf,
+            layout: self.layout,
+            statistics,
+            warnings: self.warnings,
+            compiled_parts: 1,
+            source_map: self.source_map,
+        }
     }
 }

@@ -81,14 +81,8 @@ fn wrong_usage_and_wrong_stages_have_their_own_statuses() {
 fn stats_say_when_regalloc2_fell_back() {
     let folder = folder("allocator", &[("saxpy.comp", SAXPY)]);
     for (flags, allocator) in [("--verify", "regalloc2"), ("--sgpr-limit 16", "builtin")] {
-        let output = run(&folder, &format!("gcnc stats saxpy.comp --allocator regalloc2 {flags}"));
-        let table = String::from_utf8(output.stdout).unwrap();
-        assert_eq!(
-            table.trim_end().rsplit('\t').next(),
-            Some(allocator),
-            "{}",
-            String::from_utf8_lossy(&output.stderr)
-        );
+        let table = succeed(&folder, &format!("gcnc stats saxpy.comp --format csv --allocator regalloc2 {flags}"));
+        assert!(table.contains(&format!(",{allocator},")), "{table}");
     }
 }
 

@@ -66,6 +66,7 @@ pub fn compile(
     let stages: SmallVec<[Stage; 5]> = shaders.iter().map(|(_, interface)| interface.stage).collect();
     check(&stages, context).map_err(|error| (stages.last().copied().unwrap_or_default(), error))?;
     for (module, interface) in &mut *shaders {
+        observer.turn_to(interface.stage.name());
         optimise(module, Level::Shader, &context.options.tuning, observer)
             .map_err(|error| (interface.stage, error.into()))?;
     }
@@ -75,7 +76,8 @@ pub fn compile(
         .collect();
     let find = |stage| shaders.iter().find(|shader| shader.interface.stage == stage);
     let mut compiled = Compiled::default();
-    let mut add = |stage, lowered: Result<Lowered, Error>| {
+    let mut add = |stage: Stage, lowered: Result<Lowered, Error>| {
+        observer.turn_to(stage.name());
         let shader = lowered.and_then(|mut lowered| {
             optimise_lowered(&mut lowered.module, context.options, observer)?;
             if let Some(mut fetch) = lowered.fetch.take() {

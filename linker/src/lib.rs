@@ -14,7 +14,7 @@ mod part;
 mod read;
 mod shader;
 
-pub use debug::{DebugReader, Frame, LineTable};
+pub use debug::{DebugReader, Frame, LineTable, has_lines};
 pub use glue::{Fetch, Glue, GlueCode};
 pub use link::{LinkError, Linked, Request, link};
 pub use pal::write;

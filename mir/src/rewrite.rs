@@ -103,6 +103,7 @@ impl<'a> Copier<'a> {
     /// Makes the header that was just started the head of a loop.
     pub fn open_loop(&mut self, header: Block) {
         let open = self.builder.is_open().then(|| {
+            self.builder.place = self.old[self.old[crate::preheader(header)].terminator()].place;
             let open = self.builder.begin_hinted_loop(self.old[header].unroll);
             let phis = self.old.phis(header).map(|phi| {
                 self.copies[phi.index()] = self.builder.loop_phi(self.copies[phi.index()]);

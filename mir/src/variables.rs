@@ -126,7 +126,9 @@ impl Builder {
         let value = match args.split_first() {
             Some((&first, rest)) if rest.iter().all(|&arg| arg == first) => first,
             _ => {
-                let phi = self.function.push(Op::Phi, ty, &args, 0, self.place);
+                // It belongs to the branch or loop that it ends, wherever it is first read.
+                let place = self.function[self.function[self.dominator[block.index()]].terminator()].place;
+                let phi = self.function.push(Op::Phi, ty, &args, 0, place);
                 self.variables.phis.push((block, phi));
                 if depth == 0 {
                     self.variables.incomplete.push((variable, block, phi));

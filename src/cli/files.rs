@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::Failure;
 
 pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    crate::dependencies::note(path);
     let mut piped = Vec::new();
     let bytes = if path == "-" { io::stdin().read_to_end(&mut piped).map(|_| piped) } else { std::fs::read(path) };
     bytes.map_err(|error| Failure::input(path.display(), error))

@@ -14,6 +14,7 @@ pub enum Form {
     Assembly(String),
     Glsl(String),
     Pipe(String),
+    Mir(String),
 }
 
 /// A file that was named as `FILE` or `FILE,ENTRY`.
@@ -74,6 +75,7 @@ fn text_form(bytes: &[u8], path: &Path) -> Result<Form, String> {
         () if text.trim().is_empty() => return Err("the file is empty".into()),
         () if has_suffix(path, "pipe") => Form::Pipe(text),
         () if has_suffix(path, "spvasm") => Form::Assembly(text),
+        () if has_suffix(path, "mir") || crate::mir_text::has_heading(&text) => Form::Mir(text),
         () if any_line(&|line| line.starts_with("#!amber")) => return Err("an Amber script; use `gcnc run`".into()),
         () if any_line(&is_section) && glsl::Stage::from_path(path).is_none() => Form::Pipe(text),
         () if any_line(&|line| line.starts_with("OpMemoryModel"))

@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::internal::Recipe;
+use gcnc::internal::{MirInput, Recipe};
+use gcnc::state::SourceFile;
 use gcnc::{Options, Overrides, Shader, State, WaveSize};
 use gcnc_frontend::pipe::{self, Language, Pipe};
 use gcnc_frontend::{asm, glsl};
 
 use crate::constants::{self, Literal};
 use crate::form::{self, Form, Input};
-use crate::{Failure, Machine, files, warn};
+use crate::{Failure, Machine, dependencies, excerpt, files, mir_text, warn};
 
 /// Amber's and LLPC's assembly text says nothing of its version.
 const SPIRV_MINOR: u8 = 6;
@@ -46,6 +47,17 @@ pub struct Module {
     pub entry: Option<String>,
     pub specialization: Vec<(u32, u64)>,
     overrides: Overrides,
+    pub origin: Origin,
+}
+
+/// What a shader was read from.
+pub enum Origin {
+    /// SPIR-V that has all the lines that it will get.
+    Spirv,
+    Assembly(SourceFile),
+    Glsl(Box<glsl::Unit>),
+    /// It has no words.
+    Mir(Box<MirInput>),
 }
 
 /// A pipeline in memory.
@@ -63,6 +75,9 @@ pub struct Loaded {
 
 impl Module {
     pub fn shader(&self) -> Shader<'_> {
+        if let Origin::Mir(mir) = &self.origin {
+            return mir.shader();
+        }
         let mut shader = Shader::new(&self.words);
         (shader.entry, shader.specialization) = (self.entry.as_deref(), &self.specialization);
         shader.overrides = self.overrides;
@@ -75,9 +90,10 @@ impl Module {
     }
 
     fn of(Input { path, entry, form }: Input, preprocessor: &Preprocessor) -> Result<Module, Failure> {
-        let words = match form {
-            Form::Spirv(words) => words,
-            Form::Assembly(text) => assemble(&text, &path)?,
+        let (words, origin) = match form {
+            Form::Spirv(words) => (words, Origin::Spirv),
+            Form::Mir(text) => (Vec::new(), Origin::Mir(Box::new(mir_text::read(text, &path)?))),
+            Form::Assembly(text) => assemble(text, &path)?,
             Form::Glsl(text) => {
                 let cause = "neither SPIR-V nor GLSL of a known stage: give it a suffix such as .comp, or use --stage";
                 let stage =
@@ -86,7 +102,46 @@ impl Module {
             }
             Form::Pipe(_) => return Err(Failure::usage("a .pipe file is a pipeline by itself")),
         };
-        Ok(Module { path, words, entry, specialization: Vec::new(), overrides: Overrides::default() })
+        Ok(Module { path, words, entry, specialization: Vec::new(), overrides: Overrides::default(), origin })
+    }
+
+    /// Its SPIR-V with the lines of the text that it was made from.
+    fn with_lines(&self) -> Option<Vec<u32>> {
+        match &self.origin {
+            Origin::Assembly(file) => asm::assemble_with_lines(&file.text, SPIRV_MINOR, &file.name).ok(),
+            Origin::Glsl(unit) => unit.with_lines(),
+            Origin::Spirv | Origin::Mir(_) => None,
+        }
+    }
+
+    pub fn add_lines(&mut self) {
+        match (self.with_lines(), &self.origin) {
+            (Some(words), _) => self.words = words,
+            (None, Origin::Glsl(_)) => {
+                warn(
+                    self.path.display(),
+                    &["its statements cannot be marked, so lines are those of its SPIR-V".into()],
+                );
+            }
+            _ => {}
+        }
+    }
+
+    /// The failure that an error in it is, with the source line if that is known.
+    fn failure(&self, error: &gcnc::Error) -> Failure {
+        let located = error.place.and_then(|place| match &self.origin {
+            Origin::Mir(mir) => Some((mir.file.clone(), place)).filter(|_| place > 0),
+            _ => gcnc_frontend::line_of(&self.words, self.with_lines().as_ref().unwrap_or(&self.words), place),
+        });
+        let (failure, message) = (Failure::of(self.path.display(), error), error.to_string());
+        let Some((SourceFile { name, text }, line)) = located else { return failure };
+        // A word's offset helps only whoever has the words.
+        let heading = match (&self.origin, message.split_once(": ")) {
+            (Origin::Spirv, _) | (_, None) => format!("{}\n  at {name}:{line}", failure.message),
+            (Origin::Glsl(_), Some((_, cause))) => format!("{name}:{line}: {cause}"),
+            (_, Some((_, cause))) => format!("{name}: line {line}: {cause}"),
+        };
+        Failure { message: heading + &excerpt::of(&text, line as usize), ..failure }
     }
 
     /// Gives the constants that it has their values, in their own types.
@@ -102,17 +157,21 @@ impl Module {
     }
 }
 
-fn assemble(text: &str, path: &Path) -> Result<Vec<u32>, Failure> {
-    asm::assemble(text, SPIRV_MINOR).map_err(|error| Failure::input(path.display(), error))
+fn assemble(text: String, path: &Path) -> Result<(Vec<u32>, Origin), Failure> {
+    let words = asm::assemble(&text, SPIRV_MINOR).map_err(|error| Failure::in_text(path, &text, error))?;
+    Ok((words, Origin::Assembly(SourceFile { name: path.display().to_string(), text })))
 }
 
 impl Preprocessor {
-    fn compile(&self, text: &str, path: &Path, stage: glsl::Stage) -> Result<Vec<u32>, Failure> {
+    fn compile(&self, text: &str, path: &Path, stage: glsl::Stage) -> Result<(Vec<u32>, Origin), Failure> {
         let mut options = glsl::Options::default();
         options.include_dirs.clone_from(&self.include);
         let defines = self.define.iter().map(|define| define.split_once('=').unwrap_or((define, "1")));
         options.defines = defines.map(|(name, value)| (name.into(), value.into())).collect();
-        glsl::compile(text, path, stage, &options).map_err(|error| Failure { message: error.to_string(), status: 1 })
+        let unit = glsl::compile_unit(text, path, stage, &options)
+            .map_err(|error| Failure { message: excerpt::after_each(&error.to_string(), path, text), status: 1 })?;
+        unit.included.iter().for_each(|file| dependencies::note(file.name.as_ref()));
+        Ok((unit.words.clone(), Origin::Glsl(Box::new(unit))))
     }
 }
 
@@ -127,7 +186,7 @@ pub fn read_pipe(path: &Path) -> Result<Pipe, Failure> {
 
 fn parse_pipe(text: &str, path: &Path) -> Result<Pipe, Failure> {
     let parse = |text: &str, path: &Path| {
-        let pipe = pipe::parse(text).map_err(|error| Failure::input(path.display(), error))?;
+        let pipe = pipe::parse(text).map_err(|error| Failure::in_text(path, text, error))?;
         warn(path.display(), &pipe.warnings);
         Ok(pipe)
     };
@@ -139,16 +198,26 @@ fn parse_pipe(text: &str, path: &Path) -> Result<Pipe, Failure> {
 }
 
 fn pipe_module(shader: pipe::Shader, path: &Path, preprocessor: &Preprocessor) -> Result<Module, Failure> {
-    let path = if shader.in_file { path.with_file_name(&shader.source) } else { path.into() };
+    // A section's lines count from its own start, so it goes by a name of its own.
+    let section = || format!("{}[{}]", path.display(), shader.stage.name().replace(' ', "-")).into();
+    let path = if shader.in_file { path.with_file_name(&shader.source) } else { section() };
     let text = || if shader.in_file { files::read_text(&path) } else { Ok(shader.source) };
-    let words = match shader.language {
+    let (words, origin) = match shader.language {
         Language::Glsl => preprocessor.compile(&text()?, &path, shader.stage.into())?,
-        Language::Assembly => assemble(&text()?, &path)?,
+        Language::Assembly => assemble(text()?, &path)?,
         Language::Binary => {
-            form::spirv(&files::read(&path)?, &path)?.ok_or_else(|| Failure::input(path.display(), "not SPIR-V"))?
+            let words = form::spirv(&files::read(&path)?, &path)?;
+            (words.ok_or_else(|| Failure::input(path.display(), "not SPIR-V"))?, Origin::Spirv)
         }
     };
-    Ok(Module { path, words, entry: shader.entry, specialization: shader.specialization, overrides: shader.overrides })
+    Ok(Module {
+        path,
+        words,
+        entry: shader.entry,
+        specialization: shader.specialization,
+        overrides: shader.overrides,
+        origin,
+    })
 }
 
 impl Loaded {
@@ -180,8 +249,6 @@ impl Loaded {
 
     /// The failure that an error of the library's is, with the file that it concerns.
     pub fn failure(&self, line: &str, error: &gcnc::Error) -> Failure {
-        self.modules
-            .get(error.input)
-            .map_or_else(|| Failure::of(line, error), |module| Failure::of(module.path.display(), error))
+        self.modules.get(error.input).map_or_else(|| Failure::of(line, error), |module| module.failure(error))
     }
 }

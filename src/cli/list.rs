@@ -11,6 +11,17 @@ pub struct Job {
     pub output: Option<PathBuf>,
 }
 
+impl Job {
+    /// The job of some shaders that were named on the command line.
+    pub fn of(shaders: &[PathBuf]) -> Job {
+        Job { line: spaced(shaders), shaders: shaders.into(), output: None }
+    }
+}
+
+fn spaced(words: &[PathBuf]) -> String {
+    words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ")
+}
+
 /// A job for each line that is neither empty nor a comment, or why that line is none.
 pub fn read(path: &Path) -> Result<Vec<Result<Job, Failure>>, Failure> {
     let text = files::read_text(path)?;
@@ -28,10 +39,9 @@ fn job(line: &str) -> Result<Job, String> {
     if shaders.iter().any(|word| word == Path::new("-o")) {
         return Err("write the shaders first, and then -o and one file".into());
     }
-    let text = |words: &[PathBuf]| words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
     for start in (0..shaders.len()).filter(|&start| !shaders[start].exists()) {
         if let Some(name) =
-            (start + 2..=shaders.len()).map(|end| text(&shaders[start..end])).find(|name| Path::new(name).is_file())
+            (start + 2..=shaders.len()).map(|end| spaced(&shaders[start..end])).find(|name| Path::new(name).is_file())
         {
             return Err(format!("the path \"{name}\" has a space, and needs quotes"));
         }

@@ -32,6 +32,9 @@ pub struct Switches {
     /// Switches optimisations off
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
     disable: Vec<Technique>,
+    /// Runs only the first N of the optional passes over MIR, to find the one that breaks a shader
+    #[arg(long, value_name = "N")]
+    pass_limit: Option<usize>,
     /// Checks the IR after every pass, and each register allocation
     #[arg(long)]
     verify: bool,
@@ -63,6 +66,7 @@ impl Switches {
         options.waves_per_eu = self.waves_per_eu.or(options.waves_per_eu);
         options.allocator = self.allocator.unwrap_or(options.allocator);
         self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
+        self.pass_limit.into_iter().for_each(|count| options.tuning.passes.limit(count));
         options.tuning.verify = self.verify;
         options.tuning.unroll_threshold = self.unroll_threshold.or(options.tuning.unroll_threshold);
         options.tuning.loop_thresholds.splice(..0, self.unroll_loop.iter().copied());

@@ -1,29 +1,41 @@
 //! The `gcnc` command.
 
 mod amdllpc;
+mod anatomy;
+mod batch;
 mod cache;
 mod compile;
 mod constants;
+mod dependencies;
+mod examples;
+mod excerpt;
+mod explore;
 mod files;
 mod form;
 mod job;
 mod link;
 mod list;
 mod machine;
+mod mir_text;
 mod opt;
 mod run;
+mod stats;
+mod steps;
+mod symbolize;
+mod terminal;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use gcnc::{ErrorKind, Target};
 
 use machine::Machine;
+use terminal::warn;
 
 /// Compiles Vulkan SPIR-V and GLSL to AMD GPU code objects.
 #[derive(Parser)]
-#[command(name = "gcnc", version)]
+#[command(name = "gcnc", version, after_help = examples::GCNC)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -32,25 +44,43 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Compiles a pipeline to an ELF file
-    Compile(compile::Compile),
-    /// Prints each hardware shader's figures, as tab-separated values
-    Stats(compile::Stats),
+    #[command(after_help = examples::COMPILE)]
+    Compile(compile::Arguments),
+    /// Prints each hardware shader's figures, its live registers or its graphs, or compares two sets of figures
+    #[command(after_help = examples::STATS)]
+    Stats(stats::Arguments),
+    /// Writes a web page that links source, MIR, assembly, registers and control flow
+    #[command(after_help = examples::EXPLORE)]
+    Explore(explore::Arguments),
     /// Links relocatable parts into a pipeline
+    #[command(after_help = examples::LINK)]
     Link(link::Arguments),
     /// Builds, merges and inspects caches of parts
-    #[command(subcommand)]
+    #[command(subcommand, after_help = examples::CACHE)]
     Cache(cache::Command),
     /// Runs Amber scripts on the emulator, and checks their expectations
+    #[command(after_help = examples::RUN)]
     Run(run::Arguments),
-    /// Prints the code of an ELF file
+    /// Prints the code of an ELF file, with its source lines if it has them
+    #[command(after_help = examples::DISASM)]
     Disasm {
         /// The file, or -
         elf: PathBuf,
     },
-    /// Prints MIR, and runs passes on it
+    /// Finds the source line of an address in an ELF file that was compiled with -g
+    #[command(after_help = examples::SYMBOLIZE)]
+    Symbolize(symbolize::Arguments),
+    /// Prints MIR, runs passes on it, and shows what the analyses find
+    #[command(after_help = examples::OPT)]
     Opt(opt::Arguments),
     /// Lists the GPUs
     Targets,
+    /// Prints a script that completes gcnc's commands and flags in a shell
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 /// A message for the user, and the exit status that goes with it.
@@ -62,6 +92,13 @@ struct Failure {
 impl Failure {
     fn input(place: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
         Failure { message: format!("{place}: {cause}"), status: 1 }
+    }
+
+    /// The same, with the line of the text that the cause starts by naming.
+    fn in_text(path: &Path, text: &str, cause: impl std::fmt::Display) -> Failure {
+        let cause = cause.to_string();
+        let line = cause.strip_prefix("line ").and_then(|rest| rest.split_once(':')?.0.parse().ok());
+        Failure::input(path.display(), format_args!("{cause}{}", excerpt::of(text, line.unwrap_or(0))))
     }
 
     fn usage(message: impl Into<String>) -> Failure {
@@ -79,10 +116,6 @@ fn guarded<T>(place: &str, work: impl FnOnce() -> Result<T, Failure>) -> Result<
     result.unwrap_or_else(|_| Err(Failure { message: format!("{place}: this is a bug in gcnc"), status: 3 }))
 }
 
-fn warn(place: impl std::fmt::Display, warnings: &[String]) {
-    warnings.iter().for_each(|warning| eprintln!("warning: {place}: {warning}"));
-}
-
 fn disassemble(elf: &Path) -> Result<(), Failure> {
     files::print(gcnc::disassemble(&files::read(elf)?).map_err(|error| Failure::of(elf.display(), &error))?.as_bytes())
 }
@@ -94,16 +127,25 @@ fn targets() -> Result<(), Failure> {
     files::print(rows.collect::<String>().as_bytes())
 }
 
+fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "gcnc", &mut script);
+    files::print(&script)
+}
+
 fn execute(command: Command) -> Vec<Failure> {
     let one = |name, work: &dyn Fn() -> Result<(), Failure>| guarded(name, work).err().into_iter().collect();
     match command {
-        Command::Compile(arguments) => compile::compile(&arguments).unwrap_or_else(|failure| vec![failure]),
-        Command::Stats(arguments) => compile::stats(&arguments).unwrap_or_else(|failure| vec![failure]),
+        Command::Compile(arguments) => compile::run(&arguments).unwrap_or_else(|failure| vec![failure]),
+        Command::Stats(arguments) => stats::run(&arguments).unwrap_or_else(|failure| vec![failure]),
         Command::Cache(command) => guarded("cache", || cache::run(&command)).unwrap_or_else(|failure| vec![failure]),
         Command::Link(arguments) => one("link", &|| link::run(&arguments)),
         Command::Run(arguments) => run::run(&arguments),
         Command::Disasm { elf } => one("disasm", &|| disassemble(&elf)),
         Command::Opt(arguments) => one("opt", &|| opt::run(&arguments)),
+        Command::Explore(arguments) => one("explore", &|| explore::run(&arguments)),
+        Command::Symbolize(arguments) => one("symbolize", &|| symbolize::run(&arguments)),
+        Command::Completions { shell } => one("completions", &|| completions(shell)),
         Command::Targets => one("targets", &targets),
     }
 }
@@ -113,6 +155,6 @@ fn main() -> ExitCode {
         Ok(lines) => lines.into_iter().flat_map(|line| execute(Cli::parse_from(line).command)).collect(),
         Err(failure) => vec![failure],
     };
-    failures.iter().for_each(|failure| eprintln!("error: {}", failure.message));
+    failures.iter().for_each(|failure| terminal::error(&failure.message));
     ExitCode::from(failures.iter().map(|failure| failure.status).max().unwrap_or(0))
 }

@@ -18,6 +18,9 @@ pub struct Arguments {
     /// Compiles each half of a pipeline blind, and links them
     #[arg(long)]
     linked: bool,
+    /// Finds the first pass over MIR with which the script fails
+    #[arg(long, conflicts_with = "png")]
+    bisect: bool,
     /// Decides the order in which the waves of a workgroup take turns
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -42,7 +45,10 @@ pub fn run(arguments: &Arguments) -> Vec<Failure> {
 
 fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Arguments) -> Result<(), Failure> {
     let (text, folder) = (files::read_text(path)?, path.parent().unwrap_or(Path::new(".")));
-    let script = Script::parse(&text, folder).map_err(|error| Failure::input(path.display(), error))?;
+    let script = Script::parse(&text, folder).map_err(|error| Failure::in_text(path, &text, error))?;
+    if arguments.bisect {
+        return bisect(path, &script, arguments);
+    }
     let mut session = Session::new(&script, arguments.seed);
     let outcome = session.run(toolchain);
     let has_picture = outcome.as_ref().err().is_none_or(|error| matches!(error.fault, Fault::Expectation(_)));
@@ -50,7 +56,7 @@ fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Argumen
         let bytes = session.png(arguments.image.as_deref()).map_err(|error| Failure::input(path.display(), error))?;
         files::write(png, &bytes)?;
     }
-    let report = match outcome.map_err(|error| Failure::input(path.display(), error))? {
+    let report = match outcome.map_err(|error| Failure::in_text(path, &text, error))? {
         0 => "ran only".into(),
         count => format!("passed; expectations: {count}"),
     };
@@ -59,4 +65,25 @@ fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Argumen
         true => Ok(()),
         false => files::write(Path::new("-"), format!("{}: {report}\n", path.display()).as_bytes()),
     }
+}
+
+/// Fails, naming the pass, if the script does.
+fn bisect(path: &Path, script: &Script, arguments: &Arguments) -> Result<(), Failure> {
+    let options = arguments.machine.options();
+    let names: Vec<_> = options.tuning.passes.iter().filter(|pass| pass.is_optional()).map(|pass| pass.name).collect();
+    let failure_at = |limit| {
+        let mut linked = Linked(Toolchain(options.clone()));
+        linked.0.0.tuning.passes.limit(limit);
+        let toolchain: &dyn amber::Toolchain = if arguments.linked { &linked } else { &linked.0 };
+        Session::new(script, arguments.seed).run(toolchain).err()
+    };
+    let Some(error) = failure_at(names.len()) else {
+        return files::print(format!("{}: passed with every pass\n", path.display()).as_bytes());
+    };
+    let limit = (0..names.len()).collect::<Vec<_>>().partition_point(|&limit| failure_at(limit).is_none());
+    let verdict = match limit.checked_sub(1) {
+        Some(before) => format!("it passes with --pass-limit {before}, and fails once `{}` runs", names[before]),
+        None => "it also fails without any optional pass; --disable switches off the other optimisations".into(),
+    };
+    Err(Failure::input(path.display(), format_args!("{error}\n  {verdict}")))
 }

@@ -27,6 +27,9 @@ pub enum Way<'a> {
 /// The error is a warning for the caller.
 pub fn write(folder: &Path, request: &Request, way: Way) -> Result<(), String> {
     let failed = |error| format!("no dump was written to {}: {error}", folder.display());
+    if request.shaders.iter().any(|shader| shader.mir.is_some()) {
+        return Err("no dump was written: a .pipe file cannot hold MIR".into());
+    }
     fs::create_dir_all(folder).map_err(failed)?;
     let mut recipe = Recipe { options: request.options.clone(), linked: matches!(way, Way::Linked), beside: None };
     if let Way::Part(Some(other)) = way {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::mir::{Pass, Passes};
 use crate::{Abi, Options, ScalarAllocator, Target, Technique, WaveSize};
 
 const MARK: &str = "; gcnc ";
@@ -32,7 +33,11 @@ impl fmt::Display for Recipe {
             ("unroll-threshold", tuning.unroll_threshold.map(|size| size as usize)),
         ];
         numbers.into_iter().try_for_each(|(key, number)| number.map_or(Ok(()), |number| line(key, &number)))?;
+        let passes = (tuning.passes != Passes::default())
+            .then(|| tuning.passes.iter().map(|pass| pass.name).collect::<Vec<_>>().join(","));
         let words = [
+            ("debug-info", options.debug_info.then_some("true")),
+            ("passes", passes.as_deref()),
             ("abi", (options.abi == Abi::Hsa).then_some("hsa")),
             ("allocator", (options.allocator != ScalarAllocator::Builtin).then_some("regalloc2")),
             ("linked", self.linked.then_some("true")),
@@ -79,6 +84,10 @@ impl Recipe {
                 options.tuning.loop_thresholds.push((index.parse().ok()?, size.parse().ok()?));
             }
             ("disable", _) => options.tuning.set(Technique::by_name(value)?, false),
+            ("debug-info", "true") => options.debug_info = true,
+            ("passes", _) => {
+                options.tuning.passes = value.split_terminator(',').map(Pass::by_name).collect::<Option<_>>()?
+            }
             ("linked", "true") => self.linked = true,
             ("beside", _) => self.beside = Some(value.into()),
             _ => return None,

@@ -144,7 +144,7 @@ fn a_feature_that_is_refused_is_named() {
     let folder = Folder::new("refused");
     folder.write("a.comp", "#version 460\n#extension GL_EXT_ray_query : require\nvoid main() { rayQueryEXT query; rayQueryProceedEXT(query); }");
     let printed = folder.expect(1, "gcnc compile a.comp");
-    ["unsupported", "RayQuery", "word "].iter().for_each(|part| assert_has(&printed, part));
+    ["unsupported", "RayQuery", "a.comp:3"].iter().for_each(|part| assert_has(&printed, part));
 }
 
 /// Shaders with much of what the front end handles.

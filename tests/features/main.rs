@@ -2,8 +2,12 @@
 
 mod cache;
 mod formats;
+mod habits;
 mod inputs;
 mod kernels;
+mod lines;
 mod linking;
+mod playground;
 mod scripts;
+mod statistics;
 mod support;

@@ -35,7 +35,8 @@ pub fn assemble(text: &str, minor: u8) -> Result<Vec<u32>, Error> {
 
 /// The same, with debug information that refers to the text as the file `name`, unless the module has its own.
 pub fn assemble_with_lines(text: &str, minor: u8, name: &str) -> Result<Vec<u32>, Error> {
-    assemble_lines(text, minor).map(|(words, lines)| crate::lines::mark_lines(words, &lines, name, text))
+    let file = gcnc_pipeline::SourceFile { name: name.into(), text: text.into() };
+    assemble_lines(text, minor).map(|(words, lines)| crate::lines::mark_lines(words, &lines, file))
 }
 
 /// The module, and the line of each of its instructions.

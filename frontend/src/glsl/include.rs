@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use gcnc_pipeline::SourceFile;
 use glslang::include::{IncludeHandler, IncludeResult, IncludeType};
 
 /// Ends the recursion of a file that includes itself.
@@ -10,6 +11,7 @@ const MAX_DEPTH: usize = 64;
 pub(super) struct Includer<'a> {
     pub root: &'a Path,
     pub dirs: &'a [PathBuf],
+    pub included: Vec<SourceFile>,
 }
 
 impl IncludeHandler for Includer<'_> {
@@ -22,7 +24,11 @@ impl IncludeHandler for Includer<'_> {
         beside.into_iter().chain(self.dirs.iter().map(PathBuf::as_path)).find_map(|dir| {
             let path = dir.join(name);
             let data = crate::text::decode(&std::fs::read(&path).ok()?).unwrap_or_else(|why| format!("#error {why}\n"));
-            Some(IncludeResult { name: path.display().to_string(), data })
+            let name = path.display().to_string();
+            if self.included.iter().all(|file| file.name != name) {
+                self.included.push(SourceFile { name: name.clone(), text: data.clone() });
+            }
+            Some(IncludeResult { name, data })
         })
     }
 }

@@ -1,9 +1,11 @@
 //! Compiles Vulkan GLSL to SPIR-V with glslang.
 
 mod include;
+mod markers;
 
 use std::path::{Path, PathBuf};
 
+use gcnc_pipeline::SourceFile;
 use glslang::error::GlslangError;
 use glslang::{CompilerOptions, ShaderInput, ShaderSource, ShaderStage, SpirvVersion, Target, VulkanVersion};
 
@@ -81,8 +83,43 @@ pub struct Options {
 #[error("{0}")]
 pub struct Error(String);
 
+/// A compiled shader, with what it was made from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Unit {
+    /// Its SPIR-V.
+    pub words: Vec<u32>,
+    /// The files that it includes.
+    pub included: Vec<SourceFile>,
+    main: SourceFile,
+    preprocessed: String,
+    stage: Stage,
+    settings: CompilerOptions,
+}
+
+impl Unit {
+    /// The same SPIR-V with its statements' lines and its text, unless glslang treats the marked text differently.
+    pub fn with_lines(&self) -> Option<Vec<u32>> {
+        let (marked, names) = markers::mark(&self.preprocessed);
+        let marked = ShaderSource::from(marked);
+        let input = ShaderInput::new(&marked, self.stage.0, &self.settings, None::<&[(&str, Option<&str>)]>, None);
+        let twin = glslang::Compiler::acquire()?.create_shader(input.ok()?).ok()?.compile().ok()?;
+        let file = |name: &str| {
+            let known = self.included.iter().find(|file| file.name == name).cloned();
+            known.unwrap_or_else(|| SourceFile { name: name.into(), text: String::new() })
+        };
+        let files: Vec<_> = [self.main.clone()].into_iter().chain(names.into_iter().map(file)).collect();
+        crate::lines::copy_lines(&self.words, &twin, &files)
+    }
+}
+
 /// Compiles `source`, the text of the file `path`, to SPIR-V words.
 pub fn compile(source: &str, path: &Path, stage: Stage, options: &Options) -> Result<Vec<u32>, Error> {
+    compile_unit(source, path, stage, options).map(|unit| unit.words)
+}
+
+/// The same, keeping what debug information and dependency files need.
+pub fn compile_unit(source: &str, path: &Path, stage: Stage, options: &Options) -> Result<Unit, Error> {
     let fail = |cause: &str| Error(format!("{}: {cause}", path.display()));
     let source = source.trim_start_matches('\u{feff}');
     if source.contains('\0') || options.defines.iter().any(|(name, value)| name.contains('\0') || value.contains('\0'))
@@ -91,19 +128,21 @@ pub fn compile(source: &str, path: &Path, stage: Stage, options: &Options) -> Re
     }
     let target = target(options.spirv_minor.unwrap_or(6)).ok_or_else(|| fail("the newest SPIR-V version is 1.6"))?;
     let compiler = glslang::Compiler::acquire().ok_or_else(|| fail("glslang did not start"))?;
+    let main = SourceFile { name: path.display().to_string(), text: source.into() };
     let source = ShaderSource::from(include::enable_directive(source));
     let defines: Vec<_> = options.defines.iter().map(|(name, value)| (name.as_str(), Some(value.as_str()))).collect();
-    let mut includer = Includer { root: path, dirs: &options.include_dirs };
+    let mut includer = Includer { root: path, dirs: &options.include_dirs, included: Vec::new() };
     let settings = CompilerOptions { target, ..CompilerOptions::default() };
-    ShaderInput::new(&source, stage.0, &settings, Some(&defines), Some(&mut includer))
+    let (words, preprocessed) = ShaderInput::new(&source, stage.0, &settings, Some(&defines), Some(&mut includer))
         .and_then(|input| compiler.create_shader(input))
-        .and_then(|shader| shader.compile())
+        .and_then(|shader| Ok((shader.compile()?, shader.get_preprocessed_code())))
         .map_err(|error| match error {
             GlslangError::PreprocessError(log) | GlslangError::ParseError(log) | GlslangError::LinkError(log) => {
                 Error(locate_messages(&log.log, path))
             }
             _ => fail("the #version line names a version or profile that Vulkan does not take"),
-        })
+        })?;
+    Ok(Unit { words, included: includer.included, main, preprocessed, stage, settings })
 }
 
 fn target(spirv_minor: u8) -> Option<Target> {

@@ -9,7 +9,11 @@ mod module;
 
 use gcnc_pipeline::{Position, SourceFile, Sources};
 use rustc_hash::FxHashMap;
+use spirv::Op;
 
+use crate::translate::{Inst, stream};
+#[cfg(feature = "glsl")]
+pub(crate) use embed::copy_lines;
 pub(crate) use embed::mark_lines;
 use module::Lines;
 
@@ -84,7 +88,7 @@ impl LineMap {
         self.places.get(place.checked_sub(FIRST_PLACE)? as usize)?.1
     }
 
-    /// The offset of the SPIR-V word that a place stands for.
+    /// The offset of the SPIR-V word that a place stands for, or in a text its line.
     pub fn word(&self, place: u32) -> u32 {
         self.places.get(place.wrapping_sub(FIRST_PLACE) as usize).map_or(place, |known| known.0)
     }
@@ -123,15 +127,21 @@ impl LineMap {
         let function = intern(&mut self.sources.functions, &mut self.functions, function.into());
         for line in 1..=count {
             let position = Position { file, line, column: 0, function, caller: None };
-            self.places.push((0, Some(intern(&mut self.sources.positions, &mut self.positions, position))));
+            self.places.push((line, Some(intern(&mut self.sources.positions, &mut self.positions, position))));
         }
         before
     }
 }
 
-/// The file and the line that a module's debug information gives for the instruction at a word.
-pub fn line_of(words: &[u32], word: u32) -> Option<(SourceFile, u32)> {
-    let mut lines = Lines::read(words);
-    let position = *lines.frames(word).first()?;
+fn instructions(words: &[u32]) -> impl Iterator<Item = Inst<'_>> {
+    stream(words).map_while(Result::ok)
+}
+
+/// The file and line of the instruction at a word of a module. `with_lines` is that module with debug information.
+pub fn line_of(module: &[u32], with_lines: &[u32], word: u32) -> Option<(SourceFile, u32)> {
+    let matters = |inst: &Inst| !matches!(inst.op, Op::Line | Op::String | Op::Source | Op::SourceContinued);
+    let mut pairs = instructions(module).filter(matters).zip(instructions(with_lines).filter(matters));
+    let mut lines = Lines::read(with_lines);
+    let position = *lines.frames(pairs.find(|(own, _)| own.place == word)?.1.place).first()?;
     Some((lines.files.swap_remove(position.file as usize), position.line))
 }

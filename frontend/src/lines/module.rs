@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use spirv::Op;
 
-use crate::translate::{Inst, stream};
+use super::instructions;
+use crate::translate::Inst;
 
 const DEBUG_FUNCTION: u32 = 20;
 const DEBUG_LEXICAL_BLOCK: u32 = 21;
@@ -59,10 +60,6 @@ struct Reader {
 
 fn text(inst: Inst, index: usize) -> String {
     String::from_utf8_lossy(&inst.text(index)).into_owned()
-}
-
-fn instructions(words: &[u32]) -> impl Iterator<Item = Inst<'_>> {
-    stream(words).map_while(Result::ok)
 }
 
 impl Lines {

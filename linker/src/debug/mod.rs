@@ -6,7 +6,7 @@ mod write;
 use gcnc_pipeline::Sources;
 use serde::{Deserialize, Serialize};
 
-pub use read::{DebugReader, Frame};
+pub use read::{DebugReader, Frame, has_lines};
 pub(crate) use write::{Base, Function, write};
 
 /// Where a hardware shader's code comes from.

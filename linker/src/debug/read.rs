@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use gcnc_pipeline::{Position, SourceFile, Sources};
 use gimli::{DwarfSections, EndianSlice, LittleEndian, SectionId};
 use object::{Object, ObjectSection, ObjectSymbol, RelocationFlags, RelocationTarget};
 
@@ -26,6 +27,19 @@ pub struct Frame {
     pub text: Option<String>,
 }
 
+impl Frame {
+    /// The frames of a position, from the innermost outwards.
+    pub fn stack(sources: &Sources, position: Option<u32>) -> Vec<Frame> {
+        let frame = |&Position { file, line, column, function, .. }| {
+            let (SourceFile { name, text }, function) =
+                (&sources.files[file as usize], sources.functions[function as usize].clone());
+            let text = text.lines().nth((line as usize).wrapping_sub(1)).map(|text| text.trim_end().into());
+            Frame { function, file: name.clone(), line, column, text }
+        };
+        sources.stack(position).map(frame).collect()
+    }
+}
+
 /// The debug information of a code object.
 pub struct DebugReader<'a> {
     context: addr2line::Context<Slice<'a>>,
@@ -35,6 +49,11 @@ pub struct DebugReader<'a> {
 
 fn damaged<E>(_: E) -> ReadError {
     ReadError::Damaged("debug information")
+}
+
+/// Whether some bytes are a code object with a line table.
+pub fn has_lines(elf: &[u8]) -> bool {
+    open(elf).is_ok_and(|(file, _)| file.section_by_name(SectionId::DebugLine.name()).is_some())
 }
 
 /// A section's bytes with its relocations applied.

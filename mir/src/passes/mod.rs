@@ -93,6 +93,9 @@ pub trait Observer {
     /// A step has ended. Those that work on MIR show it.
     fn after(&mut self, step: &'static str, module: Option<&Module>);
 
+    /// The steps that end from now on are those of the shader of this stage. A merged one counts as its last.
+    fn turn_to(&mut self, _stage: &'static str) {}
+
     /// Whether the compile should stop. It is asked after each step.
     fn cancelled(&self) -> bool {
         false

@@ -13,7 +13,7 @@ use gcnc::{Compiler, Options, Part, Request, State, Target};
 
 use super::possibilities::Possibilities;
 use super::{at, sort};
-use crate::compile::{in_parallel, pool};
+use crate::batch::{in_parallel, pool};
 use crate::job::{Module, Preprocessor};
 use crate::machine::{self, Switches};
 use crate::{Failure, guarded};
