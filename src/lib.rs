@@ -33,7 +33,7 @@ mod stored;
 pub mod vulkan;
 mod whole;
 
-pub use gcnc_backend::{Abi, Options, SUPPORT, ScalarAllocator, Support};
+pub use gcnc_backend::{Abi, Culling, Options, SUPPORT, ScalarAllocator, Support};
 pub use gcnc_frontend::Overrides;
 pub use gcnc_isa::{Target, WaveSize};
 pub use gcnc_linker::{Frame, cache};

@@ -73,7 +73,8 @@ impl<'a> Plan<'a> {
         };
         let seam = other.filter(|other| is_across(other) && stages != [Stage::Compute]).map(|other| &other.code.seam);
         let reads_ids = seam.is_some_and(|seam| seam.passed.contains(location::PRIMITIVE_ID, 0));
-        let assumptions = request.state.assumptions(&stages, reads_ids && stages == [Stage::Vertex]);
+        let captures = || request.shaders.iter().any(|shader| gcnc_frontend::has_feedback(shader.spirv));
+        let assumptions = request.state.assumptions(&stages, stages == [Stage::Vertex] && (reads_ids || captures()));
         Ok(Plan { stages, seam, assumptions })
     }
 

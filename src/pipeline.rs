@@ -26,7 +26,7 @@ pub struct Pipeline {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Its stage: `compute`, `vertex`, `hull`, `domain`, `geometry`, `copy` or `pixel`. Of two merged ones, the second.
+    /// Its stage: `compute`, `vertex`, `hull`, `domain`, `geometry`, `copy`, `task`, `mesh` or `pixel`. Of two merged ones, the second.
     pub stage: &'static str,
     /// Its instructions.
     pub instructions: u32,
@@ -48,7 +48,7 @@ pub struct Statistics {
 
 impl Statistics {
     pub(crate) fn of(shader: &HardwareShader, target: &Target) -> Statistics {
-        let names = ["vertex", "hull", "domain", "geometry", "pixel", "compute"];
+        let names = ["vertex", "hull", "domain", "geometry", "task", "mesh", "pixel", "compute"];
         Statistics {
             stage: shader.stages.last().map_or("copy", |&stage| names[stage as usize]),
             instructions: shader.instructions,

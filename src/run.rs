@@ -76,17 +76,9 @@ impl amber::Toolchain for Toolchain {
         if language == Language::Assembly {
             return asm::assemble(text, spirv_minor).map_err(|error| error.to_string());
         }
-        let name = Path::new(match stage {
-            Stage::Vertex => "shader.vert",
-            Stage::Control => "shader.tesc",
-            Stage::Evaluation => "shader.tese",
-            Stage::Geometry => "shader.geom",
-            Stage::Fragment => "shader.frag",
-            _ => "shader.comp",
-        });
+
         let mut options = glsl::Options::default();
         options.spirv_minor = Some(spirv_minor);
-        let stage = glsl::Stage::from_path(name).expect("the name has a stage's suffix");
-        glsl::compile(text, name, stage, &options).map_err(|error| error.to_string())
+        glsl::compile(text, Path::new(stage.name()), stage.into(), &options).map_err(|error| error.to_string())
     }
 }

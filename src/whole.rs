@@ -52,6 +52,7 @@ pub fn translate(request: &Request, symbolic: bool, observer: &mut dyn Observer)
     for (index, shader) in request.shaders.iter().enumerate() {
         let mut wanted = shader.request(symbolic);
         wanted.cancel = request.cancel;
+        wanted.prints = request.state.layout.as_ref().is_some_and(|layout| layout.print_buffer().is_some());
         let refused = |error| Error::of_frontend(index, error);
         let (module, interface) = match (shader.mir, source_map.as_mut().map(|map| &mut map.lines)) {
             (Some(mir), lines) => mir.read(lines).map_err(|error| error.at(index))?,

@@ -17,13 +17,18 @@ const TTMP7: u8 = 115;
 /// Runs a number of workgroups in each dimension to their end, one after another.
 pub fn dispatch(pipeline: &Pipeline, launch: &Launch, groups: [u32; 3], memory: &mut Memory) -> Result<(), Error> {
     let mut unit = Unit::new(pipeline, HardwareStage::Compute, launch)?;
-    let [columns, rows, slices] = groups;
-    for group in (0..slices).flat_map(|z| (0..rows).flat_map(move |y| (0..columns).map(move |x| [x, y, z]))) {
-        let mut waves = launch_waves(&unit, group)?;
-        let mut hosts = vec![NoUnits; waves.len()];
-        unit.run(&mut waves, &mut hosts, memory, group)?;
-    }
-    Ok(())
+    each_group(groups).try_for_each(|group| run_workgroup(&mut unit, group, memory))
+}
+
+/// The IDs of so many workgroups along each axis, in the order of their launch.
+pub(crate) fn each_group([columns, rows, slices]: [u32; 3]) -> impl Iterator<Item = [u32; 3]> {
+    (0..slices).flat_map(move |z| (0..rows).flat_map(move |y| (0..columns).map(move |x| [x, y, z])))
+}
+
+pub(crate) fn run_workgroup(unit: &mut Unit, group: [u32; 3], memory: &mut Memory) -> Result<(), Error> {
+    let mut waves = launch_waves(unit, group)?;
+    let mut hosts = vec![NoUnits; waves.len()];
+    unit.run(&mut waves, &mut hosts, memory, group)
 }
 
 fn launch_waves(unit: &Unit, group: [u32; 3]) -> Result<Vec<Wave>, Error> {

@@ -23,6 +23,13 @@ pub(crate) const SUBGROUP_THREADS: usize = 256;
 /// The bytes of the patch ring that one group of hull waves gets.
 pub(crate) const PATCH_BLOCK: usize = 32 << 10;
 
+/// The ordered IDs of subgroups wrap at this.
+pub(crate) const ORDERED_IDS: u32 = 1 << 12;
+/// The entries of the two rings from task to mesh shaders, and the bytes of an entry in each.
+pub(crate) const TASK_ENTRIES: u32 = 4;
+pub(crate) const PAYLOAD_BYTES: u32 = 16 << 10;
+pub(crate) const DRAW_BYTES: u32 = 16;
+
 /// The memory through which stages pass data. The driver tells shaders of it, and registers tell the hardware.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -37,12 +44,24 @@ pub struct Rings {
     pub patches: Range<u64>,
     /// The vertices that a geometry shader hands to its copy shader.
     pub emitted: Range<u64>,
+    /// The payloads of task shaders.
+    pub payloads: Range<u64>,
+    /// The mesh workgroups that they launch.
+    pub draws: Range<u64>,
 }
 
 impl Rings {
+    /// The index of a draw's first task. The ring of draws starts as zeros, so the first time round must be an odd one.
+    pub const FIRST_TASK: u32 = TASK_ENTRIES;
+
     /// Allocates those that a pipeline needs; the others are empty.
     pub fn allocate(pipeline: &Pipeline, memory: &mut Memory) -> Rings {
         let has = |stage| pipeline.shaders.contains_key(&stage);
+        let tasks = if has(HardwareStage::Compute) && has(HardwareStage::Geometry) { TASK_ENTRIES } else { 0 };
+        let [payloads, draws] = [PAYLOAD_BYTES, DRAW_BYTES].map(|bytes| {
+            let start = memory.allocate(std::iter::repeat_n((0, 0), (tasks * bytes) as usize));
+            start..start + u64::from(tasks * bytes)
+        });
         let mut ring = |needed: bool, bytes: usize| {
             let bytes = if needed { RING_START as usize + bytes } else { 0 };
             let start = memory.allocate(std::iter::repeat_n((0, u8::MAX), bytes));
@@ -56,6 +75,8 @@ impl Rings {
             factors: ring(tessellates, SUBGROUP_THREADS * 6 * 4),
             patches: ring(tessellates, PATCH_BLOCK),
             emitted: ring(geometry && has(HardwareStage::Vertex), emitted_bytes),
+            payloads,
+            draws,
         }
     }
 }
@@ -118,6 +139,7 @@ pub(crate) struct Unit<'a> {
     pub generation: Generation,
     pub rings: &'a Rings,
     pipeline: &'a Pipeline,
+    user_data: Vec<Option<u32>>,
     launch: &'a Launch,
     program: Program<'a>,
     scheduler: Scheduler,
@@ -136,6 +158,7 @@ impl<'a> Unit<'a> {
             generation: pipeline.target.generation,
             rings: &launch.rings,
             pipeline,
+            user_data: launch.user_data.get(&stage).cloned().unwrap_or_default(),
             launch,
             program: Program::new(&pipeline.code, pipeline.target, shader.wave),
             scheduler: Scheduler::new(launch.seed),
@@ -147,14 +170,21 @@ impl<'a> Unit<'a> {
     }
 
     /// The values of the user SGPRs.
-    pub fn user_data(&self) -> impl Iterator<Item = Value> + use<'a> {
-        let given = self.launch.user_data.get(&self.stage).map_or(&[][..], Vec::as_slice);
+    pub fn user_data(&self) -> impl Iterator<Item = Value> {
         (0..self.shader.user_data.len())
-            .map(|sgpr| given.get(sgpr).copied().flatten().map_or(Value::POISON, Value::new))
+            .map(|sgpr| self.user_data.get(sgpr).copied().flatten().map_or(Value::POISON, Value::new))
+    }
+
+    /// Has the command processor write the user SGPRs from the one that the metadata maps so.
+    pub fn set_user_data(&mut self, mapping: u32, values: &[u32]) -> Result<(), Error> {
+        let first = self.shader.user_data.iter().position(|&mapped| mapped == Some(mapping));
+        let first = first.ok_or(self.stage.breaks("it lacks a user SGPR that the command processor writes"))?;
+        self.user_data.iter_mut().skip(first).zip(values).for_each(|(sgpr, &value)| *sgpr = Some(value));
+        Ok(())
     }
 
     /// The SGPRs of a merged stage, which has four of its own among the eight that come before its user data.
-    pub fn merged_sgprs(&self, own: [Value; 4]) -> impl Iterator<Item = Value> + use<'a> {
+    pub fn merged_sgprs(&self, own: [Value; 4]) -> impl Iterator<Item = Value> {
         let pointer = self.launch.merged_pointer.map_or(Value::POISON, Value::new);
         [pointer, pointer.field(32, 32)].into_iter().chain(own).chain([Value::POISON; 2]).chain(self.user_data())
     }

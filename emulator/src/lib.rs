@@ -31,7 +31,7 @@ mod wave;
 pub use audit::audit;
 pub use dispatch::dispatch;
 pub use fault::{Cause, Fault};
-pub use graphics::{ColorTarget, Counts, Draw, draw, state};
+pub use graphics::{ColorTarget, Counts, Draw, FeedbackBuffer, FeedbackCounts, draw, state};
 pub use launch::{Error, Launch, Rings};
 pub use memory::Memory;
 pub use pipeline::{Author, HardwareStage, Kernel, LoadError, Pipeline, Shader, registers};

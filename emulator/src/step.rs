@@ -30,6 +30,11 @@ pub trait Host {
         Err(Cause::Protocol("this stage has no parameters to interpolate"))
     }
 
+    /// Runs an instruction on the registers of transform feedback.
+    fn count(&mut self, _wave: &mut Wave, _inst: &Inst) -> Result<()> {
+        Err(Cause::Protocol("this stage has no registers for transform feedback"))
+    }
+
     /// Takes an `s_sendmsg`.
     fn message(&mut self, _wave: &mut Wave, _inst: &Inst) -> Result<()> {
         Err(Cause::Protocol("this stage cannot send this message"))
@@ -124,6 +129,7 @@ enum Work {
     Export,
     Interpolate,
     Message,
+    Count,
 }
 
 impl Work {
@@ -136,6 +142,7 @@ impl Work {
             _ if name.contains("movrel") => Work::Relative,
             _ if lanes::is_transfer(opcode) => Work::Transfer,
             _ if opcode == Opcode::SSendmsg => Work::Message,
+            _ if matches!(opcode, Opcode::DsOrderedCount | Opcode::DsAddGsRegRtn) => Work::Count,
             _ if opcode.class() != Class::Control && (name.contains("inv") || name.ends_with("_wb")) => Work::Cache,
             (Format::Valu | Format::Vop3p | Format::Vinterp, _) => Work::Vector(Vector::new(inst, target)?),
             (Format::Vintrp | Format::Ldsdir, _) => Work::Interpolate,
@@ -277,6 +284,7 @@ impl Step {
             Work::Interpolate => host.interpolate(wave, inst)?,
             Work::Message if self.deallocates(wave) => wave.vgprs.clear(),
             Work::Message => host.message(wave, inst)?,
+            Work::Count => host.count(wave, inst)?,
         }
         self.queue.map_or(Ok(()), |(queue, order)| self.issue(wave, queue, order, reached))
     }

@@ -10,4 +10,6 @@ pub mod text;
 mod translate;
 
 pub use lines::{LineMap, line_of};
-pub use translate::{Error, Overrides, Request, constant_type, entry_stage, translate, translate_with_lines};
+pub use translate::{
+    Error, Overrides, Request, constant_type, entry_stage, has_feedback, translate, translate_with_lines,
+};

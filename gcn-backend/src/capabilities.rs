@@ -27,6 +27,7 @@ const fn all(extension: &'static str, capabilities: &'static [Capability]) -> Su
 #[rustfmt::skip]
 pub const SUPPORT: &[Support] = &[
     all("", &[Matrix, Shader, Geometry, Tessellation, TessellationPointSize, GeometryPointSize]),
+    all("", &[TransformFeedback, GeometryStreams]),
     all("", &[Int8, Int16, Int64, Int64Atomics, Float16, Float64]),
     all("", &[ClipDistance, CullDistance, SampleRateShading, DerivativeControl, InterpolationFunction]),
     all("", &[ShaderLayer, ShaderViewportIndex, MultiViewport, InputAttachment]),
@@ -83,6 +84,7 @@ pub const SUPPORT: &[Support] = &[
         UniformTexelBufferArrayNonUniformIndexing, StorageTexelBufferArrayNonUniformIndexing,
     ]),
     all("SPV_EXT_long_vector", &[LongVectorEXT]),
+    from(Gfx10_3, "SPV_EXT_mesh_shader", &[MeshShadingEXT]),
     all("SPV_EXT_replicated_composites", &[ReplicatedCompositesEXT]),
     all("SPV_EXT_shader_atomic_float_add", &[AtomicFloat32AddEXT, AtomicFloat64AddEXT]),
     all("SPV_EXT_shader_atomic_float_min_max", &[AtomicFloat32MinMaxEXT, AtomicFloat64MinMaxEXT]),

@@ -37,6 +37,40 @@ pub enum ScalarAllocator {
     Regalloc2,
 }
 
+/// The tests by which a primitive shader drops triangles before it works out their vertices' parameters.
+///
+/// The rasteriser makes the same tests, so the image is the same. By default there are none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Culling {
+    /// Drops the faces that the draw's cull mode names.
+    pub faces: bool,
+    /// Drops what is outside the view volume.
+    pub frustum: bool,
+    /// Drops what falls between the samples.
+    pub small: bool,
+    /// Drops what is outside a clip or cull distance.
+    pub distances: bool,
+}
+
+impl Culling {
+    /// Every test.
+    pub const ALL: Culling = Culling { faces: true, frustum: true, small: true, distances: true };
+    /// The name of each test on the command line, in the order of [`Culling::tests`].
+    pub const NAMES: [&str; 4] = ["faces", "frustum", "small", "distances"];
+
+    /// Each test's switch.
+    pub fn tests(&mut self) -> [&mut bool; 4] {
+        [&mut self.faces, &mut self.frustum, &mut self.small, &mut self.distances]
+    }
+
+    /// Switches on the test of some name, and says whether there is one.
+    pub fn enable(&mut self, name: &str) -> bool {
+        let index = Culling::NAMES.iter().position(|&known| known == name);
+        index.map(|index| *self.tests()[index] = true).is_some()
+    }
+}
+
 /// What to compile for.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -55,6 +89,8 @@ pub struct Options {
     pub waves_per_eu: Option<u32>,
     /// What places the scalar registers.
     pub allocator: ScalarAllocator,
+    /// What primitive shaders cull, from gfx10 on.
+    pub culling: Culling,
     /// The optimiser's switches.
     pub tuning: Tuning,
     /// Whether the code object gets DWARF line tables. No instruction changes.
@@ -78,6 +114,7 @@ impl Default for Options {
             vgpr_limit: usize::MAX,
             waves_per_eu: None,
             allocator: ScalarAllocator::Builtin,
+            culling: Culling::default(),
             tuning: Tuning::default(),
             debug_info: false,
         }
@@ -87,9 +124,19 @@ impl Default for Options {
 /// Hashes what the code depends on.
 impl std::hash::Hash for Options {
     fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-        let Options { target, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator, ref tuning, debug_info } =
-            *self;
-        (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator).hash(hasher);
+        let Options {
+            target,
+            wave,
+            abi,
+            sgpr_limit,
+            vgpr_limit,
+            waves_per_eu,
+            allocator,
+            culling,
+            ref tuning,
+            debug_info,
+        } = *self;
+        (target.name, wave, abi, sgpr_limit, vgpr_limit, waves_per_eu, allocator, culling).hash(hasher);
         gcnc_mir::Technique::ALL.iter().for_each(|&technique| tuning.has(technique).hash(hasher));
         (tuning.unroll_threshold, &tuning.loop_thresholds, &tuning.passes, debug_info).hash(hasher);
     }

@@ -5,7 +5,7 @@ use gcnc_linker::hsa::Arguments;
 use gcnc_linker::{Fetch, Glue, GlueCode, HardwareShader, Relocation, Seam};
 use gcnc_mir::attr::Space;
 use gcnc_mir::{Level, Module, Observer, end_step, optimise};
-use gcnc_pipeline::{Dwords, FloatMode, GlobalEntry, Interface, Location, Stage, location};
+use gcnc_pipeline::{Dwords, Feedback, FloatMode, GlobalEntry, Home, Interface, Layout, Location, Stage, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -44,6 +44,10 @@ fn check(stages: &[Stage], context: Context) -> Result<(), Error> {
         [] => "a pipeline needs a shader",
         _ if !stages.is_sorted_by(|a, b| a < b) => "a pipeline has at most one shader of each stage",
         [_, .., Stage::Compute] => "a compute shader is a pipeline by itself",
+        [first, ..] if (has(Stage::Task) || has(Stage::Mesh)) && *first < Stage::Task => {
+            "a pipeline with a task or mesh shader has no vertex, tessellation or geometry shader"
+        }
+        [Stage::Task, Stage::Fragment] => "a task shader needs a mesh shader",
         _ if options.abi == Abi::Hsa && !has(Stage::Compute) => "the HSA ABI takes only a compute shader",
         [_, _, ..]
             if has(Stage::Control) != has(Stage::Evaluation)
@@ -70,9 +74,16 @@ pub fn compile(
         optimise(module, Level::Shader, &context.options.tuning, observer)
             .map_err(|error| (interface.stage, error.into()))?;
     }
+    let (last, nothing) = (stages.iter().rfind(|&&stage| stage < Stage::Fragment), Feedback::default());
+    let feeds_back =
+        |stage| last == Some(&stage) && matches!(stage, Stage::Vertex | Stage::Evaluation | Stage::Geometry);
     let shaders: Vec<Shader> = shaders
         .iter()
-        .map(|(module, interface)| Shader { module, interface, usage: Usage::new(module.entry()) })
+        .map(|(module, interface)| {
+            let feedback = interface.feedback.as_ref().or(context.state.count_primitives.then_some(&nothing));
+            let feedback = feedback.filter(|_| feeds_back(interface.stage));
+            Shader { module, interface, usage: Usage::new(module.entry(), interface), feedback }
+        })
         .collect();
     let find = |stage| shaders.iter().find(|shader| shader.interface.stage == stage);
     let mut compiled = Compiled::default();
@@ -94,10 +105,9 @@ pub fn compile(
         return Ok(Compiled { arguments, ..compiled });
     }
 
-    let [vertex, control, evaluation, geometry, fragment] =
-        [Stage::Vertex, Stage::Control, Stage::Evaluation, Stage::Geometry, Stage::Fragment].map(find);
+    let [vertex, control, evaluation, geometry, task, mesh, fragment, _] = Stage::ALL.map(find);
     let producer = evaluation.or(vertex.filter(|_| control.is_none()));
-    let varyings = Varyings::new(geometry.or(producer), fragment, context.other)
+    let varyings = Varyings::new(mesh.or(geometry).or(producer), fragment, context.other)
         .map_err(|error| (stages[stages.len() - 1], error))?;
     let patches = control
         .or(evaluation)
@@ -114,6 +124,12 @@ pub fn compile(
         [lowered].into_iter().chain(copy).try_for_each(|lowered| add(Stage::Geometry, Ok(lowered)))?;
     } else if let Some(producer) = producer {
         add(producer.interface.stage, lower::primitive(context, producer, patches.as_ref(), &varyings))?;
+    }
+    if let Some(task) = task {
+        add(Stage::Task, lower::task(context, task))?;
+    }
+    if let Some(mesh) = mesh {
+        add(Stage::Mesh, lower::mesh(context, mesh, &varyings))?;
     }
     if let Some(fragment) = fragment {
         add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
@@ -153,8 +169,10 @@ fn hardware_shader(
     traces: &mut Vec<codegen::Trace>,
     observer: &mut dyn Observer,
 ) -> Result<HardwareShader, Error> {
-    let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, .. } = lowered;
-    let (options, stage) = (context.options, stages.last().copied().unwrap_or(Stage::Vertex));
+    let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, wave, .. } = lowered;
+    let resized = (wave != context.options.wave).then(|| Options { wave, ..context.options.clone() });
+    let (options, stage) =
+        (resized.as_ref().unwrap_or(context.options), stages.last().copied().unwrap_or(Stage::Vertex));
     let robust = context.relocatable || context.state.robustness.buffers;
     let generated = generate(&module, inputs, stage, robust, options, observer)?;
     let lds_bytes = lds_bytes.max(module.bytes(Space::Workgroup));
@@ -162,6 +180,8 @@ fn hardware_shader(
         return Err(Error::Limit("workgroup memory"));
     }
     traces.extend(generated.trace);
+    let own = shaders.iter().filter(|shader| stages.contains(&shader.interface.stage));
+    let print_buffer = context.layout.and_then(Layout::print_buffer);
     Ok(HardwareShader {
         lines: None,
         instructions: generated.code.instructions as u32,
@@ -172,8 +192,11 @@ fn hardware_shader(
             .collect(),
         code: generated.code.words,
         float_mode: float_mode(&stages, shaders)?,
+        formats: own.flat_map(|shader| &shader.interface.formats).cloned().collect(),
+        print_entry: print_buffer
+            .map_or(0, |slot| if let Home::Table(entry) = slot.home { entry } else { slot.offset / 4 }),
         stages,
-        wave: options.wave,
+        wave,
         sgprs: generated.sgprs.max(inputs.sgprs),
         vgprs: generated.vgprs.max(inputs.vgprs),
         scratch_bytes: generated.scratch_bytes,
@@ -198,7 +221,8 @@ fn generate(
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<codegen::Generated, Error> {
-    let scratch = if stage == Stage::Compute { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
+    let dispatched = matches!(stage, Stage::Compute | Stage::Task);
+    let scratch = if dispatched { GlobalEntry::ComputeScratch } else { GlobalEntry::GraphicsScratch };
     let config = codegen::Config {
         options: options.clone(),
         fragment: stage == Stage::Fragment,
@@ -213,7 +237,7 @@ fn generate(
         follows_part: inputs.follows_part,
         in_flight: inputs.fetched[0]..inputs.fetched[0] + inputs.fetched[1],
         robust,
-        single_wave: stage == Stage::Compute && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),
+        single_wave: dispatched && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),
     };
     codegen::generate(module.entry(), &config, observer)
 }

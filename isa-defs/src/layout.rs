@@ -136,6 +136,10 @@ layouts! {
         Number(0), 18, 8; Imm, 0, 16; Vgpr(0), 32, 8; Vgpr(1), 40, 8; Vgpr(2), 48, 8; Def, 56, 8;
     ] GDS 17;
 
+    // These two exist only with the GDS bit.
+    ORDERED_COUNT_11: Ds 0xd802_0000 TOP | 1 << 17, [Number(0), 18, 8; Imm, 0, 16; Vgpr(0), 32, 8; Def, 56, 8;];
+    GS_REGISTER_11: Ds 0xd802_0000 TOP | 1 << 17, [Number(0), 18, 8; Imm, 0, 16; Vgpr(0), 40, 8; Def, 56, 8;];
+
     MUBUF_9: Mubuf 0xe000_0000 TOP, [
         Number(0), 18, 7; Imm, 0, 12; Vgpr(1), 32, 8; Data, 40, 8; Sgpr(2, 2), 48, 5; ScalarOffset, 56, 8;
     ] OFFEN 12 IDXEN 13 GLC 14 SLC 17 TFE 55;
@@ -301,6 +305,11 @@ pub fn goes_to_sampler(opcode: Opcode) -> bool {
 pub fn of(opcode: Opcode, generation: Generation) -> Option<&'static Layout> {
     if generation == Generation::Gfx12 && goes_to_sampler(opcode) {
         return Some(&SAMPLE_12);
+    }
+    match opcode {
+        Opcode::DsOrderedCount => return Some(&ORDERED_COUNT_11),
+        Opcode::DsAddGsRegRtn => return Some(&GS_REGISTER_11),
+        _ => {}
     }
     let mut layouts = all(generation).iter().copied().filter(|layout| layout.format == opcode.format());
     let is_half = matches!(opcode, Opcode::VInterpP1llF16 | Opcode::VInterpP2F16 | Opcode::VInterpP2LegacyF16);

@@ -320,6 +320,7 @@ impl Printer<'_> {
         self.cache_policy(&mut words);
         words.flags(mods.flags, &[(Flags::HIGH_PARAMETER, "high"), (Flags::CLAMP, "clamp")]);
         words.add(format == Format::Vintrp && mods.op_sel != 0, "op_sel:[0,0,0,1]");
+        words.add(matches!(opcode, Opcode::DsOrderedCount | Opcode::DsAddGsRegRtn), "gds");
         words.flags(mods.flags, &[(Flags::GDS, "gds"), (Flags::R128, "r128"), (Flags::A16, "a16")]);
         words.flags(mods.flags, &[(Flags::TFE, "tfe"), (Flags::LWE, "lwe")]);
         words.add(format == Format::Mimg && !has_dim && has_slices(mods.format), "da");

@@ -879,6 +879,8 @@ instructions! {
     DsMinRtnF32 "ds_min_rtn_f32" Ds [50, 50, 50, 50, 50 "ds_min_num_rtn_f32"] (B32) (B32 B32) {ATOMIC};
     DsMaxRtnF32 "ds_max_rtn_f32" Ds [51, 51, 51, 51, 51 "ds_max_num_rtn_f32"] (B32) (B32 B32) {ATOMIC};
     DsSwizzleB32 "ds_swizzle_b32" Ds [61, 53, 53, 53, 53] (B32) (B32);
+    DsOrderedCount "ds_ordered_count" Ds [_, _, _, 63, _] (B32) (B32) {ATOMIC READS_M0};
+    DsAddGsRegRtn "ds_add_gs_reg_rtn" Ds [_, _, _, 122, _] (B64) (B32) {ATOMIC};
     DsReadB32 "ds_read_b32" Ds [54, 54, 54, 54 "ds_load_b32", 54] (B32) (B32);
     DsRead2B32 "ds_read2_b32" Ds [55, 55, 55, 55 "ds_load_2addr_b32", 55] (B64) (B32) {TWO_OFFSETS};
     DsRead2st64B32 "ds_read2st64_b32" Ds [56, 56, 56, 56 "ds_load_2addr_stride64_b32", 56] (B64) (B32) {TWO_OFFSETS};
@@ -1156,6 +1158,7 @@ instructions! {
     GlobalAtomicXorX2 "global_atomic_xor_x2" Global [106, 91, 91, 75 "global_atomic_xor_b64", 75] (B64) (B64) {ATOMIC};
     GlobalAtomicIncX2 "global_atomic_inc_x2" Global [107, 92, 92, 76 "global_atomic_inc_u64", 76] (B64) (B64) {ATOMIC};
     GlobalAtomicDecX2 "global_atomic_dec_x2" Global [108, 93, 93, 77 "global_atomic_dec_u64", 77] (B64) (B64) {ATOMIC};
+    GlobalAtomicOrderedAddB64 "global_atomic_ordered_add_b64" Global [_, _, _, _, 115] (B64) (B64) {ATOMIC};
     GlobalAtomicFcmpswapX2 "global_atomic_fcmpswap_x2" Global [_, 94, 94, _, _] (B64) (B128) {ATOMIC};
     GlobalAtomicFminX2 "global_atomic_fmin_x2" Global [_, 95, 95, _, _] (B64) (B64) {ATOMIC};
     GlobalAtomicFmaxX2 "global_atomic_fmax_x2" Global [_, 96, 96, _, _] (B64) (B64) {ATOMIC};

@@ -22,5 +22,6 @@ pub use part::{ConstantOutput, Part, Relocation, Seam, VERSION};
 pub use read::{ReadError, Symbol, read};
 pub use shader::{
     Amplification, ComputeLaunch, Exports, FragmentExports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch,
-    Launch, Parameter, ParameterSource, PixelLaunch, VertexLaunch, VertexSource,
+    Launch, MeshLaunch, Parameter, ParameterSource, PixelLaunch, PrimitiveExports, StreamOut, VertexLaunch,
+    VertexSource,
 };

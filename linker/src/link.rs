@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gcnc_isa::WaveSize;
 use gcnc_pipeline::{ColourState, DescriptorName, DescriptorType, Home, Layout, Stage, State, Symbol, UserData};
-use gcnc_pipeline::{VertexInput, compare_locations, location, rank};
+use gcnc_pipeline::{VertexInput, compare_locations, location, parameter_number};
 
 use crate::{Glue, GlueCode, HardwareShader, Launch, ParameterSource, Part, Seam, VertexSource};
 
@@ -103,6 +103,9 @@ fn check(part: &Part, request: Request) -> Result<(), LinkError> {
     if let Some(name) = part.assumptions.iter().find_map(|assumption| assumption.broken_by(request.state)) {
         return unserved(format!("it was compiled for another value of this state: {name}"));
     }
+    if part.places_layout && request.state.layout.as_ref().is_some_and(|layout| layout.print_buffer().is_some()) {
+        return unserved("it was compiled without a buffer to print to");
+    }
     for &(stage, constant) in &part.constants {
         if let (Some(fixed), Some(given)) = (constant.fixed, (request.constant)(stage, constant.id))
             && fixed != constant.normalised(given)
@@ -169,6 +172,10 @@ fn relocate(shader: &mut HardwareShader, part: &Part, layout: &Layout, request: 
 fn place(layout: &Layout, name: DescriptorName, tables: &mut [Option<u32>]) -> Result<[u32; 2], LinkError> {
     let DescriptorName { set, binding, part } = name;
     let missing = || LinkError::Invalid(format!("the layout has no {part:?} at set {set}, binding {binding}"));
+    let has_fmask = part == DescriptorType::Image && layout.find(set.into(), binding, DescriptorType::Fmask).is_some();
+    if has_fmask || !layout.samplers_of(set.into(), binding).is_empty() {
+        return unserved(format!("set {set}, binding {binding} has an immutable sampler or an FMASK"));
+    }
     let (slot, offset) = layout.find(set.into(), binding, part).ok_or_else(missing)?;
     let problem = match (slot.home, slot.binding.ty) {
         (Home::UserData, _) | (_, DescriptorType::CompactBuffer | DescriptorType::InlineBuffer) => {
@@ -285,14 +292,23 @@ fn connect(outputs: &Seam, inputs: &Seam, shaders: &mut [HardwareShader]) -> Res
     if let Some((location, ..)) = inputs.constants.iter().find(|constant| !outputs.constants.contains(constant)) {
         return unserved(format!("it was compiled for another constant at location {location}"));
     }
-    let exported = outputs.passed.locations();
+    let (exported, mut per_primitive) = (outputs.passed.locations(), 0);
     for shader in shaders {
-        shader.launch.exports_mut().into_iter().for_each(|exports| exports.locations = 0);
+        if let Some(exports) = shader.launch.exports_mut() {
+            (exports.locations, per_primitive) = (0, std::mem::take(&mut exports.primitive.locations));
+        }
         let Launch::Pixel(launch) = &mut shader.launch else { continue };
+        let mut past_vertices = false;
         for parameter in &mut launch.parameters {
+            // The hardware wants those of primitives last.
+            parameter.per_primitive = parameter.location.is_some_and(|location| per_primitive >> location & 1 != 0);
+            past_vertices |= parameter.per_primitive;
+            if past_vertices && !(parameter.per_primitive && parameter.flat) {
+                return unserved("the mesh and fragment shaders disagree on which locations are per primitive");
+            }
             parameter.source = match parameter.location.take().map(u32::from) {
                 Some(location) if exported >> location & 1 != 0 => {
-                    ParameterSource::Export(rank(exported, location) as u8)
+                    ParameterSource::Export(parameter_number(exported, per_primitive, location) as u8)
                 }
                 _ if parameter.source == ParameterSource::PointCoord => ParameterSource::PointCoord,
                 _ => ParameterSource::Zero,

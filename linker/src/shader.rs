@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 use gcnc_isa::{Generation, WaveSize};
-use gcnc_pipeline::{Domain, FloatMode, FragmentModes, Primitive, Spacing, Stage, UserData};
+use gcnc_pipeline::{Domain, FloatMode, FragmentModes, Primitive, PrintFormat, Spacing, Stage, UserData};
 
 use crate::{LineTable, Relocation};
 
@@ -41,6 +41,10 @@ pub struct HardwareShader {
     pub user_data: Vec<UserData>,
     /// The entries of the user data that it may read from the spill table.
     pub spilled: Range<u32>,
+    /// What it may print.
+    pub formats: Vec<PrintFormat>,
+    /// The entry of the user data that leads to the buffer for that.
+    pub print_entry: u32,
     /// What is particular to its stage.
     pub launch: Launch,
 }
@@ -67,13 +71,14 @@ impl HardwareShader {
 /// A hardware stage.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Launch {
-    /// Compute.
+    /// A compute or task shader.
     Compute(ComputeLaunch),
     /// A vertex shader, then a tessellation control shader.
     Hull(HullLaunch),
-    /// A vertex or evaluation shader, then any geometry shader. From gfx10 on it is an NGG primitive shader.
+    /// A vertex or evaluation shader, then any geometry shader. From gfx10 on it is usually an NGG
+    /// primitive shader, which is also what a mesh shader is.
     Geometry(GeometryLaunch),
-    /// The last stage before the rasteriser on gfx9.
+    /// The last stage before the rasteriser where there is no primitive shader.
     Vertex(VertexLaunch),
     /// A fragment shader.
     Pixel(PixelLaunch),
@@ -169,10 +174,58 @@ pub struct GeometryLaunch {
     pub primitives: u32,
     /// What a geometry shader makes of each.
     pub amplification: Option<Amplification>,
+    /// For a mesh shader, how its workgroups start.
+    pub mesh: Option<MeshLaunch>,
     /// What the rasteriser gets.
     pub primitive: Primitive,
     /// How it gets there.
     pub output: GeometryOutput,
+}
+
+/// How the workgroups of a mesh shader start. Each is a subgroup.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MeshLaunch {
+    /// The workgroup's size.
+    pub workgroup_size: [u32; 3],
+    /// Its threads: one for each invocation, vertex and primitive.
+    pub threads: u32,
+    /// The most primitives that it makes.
+    pub primitives: u32,
+}
+
+/// How transform feedback is set up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct StreamOut {
+    /// By buffer: the bytes of a vertex, or zero.
+    pub strides: [u32; 4],
+    /// By vertex stream: a bit for each buffer that it fills.
+    pub buffers: [u32; 4],
+    /// A bit for each stream whose primitives are captured or counted.
+    pub streams: u32,
+    /// The stream that is rasterised.
+    pub raster_stream: u32,
+}
+
+/// What the rasteriser gets with each primitive of a mesh.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PrimitiveExports {
+    /// The number of parameters, which follow those of a vertex.
+    pub parameters: u32,
+    /// In a partial pipeline, a bit for the location of each.
+    pub locations: u64,
+    /// A layer.
+    pub layer: bool,
+    /// A viewport.
+    pub viewport: bool,
+    /// A shading rate.
+    pub shading_rate: bool,
+}
+
+impl PrimitiveExports {
+    /// Whether a primitive's export has a second dword.
+    pub fn has_payload(&self) -> bool {
+        self.layer || self.viewport || self.shading_rate
+    }
 }
 
 /// What a geometry shader makes of a primitive.
@@ -198,8 +251,8 @@ pub enum GeometryOutput {
     },
     /// To a ring, for a copy shader.
     Ring {
-        /// The size of a vertex.
-        vertex_dwords: u32,
+        /// The size of a vertex of each stream.
+        vertex_dwords: [u32; 4],
     },
 }
 
@@ -219,7 +272,7 @@ pub struct VertexLaunch {
 pub struct Exports {
     /// The number of parameters.
     pub parameters: u32,
-    /// In a partial pipeline, a bit for the location of each, in their order.
+    /// In a partial pipeline, a bit for the location of each, and of each of a primitive's.
     pub locations: u64,
     /// A point size.
     pub point_size: bool,
@@ -237,6 +290,10 @@ pub struct Exports {
     pub primitive_ids: bool,
     /// The rasteriser drops every primitive.
     pub discarded: bool,
+    /// What it gets with each primitive.
+    pub primitive: PrimitiveExports,
+    /// What is captured on the way there.
+    pub stream_out: Option<StreamOut>,
 }
 
 impl Exports {
@@ -270,6 +327,8 @@ pub struct Parameter {
     pub flat: bool,
     /// The shader gets each vertex's value, not their differences.
     pub per_vertex: bool,
+    /// It is a mesh primitive's own.
+    pub per_primitive: bool,
 }
 
 /// What a fragment shader reads and exports.

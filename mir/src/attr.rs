@@ -177,7 +177,7 @@ packed!("Of `LoadInput` and `StoreOutput`." Varying {
     sampling: Sampling 3 "Where it is interpolated.",
 });
 
-packed!("Of the accesses to the inputs of tessellation and geometry shaders, and to a control shader's outputs." Arrayed {
+packed!("Of the accesses to the inputs of tessellation and geometry shaders, and to control and mesh shaders' outputs." Arrayed {
     location: u32 6 "The location that the offset counts from.",
     locations: u32 6 "How many the access may reach.",
     patch: bool 1 "It belongs to the patch, and the vertex is ignored.",
@@ -201,6 +201,12 @@ packed!("Of `RingStore`." Ring {
     offset: u32 12 "Bytes to add.",
     indexed: bool 1 "The lane's operand is an element's index, not a byte offset.",
     fixed_function: bool 1 "A fixed-function unit reads it, which on gfx12 is outside the shaders' caches.",
+});
+
+packed!("Of `Counter`." Counter {
+    register: u32 4 "Which one.",
+    ordered: bool 1 "It waits until all earlier subgroups have released the registers.",
+    release: bool 1 "It then lets the next subgroup go on.",
 });
 
 choice!("An image's shape." Dim {

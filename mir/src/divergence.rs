@@ -142,7 +142,7 @@ impl Divergence {
             | Op::InterpFlat => true,
             Op::Atomic | Op::MimgWrite | Op::ImageWrite | Op::Reduce | Op::Builtin | Op::LoadInput => true,
             Op::Mimg | Op::Image | Op::FormatLoad | Op::VertexLoad | Op::QuadPermute => true,
-            Op::FormatAtomic | Op::LoadArrayed | Op::LoadOutput => true,
+            Op::FormatAtomic | Op::LoadArrayed | Op::LoadOutput | Op::Counter | Op::OrderedAdd => true,
             Op::Phi if merges => true,
             Op::Phi => {
                 // A header's phi takes its second operand at the latch, which may be past an inner loop.

@@ -197,7 +197,11 @@ operations! {
         FormatAtomic "formatatomic" "i=qwii+" Writes FormatAccess
             "Of a buffer descriptor, an index, a value and for `CompareSwap` a comparand: the old value.";
         RingStore "ringstore" "v=qww*" Writes Ring
-            "Of a descriptor, the lane's place, the wave's byte offset and up to four dwords: hands them to a later stage.";
+            "Of a descriptor, the lane's place, the wave's byte offset, and a byte or up to four dwords: hands them to a later stage.";
+        Counter "counter" "w=ww" Writes Counter
+            "Of an amount and the subgroup's ordered ID: adds to one of gfx11's stream-out registers, and gives what it held.";
+        OrderedAdd "orderedadd" "d=dd" Writes None
+            "Of an address, and an ID with an amount: gives the ID and sum there, and if the IDs match advances both.";
         HandOver "handover" "v=w" Writes Number
             "In the last block: the code that follows finds the dword in SGPR `imm`, or in VGPR `imm - 256`.";
     }
@@ -212,16 +216,17 @@ operations! {
         FDiv "fdiv" "f=ff" Pure None "Quotient, as precise as Vulkan asks.";
         Builtin "builtin" "*=" Pure Number "Component `imm >> 32` of SPIR-V's built-in input `imm as u32`.";
         Descriptor "descriptor" "*=w" Pure Descriptor "Of an array index, a descriptor. See [`crate::attr::Descriptor`].";
+        Payload "payload" "q=" Pure None "The buffer descriptor of a task shader's payload.";
         BufferSize "buffersize" "w=q" Pure None "Of a buffer descriptor, its size in bytes.";
         LoadPush "loadpush" "*=w" Pure None "Of a byte offset, 8 or 16 bits or up to 4 dwords of push constants.";
         LoadInput "loadinput" "w=w+" Pure Varying "A dword of a vertex or fragment shader's input.";
         StoreOutput "storeoutput" "v=w" Writes Varying
             "A dword of output. It is stored once in the last block, or once before each `EmitVertex` in its block.";
         LoadArrayed "loadarrayed" "w=ww" Pure Arrayed "Of a vertex and an offset in dwords, an input.";
-        LoadOutput "loadoutput" "w=ww" Reads Arrayed "Likewise, a control shader's output.";
+        LoadOutput "loadoutput" "w=ww" Reads Arrayed "Likewise, a control or mesh shader's output.";
         StoreArrayed "storearrayed" "v=www" Writes Arrayed "Of a vertex, an offset and a dword, stores that output.";
-        EmitVertex "emitvertex" "v=" Writes None "Adds a vertex to a geometry shader's strip.";
-        EndPrimitive "endprimitive" "v=" Writes None "Ends the strip.";
+        EmitVertex "emitvertex" "v=" Writes Number "Adds a vertex to the strip of a geometry shader's stream `imm`.";
+        EndPrimitive "endprimitive" "v=" Writes Number "Ends that strip.";
         Derivative "derivative" "f=f" Reads Number "Of a float. `imm` bit 0: along y; bit 1: fine.";
         Image "image" "*=**+" Reads Image "Reads or queries an image. See [`crate::attr::Image`].";
         ImageWrite "imagewrite" "?=**+" Writes Image "An image store or atomic. See [`crate::attr::Image`].";

@@ -40,6 +40,11 @@ impl Dwords {
         (0..4).map(|component| u32::from(self.contains(location, component)) << component).sum()
     }
 
+    /// How many it has.
+    pub fn count(self) -> u32 {
+        self.0.into_iter().map(u64::count_ones).sum()
+    }
+
     /// Each location and component, in order.
     pub fn iter(self) -> impl Iterator<Item = (u32, u32)> + Clone {
         bits(self.locations()).flat_map(move |location| {
@@ -60,4 +65,13 @@ pub fn bits(mut mask: u64) -> impl Iterator<Item = u32> + Clone {
 /// How many bits of a mask are set below one.
 pub fn rank(mask: u64, bit: u32) -> u32 {
     (mask & ((1 << bit) - 1)).count_ones()
+}
+
+/// The parameter that a location has if each of some has one. Those of primitives follow at least one of vertices.
+pub fn parameter_number(locations: u64, per_primitive: u64, location: u32) -> u32 {
+    let of_vertices = locations & !per_primitive;
+    match per_primitive >> location & 1 {
+        0 => rank(of_vertices, location),
+        _ => of_vertices.count_ones().max(1) + rank(locations & per_primitive, location),
+    }
 }

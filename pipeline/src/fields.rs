@@ -84,6 +84,20 @@ pub const FIELDS: &[Field] = &[
         copy: |from, to| to.provoking_vertex_last = from.provoking_vertex_last,
     },
     Field {
+        name: "rasterised stream",
+        class: Class::Bounded,
+        how: "A geometry shader exports that one",
+        shapes: |_, stages| stages.contains(&Stage::Geometry),
+        copy: |from, to| to.raster_stream = from.raster_stream,
+    },
+    Field {
+        name: "counting of primitives",
+        class: Class::Bounded,
+        how: "The last stage before the rasteriser is built as for transform feedback",
+        shapes: |_, stages| before_rasteriser(stages),
+        copy: |from, to| to.count_primitives = from.count_primitives,
+    },
+    Field {
         name: "patch control points and domain origin",
         class: Class::Bounded,
         how: "Tessellation shaders lay out their patches by them",
@@ -117,9 +131,9 @@ pub const FIELDS: &[Field] = &[
         },
     },
     Field {
-        name: "topology and provoking vertex, for `PrimitiveId`",
+        name: "topology and provoking vertex, for `PrimitiveId` and transform feedback",
         class: Class::Bounded,
-        how: "A vertex shader passes the ID on only if it is compiled after a fragment shader that reads it",
+        how: "Only if a vertex shader has transform feedback, or is compiled after a fragment shader that reads the ID",
         shapes: |_, _| false,
         copy: |from, to| (to.topology, to.provoking_vertex_last) = (from.topology, from.provoking_vertex_last),
     },
@@ -148,10 +162,11 @@ impl Assumption {
 }
 
 impl State {
-    /// All that a part of these stages takes from this state. `passes_ids` says that it passes on primitive IDs.
-    pub fn assumptions(&self, stages: &[Stage], passes_ids: bool) -> Vec<Assumption> {
+    /// All that a part of these stages takes from this state. `assembles` says that a lone vertex
+    /// shader passes on primitive IDs or has transform feedback.
+    pub fn assumptions(&self, stages: &[Stage], assembles: bool) -> Vec<Assumption> {
         let shaping = (0..FIELDS.len()).filter(|&field| (FIELDS[field].shapes)(self, stages));
-        shaping.chain(passes_ids.then_some(FIELDS.len() - 1)).map(|field| Assumption::of(field, self)).collect()
+        shaping.chain(assembles.then_some(FIELDS.len() - 1)).map(|field| Assumption::of(field, self)).collect()
     }
 
     /// The default state with just the assumed fields of this one. A part that sees no more cannot depend on more.

@@ -1,6 +1,6 @@
 //! What a shader asks of the pipeline around it.
 
-use crate::Binding;
+use crate::{Binding, Dwords, Feedback};
 use serde::{Deserialize, Serialize};
 
 /// A shader stage, in the order of a pipeline.
@@ -15,6 +15,10 @@ pub enum Stage {
     Evaluation,
     /// A geometry shader.
     Geometry,
+    /// A task shader, which launches mesh shaders.
+    Task,
+    /// A mesh shader, which takes the place of all the stages above but that.
+    Mesh,
     /// A fragment shader.
     Fragment,
     /// A compute shader.
@@ -24,12 +28,20 @@ pub enum Stage {
 
 impl Stage {
     /// Every stage, in order.
-    pub const ALL: [Stage; 6] =
-        [Stage::Vertex, Stage::Control, Stage::Evaluation, Stage::Geometry, Stage::Fragment, Stage::Compute];
+    pub const ALL: [Stage; 8] = {
+        use Stage::*;
+        [Vertex, Control, Evaluation, Geometry, Task, Mesh, Fragment, Compute]
+    };
+
+    /// Whether its invocations come in workgroups that share memory.
+    pub fn has_workgroups(self) -> bool {
+        matches!(self, Stage::Task | Stage::Mesh | Stage::Compute)
+    }
 
     /// Its name in messages.
     pub fn name(self) -> &'static str {
-        ["vertex", "tessellation control", "tessellation evaluation", "geometry", "fragment", "compute"][self as usize]
+        ["vertex", "tessellation control", "tessellation evaluation", "geometry", "task", "mesh", "fragment", "compute"]
+            [self as usize]
     }
 }
 
@@ -76,8 +88,14 @@ pub mod location {
     pub const DEPTH: u32 = 45;
     /// `BaryCoordKHR`, which a fragment shader works out from its weights.
     pub const BARYCENTRIC: u32 = 46;
+    /// A mesh primitive's three vertex indices, then `CullPrimitiveEXT`.
+    pub const INDICES: u32 = 47;
+    /// The workgroups that a task shader launches, or the vertices and primitives of a mesh.
+    pub const COUNTS: u32 = 48;
     /// How many there are in all.
-    pub const COUNT: u32 = 47;
+    pub const COUNT: u32 = 49;
+    /// A bit for each built-in that a mesh shader gives once for each primitive.
+    pub const PER_PRIMITIVE: u64 = 1 << LAYER | 1 << VIEWPORT | 1 << PRIMITIVE_ID | 1 << SHADING_RATE | 1 << INDICES;
 }
 
 /// A location that a shader declares.
@@ -230,7 +248,7 @@ pub struct GeometryModes {
     pub input_vertices: u32,
     /// How often it runs for each.
     pub invocations: u32,
-    /// What it makes strips of.
+    /// What it makes strips of, or what a mesh shader makes.
     pub output: Primitive,
 }
 
@@ -256,6 +274,25 @@ impl Constant {
     }
 }
 
+/// The format of a `DebugPrintf` call.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PrintFormat {
+    /// The 48 bits by which an entry of the buffer names it.
+    pub id: u64,
+    /// The format string.
+    pub text: String,
+    /// For each scalar of the arguments, whether it has 64 bits.
+    pub wide: Vec<bool>,
+}
+
+impl PrintFormat {
+    /// A format whose ID follows from its text and its arguments.
+    pub fn new(text: String, wide: Vec<bool>) -> PrintFormat {
+        let bytes: Vec<u8> = text.bytes().chain([0]).chain(wide.iter().map(|&wide| u8::from(wide))).collect();
+        PrintFormat { id: xxhash_rust::xxh3::xxh3_64(&bytes) >> 16, text, wide }
+    }
+}
+
 /// A shader's reflected interface.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -273,14 +310,24 @@ pub struct Interface {
     pub inputs: Vec<Location>,
     /// Its output locations, in order.
     pub outputs: Vec<Location>,
-    /// A compute shader's workgroup size.
+    /// Its workgroup's size, if it has one.
     pub workgroup_size: [u32; 3],
     /// Whether a compute shader takes derivatives within squares of four invocations.
     pub derivative_quads: bool,
     /// Its float mode.
     pub float_mode: FloatMode,
-    /// The vertices of a control shader's patch, or the most that a geometry shader emits.
+    /// The vertices of a control shader's patch, or the most that a geometry or mesh shader makes.
     pub output_vertices: u32,
+    /// The most primitives that a mesh shader makes.
+    pub output_primitives: u32,
+    /// A bit for each location that is decorated `PerPrimitiveEXT`.
+    pub per_primitive: u64,
+    /// The output dwords that it declares, by vertex stream. Only a geometry shader has more than the first.
+    pub streams: [Dwords; 4],
+    /// What transform feedback captures, if it has that execution mode.
+    pub feedback: Option<Feedback>,
+    /// The formats of its `DebugPrintf` calls, if it was asked to print.
+    pub formats: Vec<PrintFormat>,
     /// A fragment shader's modes.
     pub fragment: FragmentModes,
     /// A tessellation shader's modes.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::ImmutableSampler;
+
 /// What a binding holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -18,6 +20,8 @@ pub enum DescriptorType {
     CompactBuffer,
     /// A uniform block's own bytes. The binding's count is their number.
     InlineBuffer,
+    /// Before gfx11, the image that says where each sample of a compressed multisampled one lies.
+    Fmask,
 }
 
 impl DescriptorType {
@@ -27,7 +31,7 @@ impl DescriptorType {
             DescriptorType::InlineBuffer => 1,
             DescriptorType::CompactBuffer => 8,
             DescriptorType::Buffer | DescriptorType::Sampler => 16,
-            DescriptorType::Image => 32,
+            DescriptorType::Image | DescriptorType::Fmask => 32,
             DescriptorType::CombinedImageSampler => 48,
         }
     }
@@ -81,11 +85,14 @@ pub struct Layout {
     slots: Vec<Slot>,
     push_constants: Option<u32>,
     push_constant_table: Option<(u32, u32)>,
+    samplers: Vec<ImmutableSampler>,
 }
 
 impl Layout {
     /// How many sets [`Layout::new`] has room for.
     pub const SETS: u32 = 32;
+    /// The set and binding of the buffer that `DebugPrintf` writes to. Without it, such calls do nothing.
+    pub const PRINT_BUFFER: [u32; 2] = [0xffff, 6];
 
     /// The usual layout. Each set's table holds its bindings back to back in ascending order, and has its address in
     /// the entry of its number. The push constants are the entries from [`Layout::SETS`] on.
@@ -108,13 +115,13 @@ impl Layout {
                 slots[index].offset = slots[index - 1].end().min(u32::MAX - 16).next_multiple_of(16);
             }
         }
-        Layout { slots, push_constants: Some(Layout::SETS), push_constant_table: None }
+        Layout { slots, push_constants: Some(Layout::SETS), ..Layout::default() }
     }
 
     /// Any layout: its bindings, and the entry of the user data at which push constants start.
     pub fn from_slots(mut slots: Vec<Slot>, push_constants: Option<u32>) -> Layout {
         slots.sort_by_key(|slot| (slot.binding.set, slot.binding.binding));
-        Layout { slots, push_constants, push_constant_table: None }
+        Layout { slots, push_constants, ..Layout::default() }
     }
 
     /// The layout of two libraries together.
@@ -122,7 +129,31 @@ impl Layout {
         let added: Vec<Slot> = other.slots.iter().copied().filter(|slot| !self.slots.contains(slot)).collect();
         self.slots.extend(added);
         let push_constant_table = self.push_constant_table.or(other.push_constant_table);
-        Layout { push_constant_table, ..Layout::from_slots(self.slots, self.push_constants.or(other.push_constants)) }
+        let layout = Layout {
+            push_constant_table,
+            ..Layout::from_slots(self.slots, self.push_constants.or(other.push_constants))
+        };
+        layout.with_samplers([&self.samplers[..], &other.samplers].concat())
+    }
+
+    /// The same, with these samplers compiled in.
+    pub fn with_samplers(self, mut samplers: Vec<ImmutableSampler>) -> Layout {
+        let key = |sampler: &ImmutableSampler| (sampler.set, sampler.binding, sampler.element);
+        samplers.sort_by_key(key);
+        samplers.dedup_by_key(|sampler| key(sampler));
+        Layout { samplers, ..self }
+    }
+
+    /// Every immutable sampler, in order.
+    pub fn samplers(&self) -> &[ImmutableSampler] {
+        &self.samplers
+    }
+
+    /// The immutable samplers of one binding.
+    pub fn samplers_of(&self, set: u32, binding: u32) -> &[ImmutableSampler] {
+        let key = |sampler: &ImmutableSampler| (sampler.set, sampler.binding);
+        let rest = &self.samplers[self.samplers.partition_point(|sampler| key(sampler) < (set, binding))..];
+        &rest[..rest.partition_point(|sampler| key(sampler) == (set, binding))]
     }
 
     /// The same, with the push constants at an offset in the table whose address is in an entry.
@@ -145,6 +176,11 @@ impl Layout {
         let key = |slot: &Slot| (slot.binding.set, slot.binding.binding);
         let first = self.slots.partition_point(|slot| key(slot) < (set, binding));
         self.slots[first..].iter().take_while(move |slot| key(slot) == (set, binding))
+    }
+
+    /// The slot of [`Layout::PRINT_BUFFER`].
+    pub fn print_buffer(&self) -> Option<&Slot> {
+        self.slot(Layout::PRINT_BUFFER[0], Layout::PRINT_BUFFER[1])
     }
 
     /// The first slot of a binding.

@@ -22,6 +22,10 @@ pub struct State {
     pub domain_origin_lower_left: bool,
     /// Whether primitives are dropped before the rasteriser.
     pub rasteriser_discard: bool,
+    /// The vertex stream of a geometry shader that is rasterised.
+    pub raster_stream: u32,
+    /// Whether a query may count the primitives that each stream generates, even without transform feedback.
+    pub count_primitives: bool,
     /// Whether a draw is repeated for each view of a mask, into the layer of that number.
     pub multiview: bool,
     /// The device's index in its group.
@@ -33,8 +37,24 @@ pub struct State {
 impl State {
     /// The state without what a linker can supply, for compiling parts that serve many pipelines.
     pub fn bounded(&self) -> State {
-        let State { topology, provoking_vertex_last, domain_origin_lower_left, multiview, .. } = *self;
-        State { topology, provoking_vertex_last, domain_origin_lower_left, multiview, ..State::default() }
+        let State {
+            topology,
+            provoking_vertex_last,
+            domain_origin_lower_left,
+            multiview,
+            raster_stream,
+            count_primitives,
+            ..
+        } = *self;
+        State {
+            topology,
+            provoking_vertex_last,
+            domain_origin_lower_left,
+            multiview,
+            raster_stream,
+            count_primitives,
+            ..State::default()
+        }
     }
 }
 

@@ -24,10 +24,20 @@ pub enum UserData {
     ViewIndex,
     /// The address of the vertex buffers' descriptors.
     VertexBuffers,
+    /// The address of the four descriptors of transform feedback's buffers.
+    FeedbackBuffers,
+    /// From gfx11, the address of those buffers' starting offsets and, on gfx12, their counters.
+    FeedbackControl,
+    /// The 64-bit address of the viewport and the rasteriser's registers, for culling. It fills the next SGPR too.
+    CullingData,
+    /// The counts of task or mesh workgroups along each axis, in three SGPRs.
+    MeshCounts,
+    /// The entry in the task rings of the first task workgroup, or of the one that launched a mesh workgroup.
+    TaskIndex,
 }
 
 /// PAL's `UserDataMapping`.
-const MAPPINGS: [(UserData, u32); 8] = [
+const MAPPINGS: [(UserData, u32); 13] = [
     (UserData::GlobalTable, 0x1000_0000),
     (UserData::SpillTable, 0x1000_0002),
     (UserData::BaseVertex, 0x1000_0003),
@@ -35,7 +45,12 @@ const MAPPINGS: [(UserData, u32); 8] = [
     (UserData::DrawIndex, 0x1000_0005),
     (UserData::WorkgroupCounts, 0x1000_0006),
     (UserData::ViewIndex, 0x1000_000b),
+    (UserData::FeedbackBuffers, 0x1000_000c),
     (UserData::VertexBuffers, 0x1000_000f),
+    (UserData::CullingData, 0x1000_0011),
+    (UserData::MeshCounts, 0x1000_0012),
+    (UserData::TaskIndex, 0x1000_0013),
+    (UserData::FeedbackControl, 0x1000_0016),
 ];
 
 impl UserData {
@@ -58,7 +73,11 @@ impl UserData {
 
     /// The SGPRs that it fills.
     pub fn dwords(self) -> u32 {
-        1 + u32::from(self == UserData::WorkgroupCounts)
+        match self {
+            UserData::WorkgroupCounts | UserData::CullingData => 2,
+            UserData::MeshCounts => 3,
+            _ => 1,
+        }
     }
 }
 
@@ -70,7 +89,7 @@ pub enum GlobalEntry {
     GraphicsScratch = 0,
     /// The scratch ring of compute shaders.
     ComputeScratch = 1,
-    /// On gfx9, the ring of a geometry shader's vertices, as that shader writes it.
+    /// Before gfx11, the ring of a geometry shader's vertices, as that shader writes it.
     GeometryWrite = 4,
     /// The same, as the copy shader reads it.
     GeometryRead = 8,
@@ -82,9 +101,16 @@ pub enum GlobalEntry {
     Attributes = 11,
     /// Sample positions: 16 bytes each, starting with x and y as floats from the pixel's corner.
     SamplePositions = 12,
+    /// The ring of task shaders' payloads: a power of two of entries.
+    TaskPayloads = 13,
+    /// As many entries of 16 bytes: the counts of mesh workgroups, then a byte that says that they are ready.
+    TaskDraws = 14,
 }
 
 impl GlobalEntry {
+    /// The size of an entry of [`GlobalEntry::TaskPayloads`].
+    pub const PAYLOAD_BYTES: u32 = 16 * 1024;
+
     /// Its place in the table, in bytes.
     pub fn offset(self) -> u32 {
         16 * self as u32

@@ -236,6 +236,7 @@ impl Loaded {
             options.wave = if lanes == 32 { WaveSize::Wave32 } else { WaveSize::Wave64 };
         }
         let (mut options, beside) = (machine.over(options), beside.map(|name| path.with_file_name(name)));
+        options.culling.tests().into_iter().zip(pipe.culling).for_each(|(test, asked)| *test |= asked);
         options.vgpr_limit = pipe.vgpr_limit.map_or(options.vgpr_limit, |limit| options.vgpr_limit.min(limit as usize));
         options.sgpr_limit = pipe.sgpr_limit.map_or(options.sgpr_limit, |limit| options.sgpr_limit.min(limit as usize));
         let modules =

@@ -1,7 +1,7 @@
 //! The flags that choose the GPU and steer the compiler.
 
 use clap::Args;
-use gcnc::{Options, ScalarAllocator, Target, Technique, WaveSize};
+use gcnc::{Culling, Options, ScalarAllocator, Target, Technique, WaveSize};
 
 #[derive(Args)]
 pub struct Machine {
@@ -29,6 +29,10 @@ pub struct Switches {
     /// What places the SGPRs: builtin or regalloc2 [default: builtin]
     #[arg(long, value_name = "NAME", value_parser = allocator)]
     allocator: Option<ScalarAllocator>,
+    /// Has primitive shaders drop triangles by these tests, or by all
+    #[arg(long, value_name = "TEST,...", value_delimiter = ',', num_args = 0.., require_equals = true)]
+    #[arg(default_missing_values = Culling::NAMES, value_parser = Culling::NAMES)]
+    cull: Vec<String>,
     /// Switches optimisations off
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = technique)]
     disable: Vec<Technique>,
@@ -67,6 +71,7 @@ impl Switches {
         options.allocator = self.allocator.unwrap_or(options.allocator);
         self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
         self.pass_limit.into_iter().for_each(|count| options.tuning.passes.limit(count));
+        self.cull.iter().for_each(|test| _ = options.culling.enable(test));
         options.tuning.verify = self.verify;
         options.tuning.unroll_threshold = self.unroll_threshold.or(options.tuning.unroll_threshold);
         options.tuning.loop_thresholds.splice(..0, self.unroll_loop.iter().copied());

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::mir::{Pass, Passes};
-use crate::{Abi, Options, ScalarAllocator, Target, Technique, WaveSize};
+use crate::{Abi, Culling, Options, ScalarAllocator, Target, Technique, WaveSize};
 
 const MARK: &str = "; gcnc ";
 const VERSION: &str = "1";
@@ -44,6 +44,13 @@ impl fmt::Display for Recipe {
             ("beside", self.beside.as_deref()),
         ];
         words.into_iter().try_for_each(|(key, word)| word.map_or(Ok(()), |word| line(key, &word)))?;
+        let mut culling = options.culling;
+        culling
+            .tests()
+            .into_iter()
+            .zip(Culling::NAMES)
+            .filter(|test| *test.0)
+            .try_for_each(|(_, name)| line("cull", &name))?;
         let mut disabled = Technique::ALL.iter().filter(|&&technique| !tuning.has(technique));
         disabled.try_for_each(|technique| line("disable", &technique.name()))?;
         tuning.loop_thresholds.iter().try_for_each(|(index, size)| line("unroll-loop", &format_args!("{index}={size}")))
@@ -88,6 +95,7 @@ impl Recipe {
             ("passes", _) => {
                 options.tuning.passes = value.split_terminator(',').map(Pass::by_name).collect::<Option<_>>()?
             }
+            ("cull", _) => options.culling.enable(value).then_some(())?,
             ("linked", "true") => self.linked = true,
             ("beside", _) => self.beside = Some(value.into()),
             _ => return None,

@@ -82,6 +82,8 @@ pub fn state(text: &mut String, request: &Request, unlinked: bool) {
         .number("unlinked", unlinked)
         .number("switchWinding", state.domain_origin_lower_left)
         .number("rasterizerDiscardEnable", state.rasteriser_discard)
+        .number("rasterStream", state.raster_stream)
+        .number("options.enablePrimGeneratedQuery", state.count_primitives)
         .number("enableMultiView", state.multiview)
         .number("deviceIndex", state.device_index)
         .number("numSamples", if multisample.samples == 1 { 0 } else { multisample.samples })
@@ -143,6 +145,17 @@ fn vertex_input(mut fields: Fields, input: &VertexInput) {
 }
 
 fn resources(mut fields: Fields, layout: &Layout) {
+    for (index, samplers) in layout.samplers().chunk_by(|a, b| (a.set, a.binding) == (b.set, b.binding)).enumerate() {
+        let words: Vec<_> =
+            samplers.iter().flat_map(gcnc_frontend::pipe::sampler_words).map(|word| format!("{word:#x}")).collect();
+        fields
+            .element("descriptorRangeValue", index)
+            .set("type", if samplers[0].conversion.is_some() { "DescriptorYCbCrSampler" } else { "DescriptorSampler" })
+            .set("set", samplers[0].set)
+            .set("binding", samplers[0].binding)
+            .set("arraySize", samplers.len())
+            .set("uintData", words.join(", "));
+    }
     let mut tables: Vec<u32> = layout
         .slots()
         .iter()
@@ -181,6 +194,7 @@ fn nodes(fields: &mut Fields, array: &str, mut index: usize, layout: &Layout, ho
         let kind = match slot.binding.ty {
             DescriptorType::Image => "DescriptorImage",
             DescriptorType::Sampler => "DescriptorSampler",
+            DescriptorType::Fmask => "DescriptorFmask",
             DescriptorType::CombinedImageSampler => "DescriptorCombinedTexture",
             DescriptorType::CompactBuffer => "DescriptorBufferCompact",
             DescriptorType::InlineBuffer => "InlineBuffer",

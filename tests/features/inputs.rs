@@ -142,9 +142,20 @@ fn stages_that_do_not_match_get_an_error_with_the_location() {
 #[test]
 fn a_feature_that_is_refused_is_named() {
     let folder = Folder::new("refused");
-    folder.write("a.comp", "#version 460\n#extension GL_EXT_ray_query : require\nvoid main() { rayQueryEXT query; rayQueryProceedEXT(query); }");
-    let printed = folder.expect(1, "gcnc compile a.comp");
-    ["unsupported", "RayQuery", "a.comp:3"].iter().for_each(|part| assert_has(&printed, part));
+    let query = "layout(binding = 0) uniform accelerationStructureEXT scene;
+        void main() { rayQueryEXT query; rayQueryInitializeEXT(query, scene, 0, 1, vec3(0), 0, vec3(1), 1); }";
+    let matrix = "#extension GL_KHR_memory_scope_semantics : require\nlayout(binding = 0) buffer B { float x[]; };
+        void main() { coopMatStore(coopmat<float, gl_ScopeSubgroup, 16, 16, gl_MatrixUseA>(1), x, 0, 16, 0); }";
+    let heap = "layout(descriptor_heap) buffer B { uint x; } heap[]; void main() { heap[1].x = 1; }";
+    for (extension, body, name) in [
+        ("EXT_ray_query", query, "ray queries"),
+        ("KHR_cooperative_matrix", matrix, "cooperative matrices"),
+        ("EXT_descriptor_heap", heap, "untyped descriptor heaps"),
+    ] {
+        folder.write("a.comp", format!("#version 460\n#extension GL_{extension} : require\n{body}"));
+        let printed = folder.expect(1, "gcnc compile a.comp");
+        ["unsupported", name, "a.comp:"].iter().for_each(|part| assert_has(&printed, part));
+    }
 }
 
 /// Shaders with much of what the front end handles.
@@ -163,7 +174,16 @@ fn varied_modules() -> Vec<Vec<u32>> {
     let shaders = shaders.filter(|text| !text.starts_with("vertex vs PASSTHROUGH"));
     let translate = |text: &str| {
         let (head, body) = text.split_once("\nEND").unwrap().0.split_once('\n').unwrap();
-        let kinds = ["vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment", "compute"];
+        let kinds = [
+            "vertex",
+            "tessellation_control",
+            "tessellation_evaluation",
+            "geometry",
+            "task",
+            "mesh",
+            "fragment",
+            "compute",
+        ];
         let stage = Stage::ALL[kinds.iter().position(|kind| head.starts_with(kind)).unwrap()];
         body.strip_prefix("#version 460").map_or_else(|| asm::assemble(body, 5).unwrap(), |glsl| spirv(stage, glsl))
     };

@@ -1,12 +1,16 @@
 //! Shader features, pipeline state and linking, checked by running the code on the emulator.
 
 mod cache;
+mod culling;
+mod descriptors;
+mod feedback;
 mod formats;
 mod habits;
 mod inputs;
 mod kernels;
 mod lines;
 mod linking;
+mod mesh;
 mod playground;
 mod scripts;
 mod statistics;

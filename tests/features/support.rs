@@ -5,7 +5,7 @@ use std::process::{Command, Output};
 
 use gcnc::{Compiler, Options, Pipeline, Request, Shader, Stage, State, Target, WaveSize};
 use gcnc_frontend::glsl;
-use gcnc_runner::driver::{self, BufferId, Compiled, Device};
+use gcnc_runner::driver::{self, BufferId, ColorAttachment, Compiled, Device, Dimension, Draw, Image};
 
 /// A GPU of each generation, with each of its wave sizes.
 pub fn machines() -> impl Iterator<Item = Options> {
@@ -97,6 +97,26 @@ pub fn words(device: &Device, buffer: BufferId) -> Vec<u32> {
     let contents = device.buffer(buffer);
     assert!(!contents.is_poison(0..contents.bytes.len()), "a result is undefined");
     contents.bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect()
+}
+
+/// Runs a check for each machine, with the pipeline compiled whole and linked from blind parts.
+pub fn on_each_build(
+    machines: impl Iterator<Item = Options>,
+    adjust: &dyn Fn(&mut State),
+    mut check: impl FnMut(&Build),
+) {
+    for options in machines {
+        [Way::Whole, Way::Blind].into_iter().for_each(|way| check(&Build { options: &options, way, adjust }));
+    }
+}
+
+/// Gives a draw a framebuffer of some size, with one attachment of zeros in a format of four dwords.
+pub fn attach(device: &mut Device, draw: &mut Draw, format: &str, size: [u32; 2], layers: u32) -> BufferId {
+    let buffer = device.create_buffer(vec![0; (16 * size[0] * size[1] * layers * draw.multisample.samples) as usize]);
+    let image = Image::new(buffer, format, Dimension::D2, [size[0], size[1], 1]);
+    let image = Image { layers: Some(layers), samples: draw.multisample.samples, ..image };
+    (draw.size, draw.colors) = (size, vec![ColorAttachment::new(0, image)]);
+    buffer
 }
 
 /// A folder for one test's files, in which commands run.

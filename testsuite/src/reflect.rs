@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use spirv::{Decoration, Dim, ImageFormat, Op, StorageClass};
+use spirv::{Decoration, Dim, ExecutionMode, ImageFormat, Op, StorageClass};
 
 use crate::workload::to_bytes;
 
@@ -97,6 +97,8 @@ pub struct Reflection {
     pub entry: String,
     /// Its workgroup size.
     pub local_size: [u32; 3],
+    /// The control points of a control shader's patch, or the most vertices that a geometry shader emits.
+    pub output_vertices: u32,
     /// Its variables.
     pub variables: Vec<Variable>,
     /// The opcodes that it uses.
@@ -220,6 +222,9 @@ pub fn reflect(spirv: &[u32]) -> Reflection {
             (Op::Capability, &[capability]) => found.capabilities.extend(spirv::Capability::from_u32(capability)),
             (Op::EntryPoint, &[model, _, ref name @ ..]) if found.entry.is_empty() => {
                 (found.model, found.entry) = (model, string(name));
+            }
+            (Op::ExecutionMode, &[_, mode, count]) if mode == ExecutionMode::OutputVertices as u32 => {
+                found.output_vertices = count
             }
             (Op::ExecutionMode, &[_, _, x, y, z]) => found.local_size = [x, y, z],
             (Op::Decorate, &[id, which]) if which == Decoration::BufferBlock as u32 => {

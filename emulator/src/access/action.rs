@@ -1,6 +1,7 @@
 //! What a memory instruction does at its address.
 
 use crate::alu::{Context, Operation, Type};
+use crate::launch::ORDERED_IDS;
 use crate::value::Value;
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,8 @@ pub enum Update {
     ClampedSubtract,
     /// Clears the bits of the data, and sets those of the second operand.
     MaskedOr,
+    /// If the low dwords, which are IDs, are equal: moves on to the next ID, and adds the high dwords.
+    OrderedAdd,
     Combine(Operation),
     /// The same with no denormals in any mode.
     Flushed(Operation),
@@ -68,6 +71,7 @@ impl Action {
             "dec" => Update::Decrement,
             "csub" => Update::ClampedSubtract,
             "mskor" => Update::MaskedOr,
+            "ordered" => Update::OrderedAdd,
             "add" if ty.is_float() && has("atomic") => Update::Flushed(operation()?),
             _ => Update::Combine(operation()?),
         };
@@ -99,6 +103,11 @@ impl Update {
                 &both,
             ),
             Update::ClampedSubtract => Value::derived(old.bits.saturating_sub(data.bits), &both),
+            Update::OrderedAdd if old.low(32).bits != data.low(32).bits => Value::derived(old.bits, &both),
+            Update::OrderedAdd => {
+                let sum = ((old.bits >> 32) + (data.bits >> 32)) << 32;
+                Value::derived(sum | (old.bits + 1) & u64::from(ORDERED_IDS - 1), &both)
+            }
             Update::MaskedOr => old & !data | second,
             Update::Combine(operation) => operation.apply(both, nearest),
             Update::Flushed(operation) => operation.apply(both, Context::of(operation.to, nearest).flushing().mode),

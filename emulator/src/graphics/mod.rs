@@ -4,12 +4,16 @@ mod assembly;
 mod blend;
 mod clip;
 mod depth;
+mod emitter;
 mod export;
+mod feedback;
 mod fragment;
 mod geometry;
 mod hull;
+mod mesh;
 mod parameters;
 mod pixel;
+mod plain;
 mod raster;
 mod setup;
 pub mod state;
@@ -21,8 +25,9 @@ use crate::launch::{Error, Launch};
 use crate::memory::Memory;
 use crate::pipeline::HardwareStage;
 use crate::pipeline::Pipeline;
-use crate::pipeline::registers::{GS_EN, HS_EN, HS_NUM_INPUT_CP};
+use crate::pipeline::registers::{GS_EN, GS_FAST_LAUNCH, HS_EN, HS_NUM_INPUT_CP};
 use crate::surface::Level;
+pub use feedback::{FeedbackBuffer, FeedbackCounts};
 use geometry::Geometry;
 use hull::Hull;
 use setup::Rasteriser;
@@ -51,6 +56,10 @@ pub struct Draw<'a> {
     pub restart: bool,
     /// The number of instances.
     pub instances: u32,
+    /// For a pipeline with a mesh shader, which takes none of the above: its workgroups, or those of its task shader.
+    pub groups: [u32; 3],
+    /// Before gfx11, the room in the buffers of transform feedback.
+    pub feedback: [FeedbackBuffer; 4],
     /// The framebuffer's width and height.
     pub size: [u32; 2],
     /// The viewport.
@@ -81,6 +90,8 @@ impl<'a> Draw<'a> {
             indices,
             restart: false,
             instances: 1,
+            groups: [0; 3],
+            feedback: Default::default(),
             size,
             viewport: Viewport::whole(size),
             rasterization: Rasterization::default(),
@@ -123,6 +134,8 @@ pub struct Counts {
     pub primitives: u64,
     /// The quads that the pixel shader ran for.
     pub quads: u64,
+    /// The counters of transform feedback, unless they are in memory, as on gfx12.
+    pub feedback: FeedbackCounts,
 }
 
 /// Runs a draw to its end.
@@ -134,9 +147,11 @@ pub fn draw(pipeline: &Pipeline, launch: &Launch, draw: &Draw, memory: &mut Memo
     HardwareStage::Hull.require(!tessellates || patch_size > 0, "its patches have no control points")?;
     let primitives = draw.primitives(patch_size, tessellates || registers.has(GS_EN));
 
-    let mut geometry = Geometry::new(pipeline, launch)?;
+    let mut geometry = Geometry::new(pipeline, launch, draw.feedback)?;
     let mut rasteriser = Rasteriser::new(pipeline, launch, draw)?;
-    if tessellates {
+    if registers.has(GS_FAST_LAUNCH) {
+        geometry.run_meshes(pipeline, launch, draw.groups, memory, &mut rasteriser)?;
+    } else if tessellates {
         let mut hull = Hull::new(pipeline, launch)?;
         for patches in primitives.chunks(hull.patches_per_group()) {
             let primitives = hull.run(patches, memory)?;
@@ -145,5 +160,5 @@ pub fn draw(pipeline: &Pipeline, launch: &Launch, draw: &Draw, memory: &mut Memo
     } else {
         geometry.run(&primitives, memory, &mut rasteriser)?;
     }
-    rasteriser.finish(memory)
+    Ok(Counts { feedback: geometry.feedback.counts, ..rasteriser.finish(memory)? })
 }

@@ -6,7 +6,7 @@ use half::f16;
 use super::vertex::Vertex;
 use crate::fault::{Cause, Result};
 use crate::pipeline::registers::*;
-use crate::texel::{UNDEFINED, UNDEFINED_DWORD, derived_float, float};
+use crate::texel::{UNDEFINED, UNDEFINED_DWORD, Vector, derived_float, float};
 use crate::value::Value;
 use crate::wave::Wave;
 
@@ -22,9 +22,16 @@ type Triple = [Value; 3];
 pub(super) struct Parameters(Vec<[Triple; 4]>);
 
 impl Parameters {
-    pub fn new(registers: &Registers, vertices: &[&Vertex]) -> Parameters {
-        let attribute = |index| [0, 1, 2, 3].map(|channel| triple(registers, index, channel, vertices));
-        Parameters((0..registers.get(NUM_INTERP).min(32) as usize).map(attribute).collect())
+    pub fn new(registers: &Registers, vertices: &[&Vertex], primitive: &[Vector]) -> Parameters {
+        let of_vertices = registers.get(NUM_INTERP) as usize;
+        let attribute = |index| {
+            if index < of_vertices && !registers.has(INPUT_PRIM_ATTR.nth(index)) {
+                return [0, 1, 2, 3].map(|channel| triple(registers, index, channel, vertices));
+            }
+            let own = primitive.get(registers.get(INPUT_OFFSET.nth(index)) as usize).unwrap_or(&UNDEFINED);
+            own.map(|value| [value, Value::ZERO, Value::ZERO])
+        };
+        Parameters((0..(of_vertices + registers.get(NUM_PRIM_INTERP) as usize).min(32)).map(attribute).collect())
     }
 }
 

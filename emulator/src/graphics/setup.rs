@@ -6,7 +6,7 @@ use super::clip::{Corner, clip};
 use super::parameters::Parameters;
 use super::pixel::{Face, Pixels};
 use super::raster::{Shape, Spot};
-use super::vertex::Vertex;
+use super::vertex::{Assembled, Vertex};
 use super::{Counts, Draw};
 use crate::fault::Cause;
 use crate::launch::{Error, Launch};
@@ -14,6 +14,7 @@ use crate::memory::Memory;
 use crate::pipeline::registers::*;
 use crate::pipeline::{HardwareStage, Pipeline};
 use crate::texel::{UNDEFINED, float};
+use crate::value::Value;
 
 pub(super) struct Rasteriser<'a> {
     draw: &'a Draw<'a>,
@@ -50,22 +51,27 @@ impl<'a> Rasteriser<'a> {
     pub fn draw(
         &mut self,
         vertices: &[Vertex],
-        primitives: impl Iterator<Item = Vec<u32>>,
+        primitives: impl Iterator<Item = Assembled>,
         memory: &mut Memory,
     ) -> Result<(), Error> {
         self.counts.vertices += vertices.len() as u64;
-        for indices in primitives {
+        for primitive in primitives {
             self.counts.primitives += 1;
             if !self.draw.rasterization.discard {
-                self.primitive(&indices.iter().map(|&index| &vertices[index as usize]).collect::<Vec<_>>(), memory)?;
+                self.primitive(
+                    &primitive,
+                    &primitive.indices.iter().map(|&index| &vertices[index as usize]).collect::<Vec<_>>(),
+                    memory,
+                )?;
             }
         }
         Ok(())
     }
 
-    fn primitive(&mut self, vertices: &[&Vertex], memory: &mut Memory) -> Result<(), Error> {
+    fn primitive(&mut self, primitive: &Assembled, vertices: &[&Vertex], memory: &mut Memory) -> Result<(), Error> {
         let lacks_size = vertices.len() == 1 && vertices[0].point_size.poison != 0;
-        if lacks_size || vertices.iter().any(|vertex| !vertex.is_defined) {
+        let layer = primitive.layer.unwrap_or(Value::new(vertices[0].layer));
+        if lacks_size || layer.poison != 0 || vertices.iter().any(|vertex| !vertex.is_defined) {
             self.is_spoiled = true;
             return Ok(());
         }
@@ -76,8 +82,8 @@ impl<'a> Rasteriser<'a> {
         if shapes.is_empty() {
             return Ok(());
         }
-        let parameters = Parameters::new(self.registers, vertices);
-        let face = Rc::new(Face { parameters, front, corners: vertices.len() as u32, layer: vertices[0].layer });
+        let parameters = Parameters::new(self.registers, vertices, &primitive.parameters);
+        let face = Rc::new(Face { parameters, front, corners: vertices.len() as u32, layer: layer.bits as u32 });
         for shape in shapes.into_iter().map(Rc::new) {
             for (corner, coverage) in shape.quads(self.scissor, self.draw.multisample.locations()) {
                 self.pixels.add(&face, &shape, corner, coverage, memory)?;

@@ -68,8 +68,8 @@ pub(super) struct Subgroup {
 pub(super) struct Limits {
     pub vertices: usize,
     pub primitives: usize,
-    /// Whether each primitive gets a provoking vertex of its own.
-    pub own_provoking_vertex: bool,
+    /// How many of each primitive's vertices, from the provoking one on, are its own and not shared.
+    pub own_vertices: usize,
     /// Whether the primitive that reaches the limit on vertices may go beyond it.
     pub overshoots: bool,
 }
@@ -78,7 +78,7 @@ impl Limits {
     pub fn pack(self, primitives: &[Primitive]) -> Vec<Subgroup> {
         let (mut subgroups, mut known) = (Vec::<Subgroup>::new(), HashMap::new());
         for primitive in primitives {
-            let is_fresh = |corner: usize| corner == 0 && self.own_provoking_vertex;
+            let is_fresh = |corner: usize| corner < self.own_vertices;
             let sources = || primitive.sources.iter().enumerate();
             let added = sources().filter(|&(corner, source)| is_fresh(corner) || !known.contains_key(source)).count();
             let needed = if self.overshoots { 1 } else { added };
@@ -117,8 +117,8 @@ mod tests {
 
     #[test]
     fn vertices_are_shared_within_the_limits() {
-        let limits = Limits { vertices: 3, primitives: 8, own_provoking_vertex: false, overshoots: false };
+        let limits = Limits { vertices: 3, primitives: 8, own_vertices: 0, overshoots: false };
         assert_eq!(indices(limits), [vec![[0, 1], [1, 2]], vec![[0, 1]]]);
-        assert_eq!(indices(Limits { vertices: 8, own_provoking_vertex: true, ..limits }), [[[0, 1], [2, 3], [4, 5]]]);
+        assert_eq!(indices(Limits { vertices: 8, own_vertices: 1, ..limits }), [[[0, 1], [2, 3], [4, 5]]]);
     }
 }

@@ -3,9 +3,10 @@
 use gcnc_isa::{Generation, Inst, Operand};
 
 use super::export::{Destination, Export};
+use super::feedback::Feedback;
 use crate::fault::{Cause, Result};
 use crate::pipeline::registers::{
-    CLIP_DIST_ENA, CULL_DIST_ENA, NO_PC_EXPORT, POS_EXPORT_FORMAT, Registers, USE_VTX_POINT_SIZE,
+    CLIP_DIST_ENA, CULL_DIST_ENA, NO_PC_EXPORT, POS_EXPORT_FORMAT, PRIM_EXPORT_COUNT, Registers, USE_VTX_POINT_SIZE,
     USE_VTX_RENDER_TARGET_INDX, VS_EXPORT_COUNT, VS_OUT_CCDIST_VEC_ENA, VS_OUT_MISC_VEC_ENA,
 };
 use crate::step::Host;
@@ -36,6 +37,23 @@ pub(super) struct Vertex {
     pub parameters: Vec<Vector>,
 }
 
+/// What the rasteriser gets for a primitive.
+#[derive(Clone, Debug)]
+pub(super) struct Assembled {
+    /// The places of its vertices among those of its wave or subgroup.
+    pub indices: Vec<u32>,
+    /// Its own layer, which wins over its vertices'.
+    pub layer: Option<Value>,
+    /// By parameter. Only a mesh's primitive has any, and those of vertices are undefined here.
+    pub parameters: Vec<Vector>,
+}
+
+impl From<Vec<u32>> for Assembled {
+    fn from(indices: Vec<u32>) -> Self {
+        Assembled { indices, layer: None, parameters: Vec::new() }
+    }
+}
+
 /// What the registers say that each vertex exports.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct VertexFormat<'a> {
@@ -43,14 +61,20 @@ pub(super) struct VertexFormat<'a> {
     /// Whether there is a vector of position, of sundries, and of the first and the last four distances.
     vectors: [bool; 4],
     pub parameters: usize,
+    /// With those of a primitive, which follow a vertex's.
+    pub all_parameters: usize,
 }
 
 impl<'a> VertexFormat<'a> {
     pub fn new(registers: &'a Registers) -> Result<Self> {
         let [low, high] = [0, 1].map(|half| registers.has(VS_OUT_CCDIST_VEC_ENA.part(half)));
         let parameters = if registers.has(NO_PC_EXPORT) { 0 } else { registers.get(VS_EXPORT_COUNT) as usize + 1 };
-        let format =
-            VertexFormat { registers, vectors: [true, registers.has(VS_OUT_MISC_VEC_ENA), low, high], parameters };
+        let format = VertexFormat {
+            registers,
+            vectors: [true, registers.has(VS_OUT_MISC_VEC_ENA), low, high],
+            parameters,
+            all_parameters: parameters + registers.get(PRIM_EXPORT_COUNT) as usize,
+        };
         let expected = |index| if index < format.positions() { FOUR_COMPONENTS } else { 0 };
         if (0..4).any(|index| registers.get(POS_EXPORT_FORMAT.part(index)) != expected(index)) {
             return Err(Cause::Protocol("SPI_SHADER_POS_FORMAT and PA_CL_VS_OUT_CNTL disagree"));
@@ -63,7 +87,7 @@ impl<'a> VertexFormat<'a> {
     }
 
     /// The vertex of a thread that must have exported one.
-    pub fn vertex(&self, thread: &mut Thread) -> Result<Vertex> {
+    pub fn vertex(&self, thread: &Thread) -> Result<Vertex> {
         if !thread.done || thread.positions[..self.positions()].contains(&None) {
             return Err(Cause::Protocol("a vertex lacks a position export, or the last one is not done"));
         }
@@ -85,7 +109,7 @@ impl<'a> VertexFormat<'a> {
             clip_distances: clip.map(float),
             cull_distances: cull.map(float),
             is_defined: position.iter().chain(&clip).chain(&cull).chain([&layer]).all(|value| value.poison == 0),
-            parameters: std::mem::take(&mut thread.parameters),
+            parameters: thread.parameters.iter().copied().take(self.parameters).collect(),
         })
     }
 }
@@ -96,9 +120,10 @@ pub(super) struct Thread {
     pub positions: [Option<Vector>; 4],
     done: bool,
     pub parameters: Vec<Vector>,
-    pub primitive: Option<Value>,
-    /// How many vertices each strip of a geometry shader has.
-    pub strips: Vec<u32>,
+    /// A primitive's vertices, and its payload.
+    pub primitive: Option<[Value; 2]>,
+    /// How many vertices each strip of a geometry shader has, by stream.
+    pub strips: [Vec<u32>; 4],
 }
 
 /// What a wave may send.
@@ -106,6 +131,8 @@ pub(super) struct Thread {
 pub(super) enum Role {
     /// Vertices.
     Vertex,
+    /// Nothing, since its vertices are of a stream that is only captured.
+    Captured,
     /// Vertices and primitives, after the request for their room if it is this wave's to make.
     Primitive { allocates: bool },
     /// Messages, with this ID, about the vertices that it writes to memory.
@@ -123,11 +150,21 @@ pub(super) struct Outbox<'a> {
     pub allocation: Option<[usize; 2]>,
     /// Whether it has said that it emits no more.
     pub finished: bool,
+    /// On gfx11, the registers of transform feedback, which the first wave of a subgroup has.
+    pub feedback: Option<Feedback>,
 }
 
 impl<'a> Outbox<'a> {
     pub fn new(format: VertexFormat<'a>, generation: Generation, role: Role, lanes: usize) -> Self {
-        Outbox { format, generation, role, threads: vec![Thread::default(); lanes], allocation: None, finished: false }
+        Outbox {
+            format,
+            generation,
+            role,
+            threads: vec![Thread::default(); lanes],
+            allocation: None,
+            finished: false,
+            feedback: None,
+        }
     }
 
     fn check(&self, export: &Export) -> std::result::Result<(), &'static str> {
@@ -135,12 +172,13 @@ impl<'a> Outbox<'a> {
         let needs_room = self.role == Role::Primitive { allocates: true } && self.allocation.is_none();
         match export.destination {
             _ if matches!(self.role, Role::Emitter { .. }) => Err("a geometry shader with a copy shader cannot export"),
+            _ if self.role == Role::Captured => Err("a stream that is not rasterised cannot export"),
             _ if export.compressed => Err("only a pixel shader's exports can be compressed"),
             _ if needs_room => Err("the first wave exports before it has asked for room"),
             Destination::Position(index) if index < self.format.positions() => Ok(()),
             Destination::Position(_) => Err("the position export is beyond SPI_SHADER_POS_FORMAT"),
             Destination::Parameter(_) if self.generation >= Generation::Gfx11 => Err("parameters go through memory"),
-            Destination::Parameter(index) if index < self.format.parameters => Ok(()),
+            Destination::Parameter(index) if index < self.format.all_parameters => Ok(()),
             Destination::Parameter(_) => Err("the parameter export is beyond SPI_VS_OUT_CONFIG"),
             Destination::Primitive if is_primitive_shader && export.done => Ok(()),
             Destination::Primitive if is_primitive_shader => Err("a primitive export must be done"),
@@ -149,12 +187,8 @@ impl<'a> Outbox<'a> {
     }
 
     fn emit(&mut self, wave: &Wave, message: i32) -> Result<()> {
-        // Only stream 0 is rasterised.
-        if message >> 8 & 3 != 0 {
-            return Ok(());
-        }
         for lane in wave.active_lanes()? {
-            let strips = &mut self.threads[lane].strips;
+            let strips = &mut self.threads[lane].strips[message as usize >> 8 & 3];
             if message & GS_OP_EMIT != 0 {
                 let length = strips.pop().unwrap_or(0);
                 strips.push(length + 1);
@@ -178,16 +212,22 @@ impl Host for Outbox<'_> {
                     thread.positions[index].replace(dwords).is_some() | std::mem::replace(&mut thread.done, export.done)
                 }
                 Destination::Parameter(index) => {
-                    thread.parameters.resize(self.format.parameters, UNDEFINED);
+                    thread.parameters.resize(self.format.all_parameters, UNDEFINED);
                     std::mem::replace(&mut thread.parameters[index], dwords) != UNDEFINED
                 }
-                _ => thread.primitive.replace(dwords[0]).is_some(),
+                _ => thread.primitive.replace([dwords[0], dwords[1]]).is_some(),
             };
             if repeated {
                 return Err(Cause::Protocol("a thread exports to a target twice, or a position after the done one"));
             }
         }
         Ok(())
+    }
+
+    fn count(&mut self, wave: &mut Wave, inst: &Inst) -> Result<()> {
+        let feedback =
+            self.feedback.as_mut().ok_or(Cause::Protocol("only the first wave of a subgroup has its turn to count"));
+        feedback?.count(wave, inst)
     }
 
     fn message(&mut self, wave: &mut Wave, inst: &Inst) -> Result<()> {

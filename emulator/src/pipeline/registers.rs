@@ -87,6 +87,7 @@ fields! {
     ES_VGPR_COMP_CNT 0x2c8b 16 2 1 "es_vgpr_comp_cnt";
     VS_VGPR_COMP_CNT 0x2c4a 24 2 1 "vs_vgpr_comp_cnt";
     VS_SO_EN 0x2c4b 12 1 1 "vs_streamout_en";
+    VS_SO_BASE_EN 0x2c4b 8 1 4 "vs_so_base#_en";
     PS_LOAD_PROVOKING_VTX 0x2c0a 27 1 1 "ps_load_provoking_vtx";
     PS_WAVE_CNT_EN 0x2c0b 7 1 1 "ps_wave_cnt_en";
     // VGT_SHADER_STAGES_EN.
@@ -99,6 +100,7 @@ fields! {
     HS_W32_EN 0xa2d5 21 1 1 "";
     GS_W32_EN 0xa2d5 22 1 1 "";
     VS_W32_EN 0xa2d5 23 1 1 "";
+    NGG_WAVE_ID_EN 0xa2d5 24 1 1 "vgt_shader_stages_en.ngg_wave_id_en";
     PRIMGEN_PASSTHRU_EN 0xa2d5 25 1 1 "vgt_shader_stages_en.primgen_passthru_en";
     PRIMGEN_PASSTHRU_NO_MSG 0xa2d5 26 1 1 "vgt_shader_stages_en.primgen_passthru_no_msg";
     // Tessellation.
@@ -118,6 +120,8 @@ fields! {
     ESGS_RING_ITEMSIZE 0xa2ab 0 15 1 "vgt_esgs_ring_itemsize";
     GSVS_RING_ITEMSIZE 0xa2ac 0 15 1 "vgt_gsvs_ring_itemsize";
     GSVS_RING_OFFSET_1 0xa298 0 15 1 "vgt_gsvs_ring_offset.0";
+    GSVS_RING_OFFSET_2 0xa299 0 15 1 "vgt_gsvs_ring_offset.1";
+    GSVS_RING_OFFSET_3 0xa29a 0 15 1 "vgt_gsvs_ring_offset.2";
     GS_MAX_VERT_OUT 0xa2ce 0 11 1 "vgt_gs_max_vert_out";
     GS_INSTANCE_ENABLE 0xa2e4 0 1 1 "vgt_gs_instance_cnt.enable";
     GS_INSTANCE_CNT 0xa2e4 2 7 1 "vgt_gs_instance_cnt.count";
@@ -125,6 +129,20 @@ fields! {
     OUTPRIM_TYPE 0xa29b 0 6 1 "vgt_gs_out_prim_type.outprim_type";
     PRIMITIVEID_EN 0xa2a1 0 1 1 "vgt_primitive_id_en";
     NGG_DISABLE_PROVOK_REUSE 0xa2a1 2 1 1 "ngg_disable_provok_reuse";
+    // Mesh shaders.
+    MESHLET_NUM_THREAD_X 0x2cac 0 8 1 "spi_shader_gs_meshlet_dim.num_thread_x";
+    MESHLET_NUM_THREAD_Y 0x2cac 8 8 1 "spi_shader_gs_meshlet_dim.num_thread_y";
+    MESHLET_THREADGROUP_SIZE 0x2cac 24 8 1 "spi_shader_gs_meshlet_dim.threadgroup_size";
+    MAX_EXP_VERTS 0x2cad 0 9 1 "spi_shader_gs_meshlet_exp_alloc.max_exp_verts";
+    MAX_EXP_PRIMS 0x2cad 9 9 1 "spi_shader_gs_meshlet_exp_alloc.max_exp_prims";
+    EN_PRIM_PAYLOAD 0xa2a6 3 1 1 "vgt_draw_prim_payload_en";
+
+    // Transform feedback before gfx11. Each buffer's stride is four registers after the one before.
+    STREAMOUT_EN 0xa2e5 0 1 4 "vgt_strmout_config.streamout_#_en";
+    RAST_STREAM 0xa2e5 4 3 1 "vgt_strmout_config.rast_stream";
+    STREAM_BUFFER_EN 0xa2e6 0 4 4 "vgt_strmout_buffer_config.stream_#_buffer_en";
+    STRMOUT_VTX_STRIDE 0xa2b5 0 10 1 "";
+
     // Vertex exports.
     IDX0_EXPORT_FORMAT 0xa1c2 0 4 1 "spi_shader_idx_format";
     POS_EXPORT_FORMAT 0xa1c3 0 4 4 "spi_shader_pos_format.#";
@@ -150,6 +168,7 @@ fields! {
     INPUT_OFFSET 0xa191 0 6 1 "spi_ps_input_cntl.@.offset";
     INPUT_DEFAULT_VAL 0xa191 8 2 1 "spi_ps_input_cntl.@.default_val";
     INPUT_FLAT_SHADE 0xa191 10 1 1 "spi_ps_input_cntl.@.flat_shade";
+    INPUT_PRIM_ATTR 0xa191 12 1 1 "spi_ps_input_cntl.@.prim_attr";
     INPUT_PT_SPRITE_TEX 0xa191 17 1 1 "spi_ps_input_cntl.@.pt_sprite_tex";
     INPUT_FP16_INTERP_MODE 0xa191 19 1 1 "spi_ps_input_cntl.@.fp16_interp_mode";
     INPUT_ATTR0_VALID 0xa191 24 1 1 "spi_ps_input_cntl.@.attr0_valid";
@@ -163,6 +182,7 @@ fields! {
     PNT_SPRITE_OVRD_Z 0xa1b5 8 3 1 "spi_interp_control.point_sprite_override_z";
     PNT_SPRITE_OVRD_W 0xa1b5 11 3 1 "spi_interp_control.point_sprite_override_w";
     NUM_INTERP 0xa1b6 0 6 1 "spi_ps_in_control.num_interps";
+    NUM_PRIM_INTERP 0xa1b6 9 5 1 "spi_ps_in_control.num_prim_interp";
     BC_OPTIMIZE_DISABLE 0xa1b6 14 1 1 "spi_ps_in_control.bc_optimize_disable";
     PS_W32_EN 0xa1b6 15 1 1 "";
     POS_FLOAT_LOCATION 0xa1b8 16 2 1 "spi_baryc_cntl.pos_float_location";

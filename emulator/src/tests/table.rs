@@ -49,8 +49,9 @@ fn every_row_of_the_core_has_a_meaning() {
         let unknown = rows.filter(|&&opcode| {
             let outcome = bench.run_words(&instance(opcode, bench.target)).err();
             let computes = opcode.is_valu() || matches!(opcode.class(), Class::Salu | Class::Lds);
-            matches!(outcome, Some(Cause::Unsupported(_)))
-                || computes && outcome.is_some() && opcode != Opcode::SBarrierSignal
+            let needs_others =
+                matches!(opcode, Opcode::SBarrierSignal | Opcode::DsOrderedCount | Opcode::DsAddGsRegRtn);
+            matches!(outcome, Some(Cause::Unsupported(_))) || computes && outcome.is_some() && !needs_others
         });
         assert_eq!(unknown.collect::<Vec<_>>(), [&Opcode::SNop; 0], "{target}");
     }

@@ -62,7 +62,10 @@ impl Stage {
 impl From<gcnc_pipeline::Stage> for Stage {
     fn from(stage: gcnc_pipeline::Stage) -> Self {
         use ShaderStage::*;
-        Self([Vertex, TesselationControl, TesselationEvaluation, Geometry, Fragment, Compute][stage as usize])
+        Self(
+            [Vertex, TesselationControl, TesselationEvaluation, Geometry, Task, Mesh, Fragment, Compute]
+                [stage as usize],
+        )
     }
 }
 
@@ -133,15 +136,18 @@ pub fn compile_unit(source: &str, path: &Path, stage: Stage, options: &Options) 
     let defines: Vec<_> = options.defines.iter().map(|(name, value)| (name.as_str(), Some(value.as_str()))).collect();
     let mut includer = Includer { root: path, dirs: &options.include_dirs, included: Vec::new() };
     let settings = CompilerOptions { target, ..CompilerOptions::default() };
-    let (words, preprocessed) = ShaderInput::new(&source, stage.0, &settings, Some(&defines), Some(&mut includer))
-        .and_then(|input| compiler.create_shader(input))
-        .and_then(|shader| Ok((shader.compile()?, shader.get_preprocessed_code())))
-        .map_err(|error| match error {
-            GlslangError::PreprocessError(log) | GlslangError::ParseError(log) | GlslangError::LinkError(log) => {
-                Error(locate_messages(&log.log, path))
-            }
-            _ => fail("the #version line names a version or profile that Vulkan does not take"),
-        })?;
+    let mut limits = glslang::limits::DEFAULT_LIMITS;
+    limits.set_max_transform_feedback_interleaved_components(gcnc_pipeline::Feedback::LARGEST_STRIDE as i32 / 4);
+    let (words, preprocessed) =
+        ShaderInput::new_with_limits(&source, &limits, stage.0, &settings, Some(&defines), Some(&mut includer))
+            .and_then(|input| compiler.create_shader(input))
+            .and_then(|shader| Ok((shader.compile()?, shader.get_preprocessed_code())))
+            .map_err(|error| match error {
+                GlslangError::PreprocessError(log) | GlslangError::ParseError(log) | GlslangError::LinkError(log) => {
+                    Error(locate_messages(&log.log, path))
+                }
+                _ => fail("the #version line names a version or profile that Vulkan does not take"),
+            })?;
     Ok(Unit { words, included: includer.included, main, preprocessed, stage, settings })
 }
 

@@ -22,6 +22,13 @@ pub fn state(fields: &mut Fields, pipe: &mut Pipe) -> Result<()> {
     state.provoking_vertex_last = fields.text("provokingVertexMode").is_some_and(|mode| mode.contains("LAST"));
     state.domain_origin_lower_left = fields.flag("switchWinding")?;
     state.rasteriser_discard = fields.flag("rasterizerDiscardEnable")?;
+    state.raster_stream = fields.number("rasterStream")?.unwrap_or(0);
+    state.count_primitives = fields.flag("options.enablePrimGeneratedQuery")?;
+    for (test, name) in
+        pipe.culling.iter_mut().zip(["BackfaceCulling", "FrustumCulling", "SmallPrimFilter", "CullDistanceCulling"])
+    {
+        *test = fields.flag(&format!("nggState.enable{name}"))?;
+    }
     state.multiview = fields.flag("enableMultiView")?;
     state.device_index = fields.number("deviceIndex")?.unwrap_or(0);
     let counts = |text: &str| {

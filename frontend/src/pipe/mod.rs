@@ -3,12 +3,14 @@
 mod fields;
 mod graphics;
 mod resources;
+mod samplers;
 mod tuning;
 
 use gcnc_pipeline::{Stage, State};
 
 use crate::Overrides;
 use fields::Fields;
+pub use samplers::sampler_words;
 
 /// Why a file is no pipeline for us.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -66,6 +68,8 @@ pub struct Pipe {
     pub vgpr_limit: Option<u32>,
     /// The same for SGPRs.
     pub sgpr_limit: Option<u32>,
+    /// Whether it asks primitive shaders to cull by face, by the frustum, by size and by distances.
+    pub culling: [bool; 4],
     /// Whether it asks for a relocatable part.
     pub unlinked: bool,
     /// The files of the graphics libraries that it is made of.
@@ -93,26 +97,27 @@ impl Pipe {
             (first, second) => first.or(second),
         };
         self.state = merged;
+        self.culling = if before_rasteriser { library.culling } else { self.culling };
         self.shaders.extend(library.shaders);
         self.constants.extend(library.constants);
     }
 }
 
-const STAGES: [(&str, Option<Stage>); 9] = [
-    ("Vs", Some(Stage::Vertex)),
-    ("Tcs", Some(Stage::Control)),
-    ("Tes", Some(Stage::Evaluation)),
-    ("Gs", Some(Stage::Geometry)),
-    ("Fs", Some(Stage::Fragment)),
-    ("Cs", Some(Stage::Compute)),
-    ("ComputeShader", Some(Stage::Compute)),
-    ("Task", None),
-    ("Mesh", None),
+const STAGES: [(&str, Stage); 9] = [
+    ("Vs", Stage::Vertex),
+    ("Tcs", Stage::Control),
+    ("Tes", Stage::Evaluation),
+    ("Gs", Stage::Geometry),
+    ("Fs", Stage::Fragment),
+    ("Cs", Stage::Compute),
+    ("ComputeShader", Stage::Compute),
+    ("Task", Stage::Task),
+    ("Mesh", Stage::Mesh),
 ];
 
 /// What the names of a stage's sections start with.
 pub fn prefix(stage: Stage) -> &'static str {
-    STAGES.iter().find(|known| known.1 == Some(stage)).map_or("", |known| known.0)
+    STAGES.iter().find(|known| known.1 == stage).map_or("", |known| known.0)
 }
 
 /// A section's name, the number of its heading's line, and its lines.
@@ -147,15 +152,14 @@ pub fn parse(text: &str) -> Result<Pipe> {
             |what: &str| Error { line: section.line, cause: format!("unsupported: {what} [{}]", section.name) };
         let staged = STAGES.iter().find_map(|&(prefix, stage)| Some((stage, section.name.strip_prefix(prefix)?)));
         let mut fields = match staged {
-            Some((None, _)) => return Err(refuse("task and mesh shaders, as in")),
-            Some((Some(stage), form @ ("Glsl" | "Spirv" | "GlslFile" | "SpvFile" | "SpvasmFile"))) => {
+            Some((stage, form @ ("Glsl" | "Spirv" | "GlslFile" | "SpvFile" | "SpvasmFile"))) => {
                 pipe.shaders.push(shader(section, stage, form)?);
                 continue;
             }
             _ => Fields::new(section)?,
         };
         match (section.name, staged) {
-            (_, Some((Some(stage), "Info"))) => {
+            (_, Some((stage, "Info"))) => {
                 nodes.read(&mut fields)?;
                 tuning::shader_options(&mut fields, &mut pipe)?;
                 let entry = fields.text("entryPoint").map(String::from);
@@ -185,7 +189,7 @@ pub fn parse(text: &str) -> Result<Pipe> {
         }
         pipe.constants.push((stage, specialization));
     }
-    pipe.warnings.append(&mut nodes.warnings);
+
     pipe.state.layout = nodes.layout();
     Ok(pipe)
 }

@@ -39,9 +39,14 @@ impl Translator<'_> {
     fn ordering(&mut self, scope: u32, semantics: u32) -> Result<(u64, Semantics)> {
         let (scope, semantics) = (self.constant(scope)?, Semantics::from_bits_truncate(self.constant(semantics)?));
         let local = [Scope::Workgroup, Scope::Subgroup, Scope::Invocation].iter().any(|&local| local as u32 == scope);
+        // A task shader's payload counts as workgroup memory, but is in a buffer.
+        let payload = self.interface.stage == Stage::Task && semantics.contains(Semantics::WORKGROUP_MEMORY);
         let bits = [
             (semantics.intersects(Semantics::WORKGROUP_MEMORY | Semantics::OUTPUT_MEMORY), fence::WORKGROUP_MEMORY),
-            (semantics.intersects(Semantics::UNIFORM_MEMORY | Semantics::IMAGE_MEMORY), fence::DEVICE_MEMORY),
+            (
+                payload || semantics.intersects(Semantics::UNIFORM_MEMORY | Semantics::IMAGE_MEMORY),
+                fence::DEVICE_MEMORY,
+            ),
             // Old producers give a barrier no order at all, and mean both.
             (!semantics.contains(Semantics::RELEASE) || semantics.intersects(ACQUIRES), fence::ACQUIRE),
             (!local, fence::DEVICE_SCOPE),
@@ -68,7 +73,7 @@ impl Translator<'_> {
             return Ok(());
         }
         self.require(
-            matches!(self.interface.stage, Stage::Compute | Stage::Control),
+            self.interface.stage.has_workgroups() || self.interface.stage == Stage::Control,
             "this stage has no workgroup to wait for",
         )?;
         // A control shader's barrier orders its outputs, and old producers leave out workgroup memory.

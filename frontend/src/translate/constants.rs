@@ -32,7 +32,7 @@ impl<'a> Translator<'a> {
             _ => {
                 let mut scalars = Scalars::new();
                 if !self.composite(inst, &mut scalars)? {
-                    return Err(self.unsupported(format!("Op{:?}", inst.op)));
+                    return Err(self.unknown(inst.op));
                 }
                 if self.module.decorations(inst.word(1)).builtin == Some(BuiltIn::WorkgroupSize as u32) {
                     for (axis, &size) in scalars.iter().enumerate().take(3) {

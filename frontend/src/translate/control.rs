@@ -152,6 +152,7 @@ impl<'a> Translator<'a> {
                     self.set(inst, &result)?;
                 }
                 Op::DemoteToHelperInvocation => self.demote()?,
+                Op::SetMeshOutputsEXT => self.set_counts(Stage::Mesh, &[inst.word(0), inst.word(1)])?,
                 Op::EmitVertex | Op::EmitStreamVertex | Op::EndPrimitive | Op::EndStreamPrimitive => {
                     self.emission(inst)?
                 }
@@ -170,15 +171,13 @@ impl<'a> Translator<'a> {
 
     fn emission(&mut self, inst: Inst) -> Result<()> {
         self.require(self.interface.stage == Stage::Geometry, "only a geometry shader can emit")?;
-        // Without transform feedback, nothing takes the other streams.
-        if !inst.operands.is_empty() && self.constant(inst.word(0))? != 0 {
-            return Ok(());
-        }
+        let stream = if inst.operands.is_empty() { 0 } else { self.constant(inst.word(0))? };
+        self.require(stream < 4, "there are only four vertex streams")?;
         let vertex = matches!(inst.op, Op::EmitVertex | Op::EmitStreamVertex);
         if vertex {
-            self.store_outputs()?;
+            self.store_outputs(stream)?;
         }
-        self.b.emit(if vertex { Mir::EmitVertex } else { Mir::EndPrimitive }, Type::VOID, &[], 0);
+        self.b.emit(if vertex { Mir::EmitVertex } else { Mir::EndPrimitive }, Type::VOID, &[], stream.into());
         Ok(())
     }
 
@@ -226,6 +225,10 @@ impl<'a> Translator<'a> {
             }
             Op::Kill | Op::TerminateInvocation => {
                 self.demote()?;
+                self.end
+            }
+            Op::EmitMeshTasksEXT => {
+                self.set_counts(Stage::Task, &[0, 1, 2].map(|axis| inst.word(axis)))?;
                 self.end
             }
             Op::ReturnValue => {

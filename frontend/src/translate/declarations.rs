@@ -1,6 +1,6 @@
 //! What comes before the functions: the entry point and its execution modes.
 
-use gcnc_pipeline::{DepthChange, Domain, Primitive, Spacing, Stage};
+use gcnc_pipeline::{DepthChange, Domain, Feedback, Primitive, Spacing, Stage};
 use smallvec::SmallVec;
 use spirv::{ExecutionMode, ExecutionModel, Op};
 
@@ -21,10 +21,17 @@ fn find_entry<'a>(mut insts: impl Iterator<Item = Inst<'a>>, name: Option<&str>)
         Some(ExecutionModel::TessellationControl) => Stage::Control,
         Some(ExecutionModel::TessellationEvaluation) => Stage::Evaluation,
         Some(ExecutionModel::Geometry) => Stage::Geometry,
+        Some(ExecutionModel::TaskEXT) => Stage::Task,
+        Some(ExecutionModel::MeshEXT) => Stage::Mesh,
         Some(ExecutionModel::Fragment) => Stage::Fragment,
         Some(ExecutionModel::GLCompute) => Stage::Compute,
         Some(model) => {
-            return Err(Error::Unsupported { place: entry.place, feature: format!("the {model:?} stage").into() });
+            let is_mesh = matches!(model, ExecutionModel::TaskNV | ExecutionModel::MeshNV);
+            let feature = format!(
+                "{} (the {model:?} stage)",
+                if is_mesh { "SPV_NV_mesh_shader" } else { "ray tracing or kernels" }
+            );
+            return Err(Error::Unsupported { place: entry.place, feature: feature.into() });
         }
         None => return Err(Error::Invalid { place: entry.place, cause: "the execution model is unknown" }),
     };
@@ -34,6 +41,12 @@ fn find_entry<'a>(mut insts: impl Iterator<Item = Inst<'a>>, name: Option<&str>)
 /// The stage of a module's entry point of some name, or of its first.
 pub fn entry_stage(words: &[u32], name: Option<&str>) -> Result<Stage> {
     find_entry(super::module::stream(words).map_while(Result::ok), name).map(|(_, stage)| stage)
+}
+
+/// Whether any entry point of a module has transform feedback.
+pub fn has_feedback(words: &[u32]) -> bool {
+    let mut header = super::module::stream(words).map_while(Result::ok).take_while(|inst| !inst.op.is_type());
+    header.any(|inst| inst.op == Op::ExecutionMode && inst.word(1) == ExecutionMode::Xfb as u32)
 }
 
 impl<'a> Translator<'a> {
@@ -76,6 +89,10 @@ impl<'a> Translator<'a> {
         }
         self.b.place = entry.place;
         self.check_modes()?;
+        self.settle_feedback()?;
+        if matches!(stage, Stage::Task | Stage::Mesh) {
+            self.declare_counts()?;
+        }
         Ok(entry.word(1))
     }
 
@@ -86,19 +103,23 @@ impl<'a> Translator<'a> {
         };
         let Err(error @ (Error::Unsupported { .. } | Error::Limit { .. })) = result else { return result };
         self.refusals.push(error);
-        // A type has no result type before its id.
-        self.define(inst.word(usize::from(!inst.op.is_type())), Meaning::Refused(self.refusals.len() as u32 - 1))
+        // A type has no result type before its id. `Op::is_type` does not know those of every extension.
+        let is_type = format!("{:?}", inst.op).starts_with("Type");
+        self.define(inst.word(usize::from(!is_type)), Meaning::Refused(self.refusals.len() as u32 - 1))
     }
 
     fn check_modes(&mut self) -> Result<()> {
         let interface = &mut self.interface;
         let (holds, cause) = match interface.stage {
+            Stage::Task | Stage::Mesh if interface.derivative_quads => {
+                return Err(self.unsupported("derivatives in a task or mesh shader"));
+            }
             Stage::Compute if interface.derivative_quads => (
                 interface.workgroup_size[..2].iter().all(|size| size % 2 == 0)
                     && !interface.workgroup_size.contains(&0),
                 "the workgroup is not made of quads",
             ),
-            Stage::Compute => (!interface.workgroup_size.contains(&0), "the workgroup has no size"),
+            stage if stage.has_workgroups() => (!interface.workgroup_size.contains(&0), "the workgroup has no size"),
             stage => {
                 interface.workgroup_size = [0; 3];
                 (
@@ -149,12 +170,13 @@ impl<'a> Translator<'a> {
             InputLinesAdjacency => geometry.input_vertices = 4,
             InputTrianglesAdjacency => geometry.input_vertices = 6,
             OutputPoints => geometry.output = Primitive::Point,
-            OutputLineStrip => geometry.output = Primitive::Line,
-            OutputTriangleStrip => geometry.output = Primitive::Triangle,
+            OutputPrimitivesEXT => interface.output_primitives = value,
+            OutputLineStrip | OutputLinesEXT => geometry.output = Primitive::Line,
+            OutputTriangleStrip | OutputTrianglesEXT => geometry.output = Primitive::Triangle,
             DenormPreserve | DenormFlushToZero => floats.denormals[width] = Some(mode == DenormPreserve),
             RoundingModeRTE | RoundingModeRTZ => floats.towards_zero[width] = Some(mode == RoundingModeRTZ),
             SignedZeroInfNanPreserve | FPFastMathDefault => self.b.set_strict_floats(true),
-            Xfb => return Err(self.unsupported("transform feedback")),
+            Xfb => interface.feedback = Some(Feedback::default()),
             mode => return Err(self.unsupported(format!("execution mode {mode:?}"))),
         }
         Ok(())

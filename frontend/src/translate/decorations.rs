@@ -20,8 +20,7 @@ pub mod flag {
     pub const NON_WRITABLE: u32 = 1 << 12;
     pub const NO_CONTRACTION: u32 = 1 << 13;
     pub const PER_VERTEX: u32 = 1 << 14;
-    /// It belongs to a stream other than the first.
-    pub const OTHER_STREAM: u32 = 1 << 15;
+    pub const PER_PRIMITIVE: u32 = 1 << 15;
 }
 
 #[derive(Clone, Copy, Default)]
@@ -29,7 +28,7 @@ pub struct Decorations {
     pub flags: u32,
     /// An id's `ArrayStride`, or a member's `MatrixStride`.
     pub stride: Option<u32>,
-    /// A member's `Offset`, a constant's `SpecId`, or a conversion's `FPRoundingMode`.
+    /// A member's or an output's `Offset`, a constant's `SpecId`, or a conversion's `FPRoundingMode`.
     pub number: Option<u32>,
     pub builtin: Option<u32>,
     pub location: Option<u32>,
@@ -37,6 +36,10 @@ pub struct Decorations {
     pub index: u32,
     pub set: u32,
     pub binding: u32,
+    /// `Stream`, `XfbBuffer` and `XfbStride`, each saturated.
+    pub stream: Option<u8>,
+    pub xfb_buffer: Option<u8>,
+    pub xfb_stride: u16,
 }
 
 impl Decorations {
@@ -55,6 +58,9 @@ impl Decorations {
             Index => self.index = value,
             DescriptorSet => self.set = value,
             Binding => self.binding = value,
+            Stream => self.stream = Some(value.try_into().unwrap_or(u8::MAX)),
+            XfbBuffer => self.xfb_buffer = Some(value.try_into().unwrap_or(u8::MAX)),
+            XfbStride => self.xfb_stride = value.try_into().unwrap_or(u16::MAX),
             _ => {}
         }
         self.flags |= match decoration {
@@ -73,7 +79,7 @@ impl Decorations {
             NonWritable => flag::NON_WRITABLE,
             NoContraction => flag::NO_CONTRACTION,
             PerVertexKHR => flag::PER_VERTEX,
-            Stream if value != 0 => flag::OTHER_STREAM,
+            PerPrimitiveEXT => flag::PER_PRIMITIVE,
             _ => 0,
         };
     }

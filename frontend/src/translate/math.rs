@@ -308,6 +308,7 @@ impl Translator<'_> {
         match (self.module.set(inst.word(2)), Glsl::from_u32(inst.word(3))) {
             (None, _) => return Err(self.unsupported("this extended instruction set")),
             (Some(Set::Glsl), Some(function)) => self.glsl(inst, function, out)?,
+            (Some(Set::Printf), _) => self.print(inst)?,
             (Some(set), _) => self.vendor(inst, set, out)?,
         }
         Ok(true)

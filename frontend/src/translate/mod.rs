@@ -8,6 +8,7 @@ mod control;
 mod convert;
 mod declarations;
 mod decorations;
+mod feedback;
 mod geometry;
 mod image;
 mod invariance;
@@ -16,6 +17,7 @@ mod memory;
 mod module;
 mod pointer;
 mod ports;
+mod print;
 mod products;
 mod slots;
 mod subgroup;
@@ -34,7 +36,7 @@ use spirv::Op;
 use crate::limits::{self, Limit};
 use crate::lines::{LineMap, Trail};
 pub use constants::constant_type;
-pub use declarations::entry_stage;
+pub use declarations::{entry_stage, has_feedback};
 use module::Module;
 pub(crate) use module::{Inst, stream};
 use pointer::Pointer;
@@ -99,6 +101,8 @@ pub struct Request<'a> {
     pub specialization: &'a [(u32, u64)],
     /// Leaves the other specialization constants to the linker, but for those that shape the code.
     pub symbolic: bool,
+    /// Whether `DebugPrintf` has a buffer to write to.
+    pub prints: bool,
     /// What to change in it.
     pub overrides: Overrides,
     /// Ends the translation once it is set.
@@ -141,6 +145,8 @@ struct Translator<'a> {
     outputs: Vec<Output>,
     /// The latest products of two matrices.
     products: Vec<products::Product>,
+    /// The first of the slots with a task or mesh shader's counts.
+    counts: u32,
     objects: Vec<Object>,
     /// The bytes of workgroup and of private memory so far.
     reserved: [u32; 2],
@@ -233,6 +239,7 @@ impl<'a> Translator<'a> {
             slots: Vec::with_capacity(64),
             outputs: Vec::new(),
             products: Vec::new(),
+            counts: 0,
             objects: Vec::new(),
             reserved: [0; 2],
             zeroed: SmallVec::new(),
@@ -257,7 +264,7 @@ impl<'a> Translator<'a> {
             return Err(self.unsupported("a shader that never ends"));
         }
         // A geometry shader has stored its outputs for each vertex.
-        if self.interface.stage == gcnc_pipeline::Stage::Geometry { Ok(()) } else { self.store_outputs() }
+        if self.interface.stage == gcnc_pipeline::Stage::Geometry { Ok(()) } else { self.store_outputs(0) }
     }
 
     fn finish(self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
@@ -325,6 +332,24 @@ impl<'a> Translator<'a> {
                 return if inst.op == Op::ImageWrite { Ok(()) } else { self.set(inst, &result) };
             }
         }
-        if self.atomic(inst)? { Ok(()) } else { Err(self.unsupported(format!("Op{:?}", inst.op))) }
+        if self.atomic(inst)? { Ok(()) } else { Err(self.unknown(inst.op)) }
+    }
+
+    /// The error for an instruction that we lack, with the name of its feature if that is well known.
+    #[cold]
+    fn unknown(&self, op: Op) -> Error {
+        const FEATURES: [(&str, &str); 6] = [
+            ("RayQuery", "ray queries"),
+            ("AccelerationStructure", "ray queries and ray tracing"),
+            ("CooperativeMatrix", "cooperative matrices"),
+            ("TypeBufferEXT", "descriptor heaps"),
+            ("BufferPointerEXT", "descriptor heaps"),
+            ("ConstantSizeOfEXT", "descriptor heaps"),
+        ];
+        let name = format!("Op{op:?}");
+        match FEATURES.iter().find(|feature| name.contains(feature.0)) {
+            Some((_, feature)) => self.unsupported(format!("{feature} ({name})")),
+            None => self.unsupported(name),
+        }
     }
 }

@@ -44,6 +44,7 @@ pub enum Set {
     Ballot,
     Gcn,
     VertexParameter,
+    Printf,
     /// Its instructions mean nothing to the code.
     Ignored,
 }
@@ -51,7 +52,7 @@ pub enum Set {
 /// What is known of an id before translation. Zero stands for nothing.
 #[derive(Clone, Copy, Default)]
 struct Entry {
-    /// For a function or label: the index of its instruction, and for a label that of its block's terminator.
+    /// For a function, string or label: the index of its instruction, and for a label that of its block's terminator.
     first: u32,
     last: u32,
     decorations: u32,
@@ -73,6 +74,7 @@ pub struct Module<'a> {
     /// Every instruction but debug ones, decorations, and those of ignored sets.
     pub insts: Vec<Inst<'a>>,
     entries: Vec<Entry>,
+    strings: Vec<Inst<'a>>,
     decorations: Vec<Decorations>,
     member_decorations: Vec<MemberDecoration>,
     /// Whether decorations are applied in groups.
@@ -86,7 +88,18 @@ pub struct Module<'a> {
 
 pub fn ends_block(op: Op) -> bool {
     use Op::*;
-    matches!(op, Branch | BranchConditional | Switch | Return | ReturnValue | Kill | TerminateInvocation | Unreachable)
+    matches!(
+        op,
+        Branch
+            | BranchConditional
+            | Switch
+            | Return
+            | ReturnValue
+            | Kill
+            | TerminateInvocation
+            | Unreachable
+            | EmitMeshTasksEXT
+    )
 }
 
 /// The instructions after the header.
@@ -111,6 +124,7 @@ fn set_of(name: &[u8]) -> Option<Set> {
         b"SPV_AMD_shader_ballot" => Set::Ballot,
         b"SPV_AMD_gcn_shader" => Set::Gcn,
         b"SPV_AMD_shader_explicit_vertex_parameter" => Set::VertexParameter,
+        b"NonSemantic.DebugPrintf" => Set::Printf,
         _ if name.starts_with(b"NonSemantic.") || name.windows(9).any(|part| part == b"DebugInfo") => Set::Ignored,
         _ => return None,
     })
@@ -134,6 +148,7 @@ impl<'a> Module<'a> {
             entries: vec![Entry::default(); bound],
             decorations: Vec::with_capacity(32),
             member_decorations: Vec::with_capacity(32),
+            strings: Vec::new(),
             has_groups: false,
             sets: SmallVec::new(),
             has_non_uniform: false,
@@ -158,7 +173,11 @@ impl<'a> Module<'a> {
         use Op::*;
         let index = self.insts.len() as u32;
         match inst.op {
-            Nop | Source | SourceContinued | SourceExtension | Name | MemberName | String | Line | NoLine => {}
+            Nop | Source | SourceContinued | SourceExtension | Name | MemberName | Line | NoLine => {}
+            String => {
+                self.entries.get_mut(inst.word(0) as usize)?.first = self.strings.len() as u32;
+                self.strings.push(inst);
+            }
             ModuleProcessed | DecorateId | DecorateString | MemberDecorateString | Extension | MemoryModel
             | Capability => {}
             GroupDecorate | GroupMemberDecorate => {}
@@ -225,6 +244,11 @@ impl<'a> Module<'a> {
 
     pub fn set(&self, id: u32) -> Option<Set> {
         self.sets.iter().find(|set| set.0 == id).map(|set| set.1)
+    }
+
+    /// The `OpString` of an id.
+    pub fn string(&self, id: u32) -> Option<Inst<'a>> {
+        self.strings.get(self.entries.get(id as usize)?.first as usize).copied().filter(|inst| inst.word(0) == id)
     }
 
     /// The instructions from a function's own one on.

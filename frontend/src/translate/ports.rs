@@ -23,6 +23,7 @@ pub struct Port {
 pub struct Output {
     slot: u32,
     port: Port,
+    stream: u32,
     pub invariant: bool,
 }
 
@@ -45,6 +46,11 @@ struct Cursor {
 }
 
 impl Port {
+    /// Where each of its dwords is.
+    pub fn varyings(self) -> impl Iterator<Item = Varying> {
+        self.place.into_iter().flat_map(move |first| (0..self.ty.dwords() as u32).map(move |index| after(first, index)))
+    }
+
     /// Four times its location, plus its component.
     pub fn dword(self) -> Option<u32> {
         self.place.ok().map(|varying| 4 * varying.location + varying.component)
@@ -54,10 +60,7 @@ impl Port {
 impl Output {
     /// The immediates of its stores.
     pub fn varyings(&self) -> impl Iterator<Item = Varying> {
-        self.port
-            .place
-            .into_iter()
-            .flat_map(|first| (0..self.port.ty.dwords() as u32).map(move |index| after(first, index)))
+        self.port.varyings()
     }
 }
 
@@ -81,6 +84,10 @@ fn builtin_dwords(builtin: BuiltIn) -> Option<(u32, u32)> {
         BuiltIn::BaryCoordKHR | BuiltIn::BaryCoordNoPerspKHR => (location::BARYCENTRIC, 0, 3),
         BuiltIn::TessLevelOuter => (location::OUTER_LEVELS, 0, 4),
         BuiltIn::TessLevelInner => (location::INNER_LEVELS, 0, 2),
+        BuiltIn::PrimitivePointIndicesEXT => (location::INDICES, 0, 1),
+        BuiltIn::PrimitiveLineIndicesEXT => (location::INDICES, 0, 2),
+        BuiltIn::PrimitiveTriangleIndicesEXT => (location::INDICES, 0, 3),
+        BuiltIn::CullPrimitiveEXT => (location::INDICES, 3, 1),
         BuiltIn::FragDepth => (location::DEPTH, 0, 1),
         BuiltIn::FragStencilRefEXT => (location::DEPTH, 1, 1),
         BuiltIn::SampleMask => (location::DEPTH, 2, 1),
@@ -110,7 +117,7 @@ impl Translator<'_> {
             None | Some(BuiltIn::Position | BuiltIn::PointSize | BuiltIn::ClipDistance | BuiltIn::CullDistance)
         );
         let arrayed = stage == Stage::Control || !output && matches!(stage, Stage::Evaluation | Stage::Geometry);
-        let arrayed = arrayed && (output || per_vertex || levels);
+        let arrayed = arrayed && (output || per_vertex || levels) || output && stage == Stage::Mesh;
         let has_vertices = arrayed && !decorations.has(flag::PATCH) || !output && decorations.has(flag::PER_VERTEX);
         if has_vertices {
             let Shape::Array(element, _) = self.type_info(ty)?.shape else {
@@ -126,6 +133,10 @@ impl Translator<'_> {
     /// Adds a slot for each scalar, and moves the cursor past them.
     fn place_scalars(&mut self, ty: u32, cursor: &mut Cursor) -> Result<()> {
         let info = self.splittable(ty)?;
+        // What holds a double is captured at a multiple of eight.
+        if let (8, Some(offset)) = (info.alignment, &mut cursor.decorations.number) {
+            *offset = offset.saturating_add(7) & !7;
+        }
         match (info.shape, cursor.decorations.builtin) {
             (Shape::Struct(first, count), _) => {
                 for index in first..first + count {
@@ -135,16 +146,28 @@ impl Translator<'_> {
                         flags: own.flags | outer.flags,
                         location: own.location.or(outer.location),
                         index: outer.index,
+                        number: outer.number.or(own.number),
+                        stream: own.stream.or(outer.stream),
+                        xfb_buffer: outer.xfb_buffer.or(own.xfb_buffer),
+                        xfb_stride: own.xfb_stride.max(outer.xfb_stride),
                         ..own
                     };
                     let mut inner = Cursor { decorations, ..*cursor };
                     self.place_scalars(member.ty, &mut inner)?;
                     cursor.decorations.location = inner.decorations.location;
+                    cursor.decorations.number = outer.number.and(inner.decorations.number);
                 }
                 Ok(())
             }
             (Shape::Array(element, count) | Shape::Matrix(element, count), None) => {
-                (0..count.min(info.scalars)).try_for_each(|_| self.place_scalars(element, cursor))
+                // Each block of an array goes to a buffer of its own.
+                let buffers = u8::from(self.module.decorations(element).has(flag::BLOCK));
+                (0..count.min(info.scalars)).try_for_each(|_| {
+                    self.place_scalars(element, cursor)?;
+                    cursor.decorations.xfb_buffer =
+                        cursor.decorations.xfb_buffer.map(|buffer| buffer.saturating_add(buffers));
+                    Ok(())
+                })
             }
             (shape, Some(builtin)) => {
                 let element = self.element(if let Shape::Array(element, _) = shape { element } else { ty })?;
@@ -159,7 +182,7 @@ impl Translator<'_> {
         number: u32,
         index: u32,
         (ty, numeric): (Type, Numeric),
-        cursor: &Cursor,
+        cursor: &mut Cursor,
     ) -> Result<()> {
         use BuiltIn::*;
         let builtin = BuiltIn::from_u32(number);
@@ -183,10 +206,10 @@ impl Translator<'_> {
             return Ok(());
         }
         let dwords = builtin.and_then(builtin_dwords).filter(|&(first, count)| {
-            index < count && ty == Type::B32 && (!cursor.output || fragment == (first / 4 == location::DEPTH))
+            let expected = if builtin == Some(CullPrimitiveEXT) { Type::BOOL } else { Type::B32 };
+            index < count && ty == expected && (!cursor.output || fragment == (first / 4 == location::DEPTH))
         });
-        self.add_port(dwords.map(|(first, _)| first + index).ok_or(number), (ty, numeric), cursor);
-        Ok(())
+        self.add_port(dwords.map(|(first, _)| first + index).ok_or(number), (ty, numeric), cursor)
     }
 
     fn place_vector(
@@ -204,7 +227,11 @@ impl Translator<'_> {
             return Err(self.unsupported(format!("location {}: there are only {limit}", end - 1)));
         }
         self.require(ty != Type::BOOL && index <= u32::from(colour), "an input or output has a wrong type or index")?;
-        (0..count).for_each(|scalar| self.add_port(Ok(4 * location + component + scalar * each), element, cursor));
+        (0..count)
+            .try_for_each(|scalar| self.add_port(Ok(4 * location + component + scalar * each), element, cursor))?;
+        if cursor.decorations.has(flag::PER_PRIMITIVE) {
+            self.interface.per_primitive |= (1 << end) - (1 << location);
+        }
         let declared = if cursor.output { &mut self.interface.outputs } else { &mut self.interface.inputs };
         for (location, before) in (location + index * location::SECOND_SOURCE..).zip((0..dwords).step_by(4)) {
             let dwords = (dwords - before).min(4);
@@ -217,7 +244,12 @@ impl Translator<'_> {
         Ok(())
     }
 
-    fn add_port(&mut self, dword: std::result::Result<u32, u32>, (ty, numeric): (Type, Numeric), cursor: &Cursor) {
+    fn add_port(
+        &mut self,
+        dword: std::result::Result<u32, u32>,
+        (ty, numeric): (Type, Numeric),
+        cursor: &mut Cursor,
+    ) -> Result<()> {
         let has = |flags| cursor.decorations.has(flags);
         self.interface.fragment.per_sample |= has(flag::SAMPLE) && !cursor.output;
         let varying = |dword: u32| Varying {
@@ -225,7 +257,7 @@ impl Translator<'_> {
                 + cursor.decorations.index.min(1)
                     * if cursor.decorations.builtin.is_some() { 0 } else { location::SECOND_SOURCE },
             component: dword % 4,
-            flat: has(flag::FLAT) || numeric != Numeric::Float || ty == Type::B64,
+            flat: has(flag::FLAT | flag::PER_PRIMITIVE) || numeric != Numeric::Float || ty == Type::B64,
             linear: has(flag::NO_PERSPECTIVE)
                 || cursor.decorations.builtin == Some(BuiltIn::BaryCoordNoPerspKHR as u32),
             in_order: has(flag::PER_VERTEX),
@@ -236,15 +268,35 @@ impl Translator<'_> {
             },
         };
         let port = Port { place: dword.map(varying), ty, numeric };
-        // Only the first stream reaches the rasteriser.
-        if cursor.output && !cursor.arrayed && !has(flag::OTHER_STREAM) {
-            self.outputs.push(Output { slot: self.slots.len() as u32, port, invariant: has(flag::INVARIANT) });
+        let emits = self.interface.stage == Stage::Geometry;
+        let stream = cursor.decorations.stream.filter(|_| emits).map_or(0, u32::from);
+        if cursor.output && !cursor.arrayed {
+            self.outputs.push(Output { slot: self.slots.len() as u32, port, stream, invariant: has(flag::INVARIANT) });
         }
-        self.slots.push(match cursor {
-            Cursor { arrayed: true, output, .. } => Slot::Arrayed { port, output: *output, patch: has(flag::PATCH) },
+        self.slots.push(match *cursor {
+            Cursor { arrayed: true, output, .. } => Slot::Arrayed { port, output, patch: has(flag::PATCH) },
             Cursor { output: true, .. } => Slot::Variable(self.b.variable(ty), ty, false),
             _ => Slot::Input(port),
         });
+        if cursor.output { self.declare_output(port, stream, &mut cursor.decorations) } else { Ok(()) }
+    }
+
+    /// Adds the outputs that hold a task or mesh shader's counts, which start as zeros.
+    pub(super) fn declare_counts(&mut self) -> Result<()> {
+        let mut cursor = Cursor { decorations: Decorations::default(), output: true, arrayed: false };
+        let (first, zero) = (self.slots.len() as u32, self.b.u32(0));
+        (0..3).try_for_each(|axis| {
+            self.add_port(Ok(4 * location::COUNTS + axis), (Type::B32, Numeric::Unsigned), &mut cursor)
+        })?;
+        self.counts = first;
+        self.write_slots(first, &[zero; 3], Place::default())
+    }
+
+    /// `OpEmitMeshTasksEXT` or `OpSetMeshOutputsEXT`, which only one stage has, with its counts.
+    pub(super) fn set_counts(&mut self, stage: Stage, ids: &[u32]) -> Result<()> {
+        self.require(self.interface.stage == stage, "this stage cannot set such counts")?;
+        let counts = ids.iter().map(|&id| self.dword(id)).collect::<Result<Scalars>>()?;
+        self.write_slots(self.counts, &counts, Place::default())
     }
 
     fn place_of(&self, port: Port) -> Result<Varying> {
@@ -273,6 +325,8 @@ impl Translator<'_> {
         let whole = self.b.concat(&dwords);
         if port.numeric == Numeric::Float {
             self.b.emit(Op::FConvert, port.ty, &[whole], 0)
+        } else if port.ty == Type::BOOL {
+            self.b.with(Op::Ne, whole, 0)
         } else {
             self.b.resize(whole, port.ty, false)
         }
@@ -326,13 +380,13 @@ impl Translator<'_> {
         Ok(())
     }
 
-    pub(super) fn store_outputs(&mut self) -> Result<()> {
+    pub(super) fn store_outputs(&mut self, wanted: u32) -> Result<()> {
         // In a loop, a geometry shader may write an output after it emits.
         let emits = self.interface.stage == Stage::Geometry;
         for index in 0..self.outputs.len() {
-            let Output { slot, port, .. } = self.outputs[index];
+            let Output { slot, port, stream, .. } = self.outputs[index];
             let Slot::Variable(variable, _, written) = self.slots[slot as usize] else { continue };
-            if written || emits && port.place.is_ok() {
+            if stream == wanted && (written || emits && port.place.is_ok()) {
                 let (varying, value) = (self.place_of(port)?, self.b.read(variable));
                 for (dword, index) in self.split(port, value).into_iter().zip(0..) {
                     self.b.emit(Op::StoreOutput, Type::VOID, &[dword], after(varying, index).into());

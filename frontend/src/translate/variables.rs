@@ -2,12 +2,12 @@
 
 use gcnc_mir::attr::{Access, Space, fence};
 use gcnc_mir::{Object, Op, Type};
-use gcnc_pipeline::{Binding, DescriptorType, Stage};
+use gcnc_pipeline::{Binding, DescriptorType, GlobalEntry, Stage};
 use spirv::{BuiltIn, Dim, StorageClass};
 
 use super::decorations::{Decorations, flag};
 use super::pointer::{Base, Pointer};
-use super::types::Shape;
+use super::types::{SHORT_DESCRIPTOR, Shape};
 use super::{Inst, Result, Translator};
 use crate::limits;
 
@@ -29,7 +29,9 @@ impl Translator<'_> {
         let (id, ty) = (inst.word(1), if untyped { inst.word(3) } else { pointee });
         let (info, initial) = (*self.type_info(ty)?, inst.operands.get(3 + usize::from(untyped)).copied());
         let (base, offset) = match class {
-            StorageClass::Input | StorageClass::Output if !listed => return Ok(()),
+            StorageClass::Input | StorageClass::Output | StorageClass::TaskPayloadWorkgroupEXT if !listed => {
+                return Ok(());
+            }
             StorageClass::Input | StorageClass::Output => {
                 let (first, has_vertices) = self.stage_variable(id, ty, class == StorageClass::Output)?;
                 (if has_vertices { Base::Vertices } else { Base::Slots }, first)
@@ -41,6 +43,7 @@ impl Translator<'_> {
                 }
             }
             StorageClass::Workgroup => self.workgroup_variable(ty, initial.is_some())?,
+            StorageClass::TaskPayloadWorkgroupEXT => (self.payload(info.bytes)?, 0),
             StorageClass::PushConstant => {
                 self.interface.push_constant_bytes =
                     self.interface.push_constant_bytes.max(self.extent(ty, &Decorations::default())?);
@@ -53,9 +56,12 @@ impl Translator<'_> {
         };
         let mut pointer = Pointer::new(base, ty, self.b.u32(offset));
         pointer.explicit |= class == StorageClass::Workgroup && self.explicit_workgroup;
+        pointer.explicit &= class != StorageClass::TaskPayloadWorkgroupEXT;
         self.define_pointer(inst, pointer)?;
         match initial.filter(|_| class != StorageClass::Workgroup) {
-            Some(initial) if self.interface.stage == Stage::Control && class == StorageClass::Output => {
+            Some(initial)
+                if matches!(self.interface.stage, Stage::Control | Stage::Mesh) && class == StorageClass::Output =>
+            {
                 self.initialise_patch(pointer, initial)
             }
             Some(initial) => self.get(initial).and_then(|values| self.store(&pointer, &values)),
@@ -71,6 +77,16 @@ impl Translator<'_> {
         Ok(())
     }
 
+    /// A payload passes between compute units, so no access may stop at a cache.
+    fn payload(&mut self, bytes: u32) -> Result<Base> {
+        self.require(matches!(self.interface.stage, Stage::Task | Stage::Mesh), "this stage has no payload")?;
+        if bytes > GlobalEntry::PAYLOAD_BYTES {
+            return Err(self.unsupported(format!("a task payload of more than {} bytes", GlobalEntry::PAYLOAD_BYTES)));
+        }
+        let descriptor = self.b.emit(Op::Payload, SHORT_DESCRIPTOR, &[], 0);
+        Ok(Base::Memory(Access { space: Space::Buffer, coherent: true, ..Access::default() }, Some(descriptor)))
+    }
+
     fn reserve(&mut self, space: Space, bytes: u32) -> Result<(Base, u32)> {
         let which = usize::from(space == Space::Private);
         let start = self.reserved[which].next_multiple_of(8);
@@ -83,8 +99,8 @@ impl Translator<'_> {
     }
 
     fn workgroup_variable(&mut self, ty: u32, zeroed: bool) -> Result<(Base, u32)> {
-        if self.interface.stage != Stage::Compute {
-            return Err(self.unsupported("workgroup memory outside a compute shader"));
+        if !self.interface.stage.has_workgroups() {
+            return Err(self.unsupported("workgroup memory outside a compute, task or mesh shader"));
         }
         let explicit = self.module.decorations(ty).has(flag::BLOCK);
         let bytes = if explicit { self.extent(ty, &Decorations::default())? } else { self.type_info(ty)?.bytes };

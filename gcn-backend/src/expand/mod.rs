@@ -27,6 +27,11 @@ pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], options: &Opti
     }
 }
 
+/// The quotient of two dwords, in operations that selection takes.
+pub fn quotient(builder: &mut Builder, a: Value, b: Value) -> Value {
+    integer::expand(builder, Op::UDiv, a, b).expect("every division is expanded")
+}
+
 fn halves(builder: &mut Builder, value: Value) -> [Value; 2] {
     [builder.extract(value, 0), builder.extract(value, 1)]
 }

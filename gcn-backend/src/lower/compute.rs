@@ -18,7 +18,7 @@ const TTMP7: u32 = 115;
 /// Where an HSA dispatch packet has the grid's size in invocations.
 const GRID_SIZE: u32 = 12;
 
-struct Compute {
+pub struct Compute {
     launch: ComputeLaunch,
     /// From gfx11, one VGPR has all local IDs.
     packed: bool,
@@ -27,34 +27,47 @@ struct Compute {
 
 /// Lowers a compute shader. Under the HSA ABI it also gives the kernel's arguments.
 pub fn lower(context: Context, shader: &Shader) -> Result<(Lowered, Option<Arguments>), Error> {
-    let workgroup_size = shader.interface.workgroup_size;
-    if workgroup_size.into_iter().fold(1, u32::saturating_mul) > MOST_INVOCATIONS {
-        return Err(Error::Limit("invocations in a workgroup"));
-    }
     let ids = shader.usage.components(BuiltIn::WorkgroupId) | shader.usage.components(BuiltIn::GlobalInvocationId);
-    let launch =
-        ComputeLaunch { workgroup_size, workgroup_ids: [0, 1, 2].map(|axis| ids >> axis & 1 != 0), last_local_id: 0 };
-    let mut compute = Compute {
-        launch,
-        packed: context.supports(Features::PACKED_THREAD_ID),
-        quads: shader.interface.derivative_quads,
-    };
-    let mut unit = Unit::new(context, &[shader], 0)?;
+    let (mut compute, mut unit) = (Compute::new(context, shader, ids)?, Unit::new(context, &[shader], 0)?);
     unit.body(shader, &mut compute)?;
-
-    let id_sgprs = if context.supports(Features::IDS_IN_TRAP_REGISTERS) { 0 } else { (ids & 7).count_ones() };
-    let scratch_offset_sgpr = unit.resources.end_sgpr + id_sgprs;
-    let vgprs = if compute.packed { 1 } else { compute.launch.last_local_id + 1 };
-    let inputs = Inputs { sgprs: scratch_offset_sgpr + 1, vgprs, scratch_offset_sgpr, ..Inputs::default() };
     let arguments = unit.resources.kernel.take();
     let scratch_address = arguments.as_ref().map(|_| unit.resources.end_sgpr - 2);
-    let mut lowered = unit.finish(inputs, 0, Launch::Compute(compute.launch));
+    let mut lowered = compute.finish(unit);
     lowered.inputs.user_sgpr = scratch_address.unwrap_or(lowered.inputs.user_sgpr);
-    lowered.module.workgroup_size = workgroup_size;
     Ok((lowered, arguments))
 }
 
 impl Compute {
+    /// The inputs of a dispatched shader, with a bit in `ids` for each axis whose workgroup ID it needs.
+    pub(super) fn new(context: Context, shader: &Shader, ids: u32) -> Result<Compute, Error> {
+        let workgroup_size = shader.interface.workgroup_size;
+        if workgroup_size.into_iter().fold(1, u32::saturating_mul) > MOST_INVOCATIONS {
+            return Err(Error::Limit("invocations in a workgroup"));
+        }
+        let launch = ComputeLaunch {
+            workgroup_size,
+            workgroup_ids: [0, 1, 2].map(|axis| ids >> axis & 1 != 0),
+            last_local_id: 0,
+        };
+        Ok(Compute {
+            launch,
+            packed: context.supports(Features::PACKED_THREAD_ID),
+            quads: shader.interface.derivative_quads,
+        })
+    }
+
+    pub(super) fn finish(self, unit: Unit) -> Lowered {
+        let in_sgprs = !unit.context.supports(Features::IDS_IN_TRAP_REGISTERS);
+        let id_sgprs = self.launch.workgroup_ids.iter().filter(|&&on| on && in_sgprs).count() as u32;
+        let scratch_offset_sgpr = unit.resources.end_sgpr + id_sgprs;
+        let vgprs = if self.packed { 1 } else { self.launch.last_local_id + 1 };
+        let inputs = Inputs { sgprs: scratch_offset_sgpr + 1, vgprs, scratch_offset_sgpr, ..Inputs::default() };
+        let workgroup_size = self.launch.workgroup_size;
+        let mut lowered = unit.finish(inputs, 0, Launch::Compute(self.launch));
+        lowered.module.workgroup_size = workgroup_size;
+        lowered
+    }
+
     /// The lane's place as the hardware counts it.
     fn hardware_id(&mut self, b: &mut Builder, axis: u32) -> Value {
         let sizes = self.launch.workgroup_size;
@@ -91,7 +104,7 @@ impl Compute {
         b.binary(Op::Or, even, odd)
     }
 
-    fn workgroup_id(&self, cx: &mut Lowering, axis: u32) -> Value {
+    pub(super) fn workgroup_id(&self, cx: &mut Lowering, axis: u32) -> Value {
         let enabled = self.launch.workgroup_ids;
         if !cx.context.supports(Features::IDS_IN_TRAP_REGISTERS) {
             let before = enabled[..axis as usize].iter().filter(|&&on| on).count() as u32;

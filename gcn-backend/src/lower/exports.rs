@@ -1,10 +1,12 @@
-//! Hands a vertex to the rasteriser: its position vectors and its parameters.
+//! Hands the rasteriser a vertex's position vectors and parameters, and what a mesh's primitive has of its own.
+
+use std::ops::Range;
 
 use gcnc_isa::{Features, Generation};
-use gcnc_linker::Exports;
+use gcnc_linker::{Exports, PrimitiveExports};
 use gcnc_mir::attr::{Export, Ring, fence};
 use gcnc_mir::{Builder, Op, Type, Value};
-use gcnc_pipeline::{GlobalEntry, location};
+use gcnc_pipeline::{GlobalEntry, Stage, location};
 
 use super::resources::with_stride;
 use super::{Lowering, Outputs, Varyings, export, field, merged, sgpr};
@@ -23,7 +25,7 @@ pub const BUILT_IN: u64 = 0xff << location::POSITION | 1 << location::SHADING_RA
 pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_memory: bool) -> Result<Exports, Error> {
     let (generation, has_ring) = (cx.context.generation(), cx.context.supports(Features::ATTRIBUTE_RING));
     let mut exports = Exports {
-        parameters: varyings.exports.len() as u32,
+        parameters: (varyings.exports.len() - varyings.primitive_exports) as u32,
         locations: varyings.locations,
         discarded: cx.context.state.rasteriser_discard,
         ..Exports::default()
@@ -32,14 +34,9 @@ pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_m
     let position = outputs.get(location::POSITION).map(|channel| channel.or_else(|| Some(cx.b.undef(Type::B32))));
     let others = other_built_ins(cx, outputs, &mut exports)?;
     let [near, far] = distances(outputs, &mut exports)?;
-    let parameters = varyings.exports.iter().map(|channels| {
-        channels.map(|carried| {
-            carried.and_then(|(location, component)| outputs.get(location.into())[usize::from(component)])
-        })
-    });
-
+    let parameters = 0..exports.parameters;
     if has_ring {
-        store_attributes(cx, parameters.clone(), exports.parameters);
+        hand_over(cx, outputs, varyings, parameters.clone());
     }
     // Rasterisation can start at the last position export. Parameter exports hold it back, but the ring does not, and
     // before gfx12 not even stores to the ring itself are waited for.
@@ -56,11 +53,59 @@ pub fn vertex(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, wrote_m
         export(cx.b, Export { target, done: target == last, valid_mask, ..Export::default() }, vector);
     }
     if !has_ring {
-        (PARAMETER..)
-            .zip(parameters)
-            .for_each(|(target, vector)| export(cx.b, Export { target, ..Export::default() }, vector));
+        hand_over(cx, outputs, varyings, parameters);
     }
     Ok(exports)
+}
+
+/// Exports the active lanes' primitives of a mesh, given their packed vertices.
+pub fn primitive(cx: &mut Lowering, packed: Value, outputs: &Outputs, varyings: &Varyings) -> PrimitiveExports {
+    let (generation, has_ring) = (cx.context.generation(), cx.context.supports(Features::ATTRIBUTE_RING));
+    let [rate, layer, viewport] =
+        [location::SHADING_RATE, location::LAYER, location::VIEWPORT].map(|at| outputs.get(at)[0]);
+    let layer = if cx.context.state.multiview { Some(cx.view_index()) } else { layer };
+    let exports = PrimitiveExports {
+        parameters: varyings.primitive_exports as u32,
+        locations: varyings.locations & varyings.per_primitive,
+        layer: layer.is_some(),
+        viewport: viewport.is_some(),
+        shading_rate: rate.is_some(),
+    };
+    // Each field's lowest bit and width.
+    let layer_field = if generation < Generation::Gfx11 { (17, 3) } else { (0, 13) };
+    let fields =
+        [(layer, layer_field), (viewport, (20, 4)), (rate.map(|rate| hardware_rate(cx.b, generation, rate)), (26, 6))];
+    let payload = fields.into_iter().fold(None, |payload: Option<Value>, (value, (low, width))| {
+        let Some(value) = value else { return payload };
+        let cut = field(cx.b, value, 0, width);
+        let moved = cx.b.with(Op::Shl, cut, low);
+        Some(payload.map_or(moved, |payload| cx.b.binary(Op::Or, payload, moved)))
+    });
+    let parameters = varyings.exports.len() as u32 - exports.parameters..varyings.exports.len() as u32;
+    if has_ring && !parameters.is_empty() {
+        hand_over(cx, outputs, varyings, parameters.clone());
+        cx.b.emit(Op::Fence, Type::VOID, &[], fence::DEVICE_MEMORY | fence::DEVICE_SCOPE);
+    }
+    merged::export_primitive(cx.b, packed, payload);
+    if !has_ring {
+        hand_over(cx, outputs, varyings, parameters);
+    }
+    exports
+}
+
+/// Exports some of the parameters, or stores them in the attribute ring.
+fn hand_over(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, parameters: Range<u32>) {
+    let vectors = parameters.map(|number| {
+        let channel = |carried: Option<(u8, u8)>| {
+            carried.and_then(|(location, component)| outputs.get(location.into())[usize::from(component)])
+        };
+        (number, varyings.exports[number as usize].map(channel))
+    });
+    if cx.context.supports(Features::ATTRIBUTE_RING) {
+        return store_attributes(cx, vectors, varyings.exports.len() as u32);
+    }
+    vectors
+        .for_each(|(number, vector)| export(cx.b, Export { target: PARAMETER + number, ..Export::default() }, vector));
 }
 
 /// The vector of the point size, the shading rate, and the layer with the viewport.
@@ -68,7 +113,7 @@ fn other_built_ins(cx: &mut Lowering, outputs: &Outputs, exports: &mut Exports) 
     let [size, rate, layer, viewport] =
         [location::POINT_SIZE, location::SHADING_RATE, location::LAYER, location::VIEWPORT]
             .map(|at| outputs.get(at)[0]);
-    let layer = if cx.context.state.multiview { Some(cx.view_index()) } else { layer };
+    let layer = if cx.context.state.multiview && cx.stage != Stage::Mesh { Some(cx.view_index()) } else { layer };
     [exports.point_size, exports.shading_rate, exports.layer, exports.viewport] =
         [size, rate, layer, viewport].map(|value| value.is_some());
     if rate.is_some() {
@@ -107,7 +152,7 @@ fn distances(outputs: &Outputs, exports: &mut Exports) -> Result<[[Option<Value>
 }
 
 /// Writes whole vectors, which the ring's swizzle turns into whole cache lines.
-fn store_attributes(cx: &mut Lowering, parameters: impl Iterator<Item = [Option<Value>; 4]>, count: u32) {
+fn store_attributes(cx: &mut Lowering, parameters: impl Iterator<Item = (u32, [Option<Value>; 4])>, count: u32) {
     let mut ring = cx.global_descriptor(GlobalEntry::Attributes);
     // The driver's stride is for one parameter.
     if count > 1 {
@@ -116,14 +161,14 @@ fn store_attributes(cx: &mut Lowering, parameters: impl Iterator<Item = [Option<
     let (index, place) = (merged::thread(cx), sgpr(cx.b, ATTRIBUTE_RING_SGPR));
     let units = field(cx.b, place, 0, 15);
     let start = cx.b.with(Op::Shl, units, 9);
-    for (offset, vector) in (0..).step_by(16).zip(parameters) {
+    for (number, vector) in parameters {
         let channels = vector.map(|channel| channel.unwrap_or_else(|| cx.b.undef(Type::B32)));
         let data = cx.b.concat(&channels);
         cx.b.emit(
             Op::RingStore,
             Type::VOID,
             &[ring, index, start, data],
-            Ring { offset, indexed: true, ..Ring::default() }.into(),
+            Ring { offset: 16 * number, indexed: true, ..Ring::default() }.into(),
         );
     }
 }

@@ -3,6 +3,7 @@
 use gcnc_isa::Generation;
 use gcnc_mir::attr::{Access, Export, Space, fence};
 use gcnc_mir::{Builder, Label, Op, Type, Value};
+use gcnc_pipeline::Dwords;
 
 use super::{Inputs, Lowering, Outputs, begin_if, bits, export, field, lane, scaled, sgpr};
 
@@ -13,6 +14,10 @@ pub const SUBGROUP_SGPR: u32 = 2;
 /// Bytes with the lanes of the first shader and of the second, then the wave's IDs.
 pub const WAVE_SGPR: u32 = 3;
 const SCRATCH_OFFSET_SGPR: u32 = 5;
+/// The LDS that leaves room for a second subgroup.
+pub const BUDGET_BYTES: u32 = 32 * 1024;
+/// The export of a primitive that is not drawn.
+pub const NULL_PRIMITIVE: u32 = 1 << 31;
 
 /// Which of the two shaders.
 #[derive(Clone, Copy)]
@@ -30,6 +35,11 @@ pub fn vertex_vgpr(generation: Generation) -> u32 {
     if generation < Generation::Gfx12 { 5 } else { 3 }
 }
 
+/// The last of a primitive's VGPRs that its three vertices reach.
+pub fn corners_vgpr(generation: Generation) -> u32 {
+    (generation < Generation::Gfx12).into()
+}
+
 /// The VGPR with a primitive's ID.
 pub fn primitive_id_vgpr(generation: Generation) -> u32 {
     if generation < Generation::Gfx12 { 2 } else { 1 }
@@ -37,12 +47,17 @@ pub fn primitive_id_vgpr(generation: Generation) -> u32 {
 
 /// Opens a block for the lanes that run one of the shaders, and returns the label after it.
 pub fn begin(b: &mut Builder, half: Half) -> Label {
-    let counts = sgpr(b, WAVE_SGPR);
-    let runs = b.emit(Op::FirstLanes, Type::BOOL, &[counts], half as u64);
+    let runs = runs(b, half);
     begin_if(b, runs)
 }
 
-fn wave_index(b: &mut Builder) -> Value {
+/// Whether the lane runs one of the shaders.
+pub fn runs(b: &mut Builder, half: Half) -> Value {
+    let counts = sgpr(b, WAVE_SGPR);
+    b.emit(Op::FirstLanes, Type::BOOL, &[counts], half as u64)
+}
+
+pub fn wave_index(b: &mut Builder) -> Value {
     let info = sgpr(b, WAVE_SGPR);
     field(b, info, 24, 4)
 }
@@ -84,16 +99,26 @@ pub fn input_vertex(cx: &mut Lowering, vertex: u32) -> Value {
 
 /// Packs a primitive's vertices for export.
 pub fn pack_primitive(cx: &mut Lowering, vertices: &[Value]) -> Value {
-    let width = if cx.context.generation() < Generation::Gfx12 { 10 } else { 9 };
+    let width = u64::from(index_width(cx));
     vertices.iter().zip(0..).fold(cx.b.u32(0), |packed, (&vertex, index)| {
         let moved = cx.b.with(Op::Shl, vertex, width * index);
         cx.b.binary(Op::Or, packed, moved)
     })
 }
 
-pub fn export_primitive(b: &mut Builder, packed: Value) {
+/// One of the vertices of a packed primitive.
+pub fn unpack_vertex(cx: &mut Lowering, packed: Value, vertex: u32) -> Value {
+    let width = index_width(cx);
+    field(cx.b, packed, width * vertex, 8)
+}
+
+fn index_width(cx: &Lowering) -> u32 {
+    if cx.context.generation() < Generation::Gfx12 { 10 } else { 9 }
+}
+
+pub fn export_primitive(b: &mut Builder, packed: Value, payload: Option<Value>) {
     const PRIMITIVE: u32 = 20;
-    export(b, Export { target: PRIMITIVE, done: true, ..Export::default() }, [Some(packed), None, None, None]);
+    export(b, Export { target: PRIMITIVE, done: true, ..Export::default() }, [Some(packed), payload, None, None]);
 }
 
 fn lds() -> u64 {
@@ -127,5 +152,45 @@ pub fn store_vertex(b: &mut Builder, address: Value, outputs: &Outputs, location
         for (value, component) in outputs.get(location).into_iter().zip(0..) {
             value.into_iter().for_each(|value| store(b, address, 16 * index + 4 * component, value));
         }
+    }
+}
+
+/// An array in LDS that has some dwords of each vertex back to back.
+#[derive(Clone, Copy)]
+pub struct Record {
+    pub dwords: Dwords,
+    pub start: u32,
+    pub stride: u32,
+}
+
+impl Record {
+    /// An array of its own. An odd number of dwords spreads the lanes over the banks.
+    pub fn new(dwords: Dwords, start: u32) -> Record {
+        Record { dwords, start, stride: 4 * (dwords.count() | 1) }
+    }
+
+    /// The offset just past the first vertex.
+    pub fn end(&self) -> u32 {
+        self.start + 4 * self.dwords.count()
+    }
+
+    /// The address of a vertex, less `start`.
+    pub fn address(&self, b: &mut Builder, vertex: Value) -> Value {
+        b.with(Op::Mul, vertex, self.stride.into())
+    }
+
+    pub fn store(&self, b: &mut Builder, vertex: Value, outputs: &Outputs) {
+        let address = self.address(b, vertex);
+        for ((location, component), offset) in self.dwords.iter().zip((self.start..).step_by(4)) {
+            outputs.get(location)[component as usize].into_iter().for_each(|value| store(b, address, offset, value));
+        }
+    }
+
+    pub fn load(&self, b: &mut Builder, vertex: Value) -> Outputs {
+        let (address, mut outputs) = (self.address(b, vertex), Outputs::new());
+        for ((location, component), offset) in self.dwords.iter().zip((self.start..).step_by(4)) {
+            outputs.set(location, component, load(b, address, offset));
+        }
+        outputs
     }
 }

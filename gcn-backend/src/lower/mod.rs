@@ -6,28 +6,38 @@
 mod atomic;
 mod colour;
 mod compute;
+mod copy;
 mod cube;
+mod culled;
+mod culling;
+mod emitted;
 mod exports;
+mod feedback;
 mod fetch;
+mod fmask;
 mod fragment;
 mod geometry;
 mod glue;
+mod group;
 mod image;
 mod merged;
+mod mesh;
 mod primitive;
 mod query;
 mod resources;
+mod task;
 mod tessellation;
 mod usage;
 mod varyings;
 mod vertex;
 mod waterfall;
+mod ycbcr;
 
-use gcnc_isa::Generation;
+use gcnc_isa::{Generation, WaveSize};
 use gcnc_linker::{Fetch, Launch, Seam};
 use gcnc_mir::attr::{Access, Export, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
-use gcnc_pipeline::{Interface, Layout, Stage, State, Symbol, UserData, bits, location, rank};
+use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location, rank};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -37,8 +47,10 @@ pub use compute::lower as compute;
 pub use fragment::lower as fragment;
 pub use geometry::lower as geometry;
 pub use glue::{lower as glue, settle_fetch};
+pub use mesh::lower as mesh;
 pub use primitive::lower as primitive;
 use resources::Resources;
+pub use task::lower as task;
 pub use tessellation::{Patches, lower as hull};
 pub use usage::Usage;
 pub use varyings::Varyings;
@@ -78,12 +90,15 @@ pub struct Shader<'a> {
     pub module: &'a Module,
     pub interface: &'a Interface,
     pub usage: Usage,
+    /// What is captured, if it is the last shader before the rasteriser and its primitives are captured or counted.
+    pub feedback: Option<&'a Feedback>,
 }
 
 /// A module that selection takes, and how its waves must be started.
 pub struct Lowered {
     pub module: Module,
     pub stages: Vec<Stage>,
+    pub wave: WaveSize,
     pub inputs: Inputs,
     pub lds_bytes: u32,
     pub user_data: Vec<UserData>,
@@ -131,7 +146,7 @@ impl Outputs {
 /// What a stage does with the operations that depend on it. `None` means that it does not have the thing.
 trait Hooks {
     fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value>;
-    /// An access to an input or output, or an emission. `outputs` has what `StoreOutput` has stored.
+    /// An access to an input or output, an emission or a barrier. `outputs` has what `StoreOutput` has stored.
     fn operation(&mut self, _: &mut Lowering, _: &Inst, _: &[Value], _: &mut Outputs) -> Result<Option<Value>, Error> {
         Ok(None)
     }
@@ -160,9 +175,19 @@ struct Unit<'a> {
 impl<'a> Unit<'a> {
     /// Starts a stage that will run these shaders, with its user SGPRs from `first_sgpr` on.
     fn new(context: Context<'a>, shaders: &[&Shader], first_sgpr: u32) -> Result<Self, Error> {
+        Unit::with_user_data(context, shaders, first_sgpr, &[])
+    }
+
+    /// The same, with user data that the stage needs for itself.
+    fn with_user_data(
+        context: Context<'a>,
+        shaders: &[&Shader],
+        first_sgpr: u32,
+        own: &[UserData],
+    ) -> Result<Self, Error> {
         let largest = shaders.iter().map(|shader| shader.module.entry()).max_by_key(|function| function.value_count());
         let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
-        let resources = Resources::new(context, shaders, first_sgpr)?;
+        let resources = Resources::new(context, shaders, first_sgpr, own)?;
         Ok(Unit { b, context, resources, objects: Vec::new(), stages: Vec::new(), fetch: None })
     }
 
@@ -178,9 +203,13 @@ impl<'a> Unit<'a> {
         let shift = (end.next_multiple_of(8), self.objects.len() as u32);
         self.objects
             .extend(shader.module.objects.iter().map(|&object| Object { start: object.start + shift.0, ..object }));
-        self.stages.push(stage);
+        if self.stages.last() != Some(&stage) {
+            self.stages.push(stage);
+        }
         let (context, resources) = (self.context, &self.resources);
         let (mut outputs, waterfalls) = (Outputs::new(), Waterfalls::new(shader));
+        let mut planes = ycbcr::Planes::default();
+        let mut masks = fmask::Masks::default();
         rewrite(old, &mut self.b, |b, value, args| {
             let inst = &old[value];
             if inst.op.is_pure() && inst.op.level() == Level::Machine {
@@ -188,7 +217,16 @@ impl<'a> Unit<'a> {
             }
             let cx = &mut Lowering { b, context, resources, stage, shift };
             let replaced = match inst.op {
-                Op::Descriptor => Some(cx.descriptor(inst.imm.into(), args[0], waterfalls.varies(value))?),
+                Op::Descriptor => {
+                    let index = cx.descriptor_index(args[0], waterfalls.varies(value));
+                    if resources.has_companions {
+                        planes.note(cx, value, inst.imm.into(), index)?;
+                        masks.note(cx, value, inst.imm.into(), index);
+                    }
+                    Some(cx.descriptor(inst.imm.into(), index)?)
+                }
+                Op::Image if planes.converts(old, value)? => Some(planes.sample(cx, old, value, args)?),
+                Op::Image if masks.remaps(old, value)? => masks.load(cx, &waterfalls, old, value, args)?,
                 Op::LoadPush => Some(cx.push_constant(inst.ty, args[0])),
                 Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| {
                     let component = (inst.imm >> 32) as u32;
@@ -206,9 +244,11 @@ impl<'a> Unit<'a> {
                 | Op::LoadOutput
                 | Op::StoreArrayed
                 | Op::EmitVertex
-                | Op::EndPrimitive => hooks.operation(cx, inst, args, &mut outputs)?,
+                | Op::EndPrimitive
+                | Op::Payload
+                | Op::Barrier => hooks.operation(cx, inst, args, &mut outputs)?,
                 Op::Load | Op::Store | Op::Atomic | Op::BufferSize | Op::Image | Op::ImageWrite => {
-                    waterfalls.access(cx, value, args)?
+                    waterfalls.access(cx, value, inst, args)?
                 }
                 _ => expand(cx.b, inst, args, context.options),
             };
@@ -227,7 +267,17 @@ impl<'a> Unit<'a> {
         let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
         let fetch = self.fetch.map(|fetch| Fetch { sgprs: inputs.sgprs, merged: inputs.merged, ..fetch });
         let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
-        Lowered { module, stages: self.stages, inputs, lds_bytes, user_data, spilled, launch, fetch }
+        Lowered {
+            module,
+            stages: self.stages,
+            wave: self.context.options.wave,
+            inputs,
+            lds_bytes,
+            user_data,
+            spilled,
+            launch,
+            fetch,
+        }
     }
 }
 
@@ -344,6 +394,27 @@ fn begin_if(b: &mut Builder, condition: Value) -> Label {
     b.branch(condition, then, after);
     b.start(then);
     after
+}
+
+/// Builds code that runs if a condition holds.
+fn when(cx: &mut Lowering, condition: Value, build: impl FnOnce(&mut Lowering)) {
+    let (then, after) = (cx.b.label(), cx.b.label());
+    cx.b.branch(condition, then, after);
+    if cx.b.start(then) {
+        build(cx);
+    }
+    cx.b.start(after);
+}
+
+/// A value that is worked out only where a condition holds, and is `otherwise` elsewhere.
+fn guarded(cx: &mut Lowering, condition: Value, otherwise: Value, build: impl FnOnce(&mut Lowering) -> Value) -> Value {
+    let result = cx.b.variable(cx.b.ty(otherwise));
+    cx.b.write(result, otherwise);
+    when(cx, condition, |cx| {
+        let value = build(cx);
+        cx.b.write(result, value);
+    });
+    cx.b.read(result)
 }
 
 /// Exports the channels that are given.

@@ -9,7 +9,9 @@ use gcnc_isa::Generation;
 use gcnc_linker::hsa::Arguments;
 use gcnc_mir::attr::{Access, Descriptor, DescriptorKind, Space};
 use gcnc_mir::{Builder, Op, Type, Value};
-use gcnc_pipeline::{DescriptorName, DescriptorType, GlobalEntry, Home, Layout, Slot, Stage, Symbol, UserData};
+use gcnc_pipeline::{
+    DescriptorName, DescriptorType, GlobalEntry, Home, ImmutableSampler, Layout, Slot, Stage, Symbol, UserData,
+};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -31,6 +33,8 @@ pub struct Resources {
     sgprs: [u8; ENTRIES as usize],
     /// Under the HSA ABI, what takes the place of all this.
     pub kernel: Option<Arguments>,
+    /// Whether the layout has immutable samplers or FMASKs, which come with other descriptors.
+    pub has_companions: bool,
 }
 
 fn part(kind: DescriptorKind) -> DescriptorType {
@@ -41,7 +45,7 @@ fn part(kind: DescriptorKind) -> DescriptorType {
     }
 }
 
-fn find(layout: &Layout, descriptor: Descriptor) -> Result<(&Slot, u32), Error> {
+pub fn find(layout: &Layout, descriptor: Descriptor) -> Result<(&Slot, u32), Error> {
     let Descriptor { set, binding, kind, .. } = descriptor;
     layout.find(set, binding, part(kind)).ok_or_else(|| match set < Layout::SETS {
         true => Error::Mismatch(format!("the layout has no {:?} at set {set}, binding {binding}", part(kind))),
@@ -60,12 +64,37 @@ struct Wanted {
     dynamic: bool,
 }
 
+impl Wanted {
+    /// The entries of a descriptor that lies in the user data itself, at an index that may be known.
+    fn of((slot, offset): (&Slot, u32), kind: DescriptorKind, index: Option<u64>) -> Wanted {
+        // An element with room for several planes is read in several places.
+        let plain = slot.binding.ty != DescriptorType::InlineBuffer && slot.stride < 2 * DescriptorType::Image.size();
+        let Some(index) = index.filter(|&index| plain && index < slot.binding.count.into()) else {
+            return Wanted { entries: slot.offset / 4..slot.end().div_ceil(4), dynamic: true };
+        };
+        let first = offset.saturating_add((index as u32).saturating_mul(slot.stride)) / 4;
+        Wanted { entries: first..first + stored_dwords(slot, kind), dynamic: false }
+    }
+}
+
+/// The samplers that are compiled in for a descriptor.
+fn immutable<'a>(context: Context<'a>, descriptor: Descriptor) -> &'a [ImmutableSampler] {
+    let layout = context.layout.filter(|_| descriptor.kind == DescriptorKind::Sampler);
+    layout.map_or(&[], |layout| layout.samplers_of(descriptor.set, descriptor.binding))
+}
+
+/// The FMASK that comes with an image, on the generations that have such things.
+pub fn fmask<'a>(context: Context<'a>, descriptor: Descriptor) -> Option<(&'a Slot, u32)> {
+    let has_one = descriptor.kind == DescriptorKind::Image && context.generation() < Generation::Gfx11;
+    context.layout.filter(|_| has_one)?.find(descriptor.set, descriptor.binding, DescriptorType::Fmask)
+}
+
 fn mask(entries: &Range<u32>) -> u128 {
     u128::MAX.checked_shr(128 - entries.len() as u32).unwrap_or(0) << (entries.start % 128)
 }
 
 impl Resources {
-    pub fn new(context: Context, shaders: &[&Shader], first_sgpr: u32) -> Result<Self, Error> {
+    pub fn new(context: Context, shaders: &[&Shader], first_sgpr: u32, own: &[UserData]) -> Result<Self, Error> {
         let push_constants = context.layout.map_or(Some(Layout::SETS), Layout::push_constants);
         let mut resources = Resources {
             user_data: Vec::with_capacity(16),
@@ -75,6 +104,10 @@ impl Resources {
             push_constants: push_constants.unwrap_or(0),
             sgprs: [0; ENTRIES as usize],
             kernel: None,
+            has_companions: context.layout.is_some_and(|layout| {
+                !layout.samplers().is_empty()
+                    || layout.slots().iter().any(|slot| slot.binding.ty == DescriptorType::Fmask)
+            }),
         };
         if let (Abi::Hsa, &[shader]) = (context.options.abi, shaders) {
             let arguments = kernel_arguments(shader)?;
@@ -89,13 +122,15 @@ impl Resources {
             return Err(Error::Mismatch("the layout has no push constants".into()));
         }
         resources.add_fixed(context, shaders);
+        resources.user_data.extend_from_slice(own);
         let mut wanted = SmallVec::new();
         shaders.iter().try_for_each(|shader| resources.list_entries(context, shader, &mut wanted))?;
         if wanted.iter().any(|wanted| wanted.entries.end > ENTRIES) {
             return Err(Error::Limit("user data, which is 128 dwords with the push constants,"));
         }
-        let compute = shaders.iter().any(|shader| shader.interface.stage == Stage::Compute);
-        let counts = shaders.iter().any(|shader| shader.usage.reads(BuiltIn::NumWorkgroups));
+        let is = |stage| shaders.iter().any(|shader| shader.interface.stage == stage);
+        let compute = is(Stage::Compute) || is(Stage::Task);
+        let counts = is(Stage::Compute) && shaders[0].usage.reads(BuiltIn::NumWorkgroups);
         resources.add_entries(&wanted, if compute { 16 - 2 * u32::from(counts) } else { 32 });
         if counts {
             // A pair is of most use at an even SGPR.
@@ -138,23 +173,22 @@ impl Resources {
         let (mut tables, mut direct) = (0u128, SmallVec::<[Wanted; 4]>::new());
         for &value in &shader.usage.descriptors {
             let descriptor = Descriptor::from(function[value].imm);
-            let slot = context.layout.map(|layout| find(layout, descriptor)).transpose()?;
-            match slot.map_or(Home::Table(descriptor.set), |(slot, _)| slot.home) {
-                Home::Table(entry) if entry >= if slot.is_some() { ENTRIES } else { Layout::SETS } => {
-                    return Err(Error::Limit("descriptor sets"));
-                }
-                Home::Table(entry) => tables |= 1 << entry,
-                Home::UserData => direct.extend(slot.map(|(slot, offset)| {
-                    let index =
-                        function.constant(function.args(value)[0]).filter(|&index| index < slot.binding.count.into());
-                    match index.filter(|_| slot.binding.ty != DescriptorType::InlineBuffer) {
-                        Some(index) => {
-                            let first = offset.saturating_add((index as u32).saturating_mul(slot.stride)) / 4;
-                            Wanted { entries: first..first + stored_dwords(slot, descriptor.kind), dynamic: false }
-                        }
-                        None => Wanted { entries: slot.offset / 4..slot.end().div_ceil(4), dynamic: true },
+            if !immutable(context, descriptor).is_empty() {
+                continue;
+            }
+            let (slot, index) =
+                (context.layout.map(|layout| find(layout, descriptor)).transpose()?, function.args(value)[0]);
+            let mask = self.has_companions.then(|| fmask(context, descriptor)).flatten();
+            for slot in [slot].into_iter().chain(mask.map(Some)) {
+                match slot.map_or(Home::Table(descriptor.set), |(slot, _)| slot.home) {
+                    Home::Table(entry) if entry >= if slot.is_some() { ENTRIES } else { Layout::SETS } => {
+                        return Err(Error::Limit("descriptor sets"));
                     }
-                })),
+                    Home::Table(entry) => tables |= 1 << entry,
+                    Home::UserData => {
+                        direct.extend(slot.map(|slot| Wanted::of(slot, descriptor.kind, function.constant(index))))
+                    }
+                }
             }
         }
         while tables != 0 {
@@ -191,7 +225,7 @@ impl Resources {
 
     fn add_entries(&mut self, wanted: &[Wanted], sgprs: u32) {
         let all = wanted.iter().fold(0, |all, wanted| all | mask(&wanted.entries));
-        let mut room = sgprs - self.user_data.len() as u32;
+        let mut room = sgprs - self.user_data.iter().map(|data| data.dwords()).sum::<u32>();
         if wanted.iter().any(|wanted| wanted.dynamic) || all.count_ones() > room {
             self.user_data.push(UserData::SpillTable);
             room -= 1;
@@ -275,7 +309,7 @@ impl Lowering<'_> {
         self.resources.sgpr(self.b, wanted).expect("the scan of the shader has reserved the SGPR")
     }
 
-    fn load_from(&mut self, wanted: UserData, ty: Type, offset: Value) -> Value {
+    pub(super) fn load_from(&mut self, wanted: UserData, ty: Type, offset: Value) -> Value {
         let low = self.user_data(wanted);
         let base = table(self.b, low);
         load(self.b, base, ty, offset)
@@ -320,15 +354,25 @@ impl Lowering<'_> {
         self.load_from(UserData::SpillTable, ty, offset)
     }
 
-    /// A descriptor of an array. Unless `varies`, the index is the same in all lanes, whether that shows or not.
-    pub(super) fn descriptor(
-        &mut self,
-        descriptor: Descriptor,
-        mut index: Value,
-        varies: bool,
-    ) -> Result<Value, Error> {
-        if !varies && self.b.function().constant(index).is_none() {
-            index = self.b.unary(Op::ReadFirst, index);
+    /// One dword of what several user SGPRs hold.
+    pub(super) fn user_dword(&mut self, wanted: UserData, dword: u32) -> Value {
+        super::sgpr(self.b, self.resources.number(wanted).expect("the stage has reserved the SGPRs") + dword)
+    }
+
+    /// An index into descriptors. Unless `varies`, it is the same in all lanes, whether that shows or not.
+    pub(super) fn descriptor_index(&mut self, index: Value, varies: bool) -> Value {
+        if varies || self.b.function().constant(index).is_some() { index } else { self.b.unary(Op::ReadFirst, index) }
+    }
+
+    /// A descriptor of an array.
+    pub(super) fn descriptor(&mut self, descriptor: Descriptor, index: Value) -> Result<Value, Error> {
+        if let [first, others @ ..] = immutable(self.context, descriptor) {
+            let dwords = others.iter().fold(first.words.map(|word| self.b.u32(word)), |dwords, other| {
+                let (chosen, words) =
+                    (self.b.with(Op::Eq, index, other.element.into()), other.words.map(|word| self.b.u32(word)));
+                [0, 1, 2, 3].map(|dword| self.b.select(chosen, words[dword], dwords[dword]))
+            });
+            return Ok(self.b.concat(&dwords));
         }
         if let Some(arguments) = &self.resources.kernel {
             return self.kernel_buffer(arguments, descriptor, index);
@@ -352,15 +396,20 @@ impl Lowering<'_> {
             let address = table(self.b, low);
             return Ok(self.raw_buffer(address, slot.binding.count));
         }
+        let stored = self.stored(slot, ty, start, index);
+        Ok(if slot.binding.ty == DescriptorType::CompactBuffer { self.raw_buffer(stored, u32::MAX) } else { stored })
+    }
+
+    /// What a slot holds at an offset, in one of its elements.
+    pub(super) fn stored(&mut self, slot: &Slot, ty: Type, start: Value, index: Value) -> Value {
         let offset = scaled(self.b, index, slot.stride, start);
-        let stored = match slot.home {
+        match slot.home {
             Home::Table(entry) => {
                 let base = self.table_in(entry);
                 load(self.b, base, ty, offset)
             }
             Home::UserData => self.entries(ty, offset),
-        };
-        Ok(if slot.binding.ty == DescriptorType::CompactBuffer { self.raw_buffer(stored, u32::MAX) } else { stored })
+        }
     }
 
     fn entry(&mut self, entry: u32) -> Value {

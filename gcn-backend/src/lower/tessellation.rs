@@ -84,11 +84,10 @@ impl Patches {
                 Some(evaluation) => check_declared(control, off_chip[0] | off_chip[1], evaluation)?,
                 None => off_chip = control.usage.arrayed_outputs,
             }
-            // An array that is indexed dynamically must be there whole or not at all.
-            for &access in &control.usage.stored_ranges {
-                for kept in [&mut on_chip, &mut off_chip].map(|kept| &mut kept[usize::from(access.patch)]) {
-                    *kept |= if *kept & range(access) != 0 { range(access) } else { 0 };
-                }
+            for (patch, kept) in
+                [&mut on_chip, &mut off_chip].into_iter().flat_map(|kept| [false, true].into_iter().zip(kept))
+            {
+                *kept = control.usage.with_whole_arrays(*kept, patch);
             }
         }
         let mut patches = Patches {
@@ -184,8 +183,7 @@ pub fn lower(
     if let Some(vertex) = vertex {
         check_declared(vertex, patches.inputs, control)?;
         let after = merged::begin(&mut unit.b, Half::First);
-        let produced =
-            produce(&mut unit, vertex, Registers { first_vgpr: VERTEX_VGPR, patches_sgpr: PATCHES_SGPR }, None)?;
+        let produced = produce(&mut unit, vertex, Registers::new(VERTEX_VGPR, PATCHES_SGPR), None)?;
         let lane = lane(&mut unit.b);
         let address = unit.b.with(Op::Mul, lane, merged::vertex_stride(patches.inputs).into());
         merged::store_vertex(&mut unit.b, address, &produced.outputs, patches.inputs);
@@ -295,16 +293,16 @@ pub struct Evaluation<'a> {
 
 impl Hooks for Evaluation<'_> {
     fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value> {
-        let (b, first) = (&mut *cx.b, self.registers.first_vgpr);
+        let (b, registers) = (&mut *cx.b, self.registers);
         Some(match builtin {
-            BuiltIn::TessCoord if component < 2 => vgpr(b, first + component),
+            BuiltIn::TessCoord if component < 2 => registers.input(b, component),
             BuiltIn::TessCoord if self.patches.domain != Domain::Triangles => b.u32(0),
             BuiltIn::TessCoord => (0..2).fold(b.f32(1.0), |rest, axis| {
-                let weight = vgpr(b, first + axis);
+                let weight = registers.input(b, axis);
                 let negated = b.unary(Op::FNeg, weight);
                 b.emit(Op::FAdd, Type::B32, &[rest, negated], gcnc_mir::attr::EXACT)
             }),
-            BuiltIn::PrimitiveId => vgpr(b, first + 3),
+            BuiltIn::PrimitiveId => registers.input(b, 3),
             BuiltIn::PatchVertices => b.u32(self.patches.output_points),
             _ => return None,
         })
@@ -318,7 +316,7 @@ impl Hooks for Evaluation<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (Op::LoadArrayed, &[vertex, dwords]) = (inst.op, args) else { return Ok(None) };
-        let (patch, start) = (vgpr(cx.b, self.registers.first_vgpr + 2), sgpr(cx.b, self.registers.patches_sgpr));
+        let (patch, start) = (self.registers.input(cx.b, 2), sgpr(cx.b, self.registers.patches_sgpr));
         let offset = self.patches.off_chip_offset(cx.b, patch, inst.imm.into(), [vertex, dwords]);
         let split = cx.b.function().defined_by(offset, Op::Add).map(|terms| [terms[0], terms[1]]);
         let offset = split

@@ -2,7 +2,7 @@
 
 use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying};
 use gcnc_mir::{Function, Op, Value};
-use gcnc_pipeline::{Dwords, location};
+use gcnc_pipeline::{Dwords, Interface, Stage, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -30,11 +30,13 @@ pub struct Usage {
     pub arrayed_inputs: Reached,
     pub arrayed_outputs: Reached,
     pub outputs_read: Reached,
-    /// The ranges of locations that single stores of a control shader reach.
+    /// The ranges of locations that single stores of a control or mesh shader reach.
     pub stored_ranges: SmallVec<[Arrayed; 2]>,
     /// Whether a descriptor may differ between lanes.
     pub has_varying_descriptors: bool,
     pub writes_memory: bool,
+    /// A bit for each stream that it emits to.
+    pub streams: u32,
 }
 
 pub fn range(access: Arrayed) -> u64 {
@@ -42,7 +44,7 @@ pub fn range(access: Arrayed) -> u64 {
 }
 
 impl Usage {
-    pub fn new(function: &Function) -> Usage {
+    pub fn new(function: &Function, interface: &Interface) -> Usage {
         let mut usage = Usage::default();
         for value in function.values() {
             let inst = &function[value];
@@ -67,7 +69,11 @@ impl Usage {
                 Op::StoreArrayed => {
                     reach(&mut usage.arrayed_outputs);
                     usage.stored_ranges.extend(Some(Arrayed::from(inst.imm)).filter(|access| access.locations > 1));
+                    if interface.stage == Stage::Mesh {
+                        usage.note_mesh_output(inst.imm.into(), function.constant(function.args(value)[1]), interface);
+                    }
                 }
+                Op::EmitVertex => usage.streams |= 1 << (inst.imm & 3),
                 Op::ImageWrite => usage.writes_memory = true,
                 Op::Store | Op::Atomic => {
                     usage.writes_memory |= matches!(Access::from(inst.imm).space, Space::Buffer | Space::Global)
@@ -76,6 +82,41 @@ impl Usage {
             }
         }
         usage
+    }
+
+    fn note_mesh_output(&mut self, access: Arrayed, dword: Option<u64>, interface: &Interface) {
+        match dword {
+            Some(component @ 0..4) => self.outputs.insert(access.location, component as u32),
+            _ => self.outputs = self.outputs.union(interface.streams[0].within(range(access))),
+        }
+    }
+
+    /// Some locations of vertices or of the patch, and the rest of each array among them that is indexed dynamically.
+    pub fn with_whole_arrays(&self, locations: u64, patch: bool) -> u64 {
+        let arrays = self.stored_ranges.iter().filter(|access| access.patch == patch).map(|&access| range(access));
+        let grown =
+            |kept: u64| arrays.clone().fold(kept, |kept, array| if kept & array != 0 { kept | array } else { kept });
+        // Arrays may share locations, so one can bring in another.
+        std::iter::successors(Some(locations), |&kept| Some(grown(kept)).filter(|&more| more != kept))
+            .last()
+            .unwrap_or(0)
+    }
+
+    /// Whether what it computes may depend on which invocations share a wave.
+    pub fn sees_lanes(&self, function: &Function) -> bool {
+        use BuiltIn::*;
+        let operations = [
+            Op::LaneId,
+            Op::Ballot,
+            Op::ReadFirst,
+            Op::ReadLane,
+            Op::LanesBelow,
+            Op::Shuffle,
+            Op::Reduce,
+            Op::QuadPermute,
+        ];
+        let builtins = [SubgroupSize, SubgroupEqMask, SubgroupLtMask, SubgroupLeMask, SubgroupGtMask, SubgroupGeMask];
+        operations.into_iter().any(|op| function.has(op)) || builtins.into_iter().any(|builtin| self.reads(builtin))
     }
 
     fn note_builtin(&mut self, builtin: u32, component: u32) {

@@ -4,12 +4,12 @@
 //! is compiled apart has a parameter for each location, and the linker matches them up.
 
 use gcnc_linker::{Parameter, ParameterSource, Seam};
-use gcnc_mir::Value;
 use gcnc_mir::attr::Varying;
-use gcnc_pipeline::{Stage, compare_locations, location};
+use gcnc_mir::{Function, Value};
+use gcnc_pipeline::{Dwords, Stage, compare_locations, location, parameter_number};
 use smallvec::SmallVec;
 
-use super::{Shader, bits, rank};
+use super::{Shader, bits};
 use crate::Error;
 
 const MOST_PARAMETERS: usize = 32;
@@ -38,6 +38,9 @@ pub struct Varyings {
     pub exports: SmallVec<[Carried; 8]>,
     /// For a stage that is compiled apart, a bit for the location of each export.
     pub locations: u64,
+    /// The locations that a mesh shader gives for each primitive, and how many exports, the last ones, carry those.
+    pub per_primitive: u64,
+    pub primitive_exports: usize,
     /// And what it shows the other half.
     pub seam: Seam,
     pub warning: Option<String>,
@@ -51,6 +54,8 @@ impl Varyings {
             parameters: Vec::new(),
             exports: SmallVec::new(),
             locations: 0,
+            per_primitive: 0,
+            primitive_exports: 0,
             seam: Seam::default(),
             warning: None,
         }
@@ -58,6 +63,8 @@ impl Varyings {
 
     pub fn new(producer: Option<&Shader>, fragment: Option<&Shader>, other: Option<&Seam>) -> Result<Varyings, Error> {
         let mut varyings = Varyings::empty();
+        let mesh = producer.map(|shader| shader.interface).filter(|interface| interface.stage == Stage::Mesh);
+        varyings.per_primitive = mesh.map_or(0, |interface| interface.per_primitive | location::PER_PRIMITIVE);
         match (producer, fragment) {
             (Some(producer), Some(fragment)) => varyings.pack(producer, fragment)?,
             (Some(producer), None) => varyings.export_by_location(producer, other),
@@ -80,7 +87,7 @@ impl Varyings {
     }
 
     fn export_by_location(&mut self, producer: &Shader, other: Option<&Seam>) {
-        let (function, amplifies) = (producer.module.entry(), producer.interface.stage == Stage::Geometry);
+        let (function, amplifies) = (producer.module.entry(), amplifies(producer));
         let written = producer.usage.outputs.within(PASSED);
         self.seam = Seam { declared: producer.interface.outputs.clone(), used: written, ..Seam::default() };
         if !amplifies {
@@ -93,10 +100,13 @@ impl Varyings {
         }
         let passed = other.map_or(written, |other| self.seam.used.intersection(other.passed));
         (self.seam.passed, self.locations) = (passed, passed.locations());
-        self.exports.extend(bits(self.locations).map(|location| {
-            [0, 1, 2, 3]
-                .map(|component| passed.contains(location, component).then_some((location as u8, component as u8)))
-        }));
+        self.primitive_exports = (self.locations & self.per_primitive).count_ones() as usize;
+        let of_vertices = (self.locations & !self.per_primitive).count_ones() as usize;
+        self.exports.resize(of_vertices.max(self.primitive_exports.min(1)) + self.primitive_exports, [None; 4]);
+        for (location, component) in passed.iter() {
+            let export = parameter_number(self.locations, self.per_primitive, location);
+            self.exports[export as usize][component as usize] = Some((location as u8, component as u8));
+        }
     }
 
     fn import_by_location(&mut self, fragment: &Shader, other: Option<&Seam>) {
@@ -112,19 +122,26 @@ impl Varyings {
                 None => self.seam.passed.insert(location, component),
             }
         }
-        let locations = self.seam.passed.locations();
-        self.parameters.extend(bits(locations).map(|location| Parameter {
-            source: match location {
-                location::POINT_COORD => ParameterSource::PointCoord,
-                _ => ParameterSource::Export(rank(locations, location) as u8),
-            },
-            location: Some(location as u8),
-            flat: usage.flat.locations() >> location & 1 != 0,
-            per_vertex: usage.per_vertex.locations() >> location & 1 != 0,
-        }));
-        for (location, component) in self.seam.passed.iter() {
-            self.routes[location as usize][component as usize] =
-                Route::Channel((4 * rank(locations, location) + component) as u8);
+        // Attributes of primitives must come last, and two built-ins are such only after a mesh shader.
+        let (locations, declared) = (self.seam.passed.locations(), fragment.interface.per_primitive);
+        let either = 1 << location::VIEWPORT | 1 << location::PRIMITIVE_ID;
+        for location in [!(declared | either), either, declared].into_iter().flat_map(|class| bits(locations & class)) {
+            let attribute = self.parameters.len() as u8;
+            self.routes[location as usize].iter_mut().zip(0..).for_each(|(route, component)| {
+                if self.seam.passed.contains(location, component) {
+                    *route = Route::Channel(attribute.wrapping_mul(4) + component as u8);
+                }
+            });
+            self.parameters.push(Parameter {
+                source: match location {
+                    location::POINT_COORD => ParameterSource::PointCoord,
+                    _ => ParameterSource::Export(attribute),
+                },
+                location: Some(location as u8),
+                flat: usage.flat.locations() >> location & 1 != 0,
+                per_vertex: usage.per_vertex.locations() >> location & 1 != 0,
+                per_primitive: declared >> location & 1 != 0,
+            });
         }
     }
 
@@ -132,8 +149,10 @@ impl Varyings {
         let (function, usage) = (producer.module.entry(), &fragment.usage);
         // Drivers let this pass, and shipped shaders rely on it. The input reads as zero.
         self.warning = undeclared(producer, usage.inputs().locations(), fragment)?;
-        // A geometry shader stores an output many times, so no one value stands for it.
-        let amplifies = producer.interface.stage == Stage::Geometry;
+        if let Some(location) = bits(usage.smooth.union(usage.per_vertex).locations() & self.per_primitive).next() {
+            return Err(Error::Mismatch(format!("location {location} is per primitive only in the mesh shader")));
+        }
+        let amplifies = amplifies(producer);
         let mut values = [[None; 4]; location::COUNT as usize];
         for &store in producer.usage.stores.iter().filter(|_| !amplifies) {
             let Varying { location, component, .. } = function[store].imm.into();
@@ -143,47 +162,75 @@ impl Varyings {
         if !amplifies {
             written.insert(location::PRIMITIVE_ID, 0);
         }
-        for (read, flat, per_vertex) in
-            [(usage.smooth, false, false), (usage.flat, true, false), (usage.per_vertex, true, true)]
-        {
-            let mut channels: SmallVec<[Option<Value>; 32]> = SmallVec::new();
-            let first = 4 * self.exports.len();
-            for (location, component) in
-                read.iter().filter(|&(location, component)| written.contains(location, component))
-            {
-                let value = values[location as usize][component as usize];
-                let route = &mut self.routes[location as usize][component as usize];
-                if let Some(bits) = value.and_then(|value| function.constant(value)) {
-                    *route = Route::Constant(bits as u32);
-                    continue;
-                }
-                let channel =
-                    value.and_then(|_| channels.iter().position(|&known| known == value)).unwrap_or(channels.len());
-                *route = Route::Channel((first + channel) as u8);
-                if channel < channels.len() {
-                    continue;
-                }
-                if channel % 4 == 0 {
-                    let source = ParameterSource::Export(self.exports.len() as u8);
-                    self.parameters.push(Parameter { source, location: None, flat, per_vertex });
-                    self.exports.push([None; 4]);
-                }
-                self.exports[(first + channel) / 4][channel % 4] = Some((location as u8, component as u8));
-                channels.push(value);
-            }
-        }
+        let plain = Parameter {
+            source: ParameterSource::PointCoord,
+            location: None,
+            flat: false,
+            per_vertex: false,
+            per_primitive: false,
+        };
+        let flat = Parameter { flat: true, ..plain };
+        let pass = |this: &mut Self, read: Dwords, kind| this.pass(read.intersection(written), kind, function, &values);
+        pass(self, usage.smooth, plain);
+        pass(self, usage.flat.within(!self.per_primitive), flat);
+        pass(self, usage.per_vertex, Parameter { per_vertex: true, ..flat });
         if usage.inputs().locations() >> location::POINT_COORD & 1 != 0 {
             self.routes[location::POINT_COORD as usize] =
                 [0, 1, 2, 3].map(|index| Route::Channel((4 * self.parameters.len() + index) as u8));
-            self.parameters.push(Parameter {
-                source: ParameterSource::PointCoord,
-                location: None,
-                flat: false,
-                per_vertex: false,
-            });
+            self.parameters.push(plain);
+        }
+        let of_primitives = usage.flat.within(self.per_primitive).intersection(written);
+        if of_primitives.locations() != 0 {
+            // The hardware counts one parameter of vertices even if there is none.
+            let of_vertices = self.exports.len().max(1);
+            self.exports.resize(of_vertices, [None; 4]);
+            pass(self, of_primitives, Parameter { per_primitive: true, ..flat });
+            self.primitive_exports = self.exports.len() - of_vertices;
         }
         Ok(())
     }
+
+    /// Packs some dwords into new parameters of one kind. `values` has those that one value of `function` stands for.
+    fn pass(&mut self, dwords: Dwords, kind: Parameter, function: &Function, values: &[[Option<Value>; 4]]) {
+        let mut channels: SmallVec<[Option<Value>; 32]> = SmallVec::new();
+        let (first_attribute, first_export) = (self.parameters.len(), self.exports.len());
+        for (location, component) in dwords.iter() {
+            let value = values[location as usize][component as usize];
+            let route = &mut self.routes[location as usize][component as usize];
+            if let Some(bits) = value.and_then(|value| function.constant(value)) {
+                *route = Route::Constant(bits as u32);
+                continue;
+            }
+            let channel =
+                value.and_then(|_| channels.iter().position(|&known| known == value)).unwrap_or(channels.len());
+            *route = Route::Channel((4 * first_attribute + channel) as u8);
+            if channel < channels.len() {
+                continue;
+            }
+            if channel.is_multiple_of(4) {
+                self.parameters.push(Parameter { source: ParameterSource::Export(self.exports.len() as u8), ..kind });
+                self.exports.push([None; 4]);
+            }
+            self.exports[first_export + channel / 4][channel % 4] = Some((location as u8, component as u8));
+            channels.push(value);
+        }
+    }
+
+    /// The dwords that the rasteriser or the fragment shader takes, of those that are written.
+    pub fn taken(&self, written: Dwords) -> Dwords {
+        let mut taken = written.within(super::exports::BUILT_IN);
+        self.exports
+            .as_flattened()
+            .iter()
+            .flatten()
+            .for_each(|&(location, component)| taken.insert(location.into(), component.into()));
+        taken.intersection(written)
+    }
+}
+
+/// Whether a shader stores an output many times, so that no one value stands for it.
+fn amplifies(shader: &Shader) -> bool {
+    matches!(shader.interface.stage, Stage::Geometry | Stage::Mesh)
 }
 
 /// Checks that a stage declares the locations that the next one reads.

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use gcnc_isa::Generation;
 use gcnc_linker::{Fetch, VertexSource};
 use gcnc_mir::attr::Varying;
-use gcnc_mir::{Inst, Op, Value};
+use gcnc_mir::{Builder, Inst, Op, Value};
 use gcnc_pipeline::{Stage, UserData, VertexInput};
 use spirv::BuiltIn;
 
@@ -21,6 +21,19 @@ pub struct Registers {
     pub first_vgpr: u32,
     /// The SGPR with the offset of the patches' memory.
     pub patches_sgpr: u32,
+    /// What stands for each of those VGPRs if the vertex has moved to another lane.
+    pub moved: [Option<Value>; 4],
+}
+
+impl Registers {
+    pub fn new(first_vgpr: u32, patches_sgpr: u32) -> Registers {
+        Registers { first_vgpr, patches_sgpr, moved: [None; 4] }
+    }
+
+    /// One of a vertex's inputs.
+    pub fn input(&self, b: &mut Builder, index: u32) -> Value {
+        self.moved[index as usize].unwrap_or_else(|| vgpr(b, self.first_vgpr + index))
+    }
 }
 
 /// What such a shader made.
@@ -35,8 +48,8 @@ struct Vertex<'a> {
     shader: &'a Shader<'a>,
     /// Absent if a prolog fetches.
     input: Option<Cow<'a, VertexInput>>,
-    vertex_id: u32,
-    instance_id: u32,
+    registers: Registers,
+    instance: u32,
 }
 
 /// Which of a vertex's VGPRs has the instance's ID.
@@ -79,18 +92,18 @@ pub fn produce(
     }
     let instanced = shader.usage.reads(BuiltIn::InstanceIndex)
         || input.as_ref().is_some_and(|input| fetch::is_instanced(input, dwords.locations()));
-    let mut vertex = Vertex { shader, input, vertex_id, instance_id };
+    let mut vertex = Vertex { shader, input, registers, instance };
     let outputs = unit.body(shader, &mut vertex)?;
     Ok(Produced { outputs, source: VertexSource::Draw, last_input: if instanced { instance } else { 0 } })
 }
 
 impl Vertex<'_> {
     fn vertex(&self, cx: &mut Lowering) -> [Value; 2] {
-        [vgpr(cx.b, self.vertex_id), cx.user_data(UserData::BaseVertex)]
+        [self.registers.input(cx.b, 0), cx.user_data(UserData::BaseVertex)]
     }
 
     fn instance(&self, cx: &mut Lowering) -> [Value; 2] {
-        [vgpr(cx.b, self.instance_id), cx.user_data(UserData::BaseInstance)]
+        [self.registers.input(cx.b, self.instance), cx.user_data(UserData::BaseInstance)]
     }
 }
 
@@ -118,7 +131,7 @@ impl Hooks for Vertex<'_> {
         let used = self.shader.usage.inputs();
         let Some(input) = &self.input else {
             let before = used.iter().take_while(|&dword| dword != (location, component)).count() as u32;
-            return Ok(Some(vgpr(cx.b, self.instance_id + 1 + before)));
+            return Ok(Some(vgpr(cx.b, self.registers.first_vgpr + self.instance + 1 + before)));
         };
         let source = Source {
             table: cx.user_data(UserData::VertexBuffers),

@@ -29,9 +29,9 @@ impl<'a> Waterfalls<'a> {
         Descriptor::from(self.old[descriptor].imm).non_uniform && self.divergence.as_ref().is_some_and(diverges)
     }
 
-    /// Lowers an access, in a loop if it needs one. `args` are its new operands.
-    pub fn access(&self, cx: &mut Lowering, value: Value, args: &[Value]) -> Result<Option<Value>, Error> {
-        let inst = &self.old[value];
+    /// Lowers an access, in a loop if it needs one. `inst` and `args` stand for the old `value`, whose
+    /// descriptors they vary with.
+    pub fn access(&self, cx: &mut Lowering, value: Value, inst: &Inst, args: &[Value]) -> Result<Option<Value>, Error> {
         let Some(divergence) = &self.divergence else { return cx.access(inst, args) };
         let (action, old_args) = (Image::from(inst.imm).action, self.old.args(value));
         let descriptors = match inst.op {

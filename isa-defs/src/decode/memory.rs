@@ -72,7 +72,9 @@ impl Decoder<'_> {
         let parts =
             fields.values().map(|(field, value)| if let Field::Number(shift) = field { value << shift } else { 0 });
         let opcode = Opcode::by_number(layout.format, parts.sum(), self.target)?;
-        if fields.has_stray_bits() || !std::ptr::eq(layout::of(opcode, generation)?, layout) {
+        // A few instructions arrange their format's bits in a way of their own.
+        fields.layout = layout::of(opcode, generation)?;
+        if first & fields.layout.mask != fields.layout.bits || fields.has_stray_bits() {
             return None;
         }
         let mut inst = Inst::with_shapes(opcode, fields.modifiers(opcode), self.target, self.wave);

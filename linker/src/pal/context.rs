@@ -3,8 +3,8 @@
 use gcnc_isa::{Generation, WaveSize};
 use gcnc_pipeline::Primitive;
 
-use crate::{Exports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch, Launch};
-use crate::{Parameter, ParameterSource, PixelLaunch, VertexSource};
+use crate::{Exports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch, Launch, MeshLaunch};
+use crate::{Parameter, ParameterSource, PixelLaunch, StreamOut, VertexSource};
 use Value::*;
 
 /// What a field holds, and how version 3 spells it.
@@ -70,8 +70,9 @@ pub fn describe(sink: &mut impl Sink, generation: Generation, shaders: &[Hardwar
         match &shader.launch {
             Launch::Hull(launch) => hull(sink, launch),
             Launch::Geometry(launch) => geometry(sink, generation, launch),
-            Launch::Pixel(launch) => pixel(sink, launch, shader.wave),
-            Launch::Vertex(_) | Launch::Compute(_) => {}
+            Launch::Pixel(launch) => pixel(sink, generation, launch, shader.wave),
+            Launch::Vertex(launch) => launch.exports.stream_out.into_iter().for_each(|set| stream_out(sink, set)),
+            Launch::Compute(_) => {}
         }
     }
     let exports = shaders.iter().find_map(|shader| shader.launch.exports());
@@ -94,6 +95,11 @@ fn stages(sink: &mut impl Sink, generation: Generation, shaders: &[HardwareShade
     }
     let output = geometry.map(|launch| &launch.output);
     let pass_through = matches!(output, Some(GeometryOutput::Primitives { pass_through: true, .. }));
+    let (ngg, mesh) = (
+        matches!(output, Some(GeometryOutput::Primitives { .. })),
+        geometry.is_some_and(|launch| launch.mesh.is_some()),
+    );
+    let ordered = ngg && exports.stream_out.is_some_and(|set| set.strides != [0; 4]);
     let amplifies = geometry.is_some_and(|launch| launch.amplification.is_some());
     let (early, es) = (generation < Generation::Gfx12, geometry.map_or(0, |launch| 2 - launch.source as u32));
     let fields = [
@@ -103,19 +109,23 @@ fn stages(sink: &mut impl Sink, generation: Generation, shaders: &[HardwareShade
         (".gs_stage_en", 5, Flag(amplifies)),
         (".vs_stage_en", 6, Number(vertex.map_or(0, |launch| launch.source as u32))),
         (".dynamic_hs", 8, Flag(hull.is_some())),
-        (".primgen_en", 13, Flag(matches!(output, Some(GeometryOutput::Primitives { .. })))),
+        (".primgen_en", 13, Flag(ngg)),
         (".max_primgroup_in_wave", 15, Number(2)),
+        // Gfx11 has a second mode, which on gfx12 is the only one.
+        (".gs_fast_launch", 19, Number(u32::from(mesh) << u32::from(generation == Generation::Gfx11))),
         ("", 21, Unnamed(narrow)),
+        (".ngg_wave_id_en", 24, Flag(ordered)),
         (".primgen_passthru_en", 25, Flag(early && pass_through)),
         (".primgen_passthru_no_msg", 26, Flag(pass_through && generation >= Generation::Gfx11)),
     ];
     sink.register(0xa2d5, ".vgt_shader_stages_en", &fields);
 
     // A vertex that carries its primitive's ID cannot serve another primitive too.
-    let carried = exports.primitive_ids && !amplifies && generation > Generation::Gfx9;
+    let carried = exports.primitive_ids && !amplifies && ngg;
     let ids =
         [(".vgt_primitive_id_en", 0, Flag(exports.primitive_ids)), (".ngg_disable_provok_reuse", 2, Flag(carried))];
     sink.register(0xa2a1, "", &ids);
+    sink.register(0xa2ad, "", &[(".vgt_reuse_off", 0, Flag(exports.viewport || mesh || ordered))]);
     let patch_ids = hull.is_some_and(|launch| launch.patch_ids);
     let grouping = [
         (".primgroup_size", 0, Number(hull.map_or(128, |launch| launch.patches) - 1)),
@@ -166,7 +176,7 @@ fn geometry(sink: &mut impl Sink, generation: Generation, launch: &GeometryLaunc
         (".gs_inst_prims_per_subgrp", 22, Number(runs)),
     ];
     let instances = [
-        (".enable", 0, Flag(invocations > 1)),
+        (".enable", 0, Flag(invocations > 1 || apart)),
         (".count", 2, Number(invocations)),
         (".en_max_vert_out_per_gs_instance", 31, Flag(apart)),
     ];
@@ -189,19 +199,60 @@ fn geometry(sink: &mut impl Sink, generation: Generation, launch: &GeometryLaunc
     }
     let most = [(".max_verts_per_subgroup", 0, Number(most_vertices))];
     match launch.output {
-        GeometryOutput::Primitives { .. } => {
-            let threads = [(".prim_amp_factor", 0, Number(emitted)), (".threads_per_subgroup", 9, Number(256))];
+        GeometryOutput::Primitives { exports, .. } => {
+            let [factor, threads] = launch.mesh.map_or([emitted, 256], |mesh| [mesh.threads; 2]);
+            let threads = [(".prim_amp_factor", 0, Number(factor)), (".threads_per_subgroup", 9, Number(threads))];
+            let payload = exports.primitive.has_payload();
             sink.register(0xa2d3, ".ge_ngg_subgrp_cntl", &threads);
             sink.register(0xa1ff, "", &most);
-            sink.register(0xa1c2, "", &[(".spi_shader_idx_format", 0, Number(1))]);
+            sink.register(0xa1c2, "", &[(".spi_shader_idx_format", 0, Number(1 + u32::from(payload)))]);
+            if let Some(mesh) = launch.mesh {
+                sink.register(0xa2a6, "", &[(".vgt_draw_prim_payload_en", 3, Flag(payload))]);
+                meshlet(sink, generation, mesh, emitted);
+            }
         }
         GeometryOutput::Ring { vertex_dwords } => {
-            let (one, item) = (|value| [("", 0, Number(value))], vertex_dwords * emitted);
-            sink.register(0xa2a5, "", &most);
-            sink.register(0xa2ac, "", &[(".vgt_gsvs_ring_itemsize", 0, Number(item))]);
-            sink.array(0xa298, ".vgt_gsvs_ring_offset", [item; 3].into_iter().map(one));
-            sink.array(0xa2d7, ".vgt_gs_vert_itemsize", [vertex_dwords, 0, 0, 0].into_iter().map(one));
+            let one = |value| [("", 0, Number(value))];
+            let ends = [1, 2, 3, 4].map(|streams| emitted * vertex_dwords[..streams].iter().sum::<u32>());
+            sink.register(if generation == Generation::Gfx9 { 0xa2a5 } else { 0xa1ff }, "", &most);
+            sink.register(0xa2ac, "", &[(".vgt_gsvs_ring_itemsize", 0, Number(ends[3]))]);
+            sink.array(0xa298, ".vgt_gsvs_ring_offset", ends.into_iter().take(3).map(one));
+            sink.array(0xa2d7, ".vgt_gs_vert_itemsize", vertex_dwords.into_iter().map(one));
         }
+    }
+}
+
+fn meshlet(sink: &mut impl Sink, generation: Generation, mesh: MeshLaunch, vertices: u32) {
+    if generation < Generation::Gfx11 {
+        return;
+    }
+    let [x, y, z] = mesh.workgroup_size.map(|size| Number(size - 1));
+    let size = [
+        (".num_thread_x", 0, x),
+        (".num_thread_y", 8, y),
+        (".num_thread_z", 16, z),
+        (".threadgroup_size", 24, Number(mesh.threads - 1)),
+    ];
+    let room = [(".max_exp_verts", 0, Number(vertices)), (".max_exp_prims", 9, Number(mesh.primitives))];
+    sink.register(0x2cac, ".spi_shader_gs_meshlet_dim", &size);
+    sink.register(0x2cad, ".spi_shader_gs_meshlet_exp_alloc", &room);
+}
+
+/// The unit that keeps the offsets of transform feedback before gfx11.
+fn stream_out(sink: &mut impl Sink, set: StreamOut) {
+    let streams = [
+        ("", 0, Flags(set.streams, numbered!(".streamout_", "_en"; 0 1 2 3))),
+        (".rast_stream", 4, Number(set.raster_stream)),
+    ];
+    let buffers = set.buffers.into_iter().rev().fold(0, |later, one| later << 4 | one);
+    sink.register(0xa2e5, ".vgt_strmout_config", &streams);
+    sink.register(
+        0xa2e6,
+        ".vgt_strmout_buffer_config",
+        &[("", 0, Nibbles(buffers, numbered!(".stream_", "_buffer_en"; 0 1 2 3)))],
+    );
+    for (address, bytes) in (0xa2b5..).step_by(4).zip(set.strides) {
+        sink.register(address, "", &[("", 0, Unnamed(bytes / 4))]);
     }
 }
 
@@ -225,11 +276,12 @@ fn rasteriser(sink: &mut impl Sink, generation: Generation, exports: &Exports) {
         (".vs_out_misc_side_bus_ena", 24, Flag(others || has_rates && count > 1)),
         (".use_vtx_vrs_rate", 28, Flag(exports.shading_rate)),
         (".bypass_vtx_rate_combiner", 29, Flag(has_rates && !exports.shading_rate)),
-        (".bypass_prim_rate_combiner", 30, Flag(has_rates)),
+        (".bypass_prim_rate_combiner", 30, Flag(has_rates && !exports.primitive.shading_rate)),
     ];
     let parameters = [
         (".vs_export_count", 1, Number(exports.parameters.saturating_sub(1))),
         (".no_pc_export", 7, Flag(exports.parameters == 0 && generation > Generation::Gfx9)),
+        (".prim_export_count", 8, Number(exports.primitive.parameters)),
     ];
     // Pixel centres are at halves, and positions round to even in 256ths.
     let snapping = [(".pix_center", 0, Flag(true)), (".round_mode", 1, Number(2)), (".quant_mode", 3, Number(5))];
@@ -243,15 +295,14 @@ fn rasteriser(sink: &mut impl Sink, generation: Generation, exports: &Exports) {
     );
     sink.register(0xa206, ".pa_cl_vte_cntl", &[("", 0, Flags(0x3f, VIEWPORT)), (".vtx_w0_fmt", 10, Flag(true))]);
     sink.register(0xa2f9, ".pa_su_vtx_cntl", &snapping);
-    sink.register(0xa2ad, "", &[(".vgt_reuse_off", 0, Flag(exports.viewport))]);
 }
 
-fn attribute(parameter: &Parameter, ordered: bool) -> [Field; 4] {
+fn attribute(parameter: &Parameter, ordered: bool, generation: Generation) -> [Field; 5] {
     /// Asks for the default value, or with flat shading for each vertex's own.
     const SPECIAL: u32 = 32;
     let (offset, flat) = match parameter.source {
         ParameterSource::Export(number) if parameter.per_vertex => (u32::from(number) | SPECIAL, true),
-        ParameterSource::Export(number) => (number.into(), parameter.flat),
+        ParameterSource::Export(number) => (number.into(), parameter.flat && !parameter.per_primitive),
         ParameterSource::Zero | ParameterSource::PointCoord => (SPECIAL, false),
     };
     let sprite = parameter.source == ParameterSource::PointCoord;
@@ -259,11 +310,12 @@ fn attribute(parameter: &Parameter, ordered: bool) -> [Field; 4] {
         (".offset", 0, Number(offset)),
         (".flat_shade", 10, Flag(flat)),
         (".rotate_pc_ptr", 11, Flag(ordered && parameter.per_vertex)),
+        (".prim_attr", 12, Flag(parameter.per_primitive && generation >= Generation::Gfx11)),
         (".pt_sprite_tex", 17, Flag(sprite)),
     ]
 }
 
-fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
+fn pixel(sink: &mut impl Sink, generation: Generation, launch: &PixelLaunch, wave: WaveSize) {
     const SPRITE: &[&str] = &["Zero", "One", "S", "T"];
     const COVERAGE: &[&str] = &["InputCoverage", "InputInnerCoverage", "InputDepthCoverage"];
     let modes = launch.modes;
@@ -282,8 +334,13 @@ fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
         (".conservative_z_export", 13, Number(modes.depth as u32)),
         (".pre_shader_depth_coverage_enable", 23, Flag(modes.post_depth_coverage)),
     ];
+    // Gfx10.3 counts the attributes of primitives apart. Later, each says what it is.
+    let apart =
+        launch.parameters.iter().filter(|parameter| parameter.per_primitive && generation < Generation::Gfx11).count()
+            as u32;
     let control = [
-        (".num_interps", 0, Number(launch.parameters.len() as u32)),
+        (".num_interps", 0, Number(launch.parameters.len() as u32 - apart)),
+        ("", 9, Unnamed(apart)),
         // Else a wave that covers all its samples gets no centroid weights.
         (".bc_optimize_disable", 14, Flag(true)),
         ("", 15, Unnamed((wave == WaveSize::Wave32).into())),
@@ -316,7 +373,7 @@ fn pixel(sink: &mut impl Sink, launch: &PixelLaunch, wave: WaveSize) {
     sink.array(
         0xa191,
         ".spi_ps_input_cntl",
-        launch.parameters.iter().map(|parameter| attribute(parameter, launch.ordered_vertices)),
+        launch.parameters.iter().map(|parameter| attribute(parameter, launch.ordered_vertices, generation)),
     );
     if launch.parameters.iter().any(|parameter| parameter.source == ParameterSource::PointCoord) {
         sink.register(0xa1b5, ".spi_interp_control", &sprite);

@@ -8,7 +8,7 @@ mod named;
 mod packed;
 
 use gcnc_isa::{Generation, Target};
-use gcnc_pipeline::{Stage, UserData};
+use gcnc_pipeline::{Stage, UserData, bits, parameter_number};
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -62,8 +62,9 @@ fn metadata(generation: Generation, shaders: &[HardwareShader], hashes: &[u128])
     let mut out = Message::new();
     out.map(|out| {
         out.key("amdpal.version").numbers(&[2 + u32::from(names_fields), 6]);
+        print_formats(out, shaders);
         out.key("amdpal.pipelines").array(1).map(|out| {
-            summary(out, generation, shaders);
+            summary(out, shaders);
             out.key(".shaders").map(|out| api_shaders(out, shaders, hashes));
             out.key(".hardware_stages").map(|out| {
                 for shader in shaders {
@@ -83,14 +84,41 @@ fn metadata(generation: Generation, shaders: &[HardwareShader], hashes: &[u128])
     out
 }
 
+fn print_formats(out: &mut Message, shaders: &[HardwareShader]) {
+    let mut formats: Vec<_> = shaders.iter().flat_map(|shader| &shader.formats).collect();
+    if formats.is_empty() {
+        return;
+    }
+    formats.sort_by_key(|format| format.id);
+    formats.dedup();
+    out.key("amdpal.format_strings").map(|out| {
+        out.key(".version").number(1u32).key(".user_data_offset").number(shaders[0].print_entry);
+        out.key(".strings").array(formats.len());
+        for format in formats {
+            out.map(|out| {
+                out.key(".index").number(format.id).key(".string").text(&format.text);
+                out.key(".argument_count").number(format.wide.len() as u64);
+                out.key(".64bit_arguments").array(format.wide.len().div_ceil(64));
+                for flags in format.wide.chunks(64) {
+                    out.number(flags.iter().rev().fold(0, |later, &wide| later << 1 | u64::from(wide)));
+                }
+            });
+        }
+    });
+}
+
 fn write_hash(out: &mut Message, hash: u128) {
     out.array(2).number(hash as u64).number((hash >> 64) as u64);
 }
 
-fn summary(out: &mut Message, generation: Generation, shaders: &[HardwareShader]) {
+fn summary(out: &mut Message, shaders: &[HardwareShader]) {
     let has = |stage| shaders.iter().any(|shader| shader.stages.contains(&stage));
-    let kind = match (generation > Generation::Gfx9, has(Stage::Evaluation), has(Stage::Geometry)) {
+    let ngg =
+        |shader: &HardwareShader| matches!(shader.launch, Launch::Geometry(_)) && shader.launch.exports().is_some();
+    let kind = match (shaders.iter().any(ngg), has(Stage::Evaluation), has(Stage::Geometry)) {
         _ if has(Stage::Compute) => "Cs",
+        _ if has(Stage::Task) => "TaskMesh",
+        _ if has(Stage::Mesh) => "Mesh",
         (true, false, _) => "Ngg",
         (true, true, _) => "NggTess",
         (false, false, false) => "VsPs",
@@ -124,10 +152,14 @@ fn summary(out: &mut Message, generation: Generation, shaders: &[HardwareShader]
             _ => {}
         }
         let Some(exports) = shader.launch.exports() else { continue };
-        out.key(".uses_viewport_array_index").flag(exports.viewport);
+        out.key(".uses_viewport_array_index").flag(exports.viewport || exports.primitive.viewport);
+        if let Some(stream_out) = exports.stream_out {
+            out.key(".streamout_vertex_strides").numbers(&stream_out.strides.map(|bytes| bytes / 4));
+        }
         if exports.locations != 0 {
             out.key(".preraster_output_semantic").array(exports.locations.count_ones() as usize);
-            for (location, index) in (0..64u8).filter(|location| exports.locations >> location & 1 != 0).zip(0u8..) {
+            for location in bits(exports.locations) {
+                let index = parameter_number(exports.locations, exports.primitive.locations, location);
                 out.map(|out| _ = out.key(".semantic").number(location).key(".index").number(index));
             }
         }
@@ -139,7 +171,8 @@ fn api_shaders(out: &mut Message, shaders: &[HardwareShader], hashes: &[u128]) {
         // A copy shader has no stage of its own, and belongs to the geometry shader before it.
         let copy = shaders.get(index + 1).filter(|next| next.stages.is_empty());
         for &stage in &shader.stages {
-            let key = [".vertex", ".hull", ".domain", ".geometry", ".pixel", ".compute"][stage as usize];
+            let key =
+                [".vertex", ".hull", ".domain", ".geometry", ".task", ".mesh", ".pixel", ".compute"][stage as usize];
             let copy = copy.filter(|_| stage == Stage::Geometry);
             out.key(key).map(|out| {
                 write_hash(out.key(".api_shader_hash"), hashes[index]);

@@ -67,13 +67,15 @@ pub fn hardware_stage(out: &mut Message, shader: &HardwareShader) {
 }
 
 pub fn registers(out: &mut Message, generation: Generation, shaders: &[HardwareShader]) {
-    if let [HardwareShader { launch: Launch::Compute(launch), .. }] = shaders {
+    if let [HardwareShader { launch: Launch::Compute(launch), .. }, later @ ..] = shaders {
         out.key(".compute_registers").map(|out| {
             let keys = [".tgid_x_en", ".tgid_y_en", ".tgid_z_en"];
             keys.into_iter().zip(launch.workgroup_ids).for_each(|(key, on)| _ = out.key(key).flag(on));
             out.key(".tg_size_en").flag(false).key(".tidig_comp_cnt").number(launch.last_local_id);
         });
-        return;
+        if later.is_empty() {
+            return;
+        }
     }
     out.key(".graphics_registers").map(|out| {
         for shader in shaders {

@@ -90,7 +90,12 @@ fn program(out: &mut Message, generation: Generation, shader: &HardwareShader) {
                 graphics(ordered << 25 | launch.last_primitive_input << 29, second),
             )
         }
-        Launch::Vertex(launch) => (0x2c4a, 0x2c4c, graphics(launch.last_input << 24 | ordered << 27, patches << 7)),
+        Launch::Vertex(launch) => {
+            // SO_EN, and a bit for each buffer whose offset a wave gets.
+            let stream_out =
+                launch.exports.stream_out.map_or(0, |set| set.buffers.into_iter().fold(16, |all, one| all | one));
+            (0x2c4a, 0x2c4c, graphics(launch.last_input << 24 | ordered << 27, patches << 7 | stream_out << 8))
+        }
         Launch::Pixel(launch) => {
             (0x2c0a, 0x2c0c, graphics(ordered << 25 | u32::from(launch.provoking_vertices) << 27, 0))
         }

@@ -17,6 +17,7 @@ impl Attribute for AffectedByBarrier {
         let shared = match (inst.op, Location::of(function, site.value)) {
             (Op::Call, _) => !solver.ask::<Effects>(Site::of_function(inst.imm as u32)).is_read_none(),
             (Op::Barrier | Op::Fence, _) => false,
+            (Op::LoadOutput, _) => true,
             (_, Some(at)) => !at.access.invariant && !solver.ask::<ThreadLocal>(site).0,
             (_, None) => Region::Buffers.is_ordered_by(function, site.value),
         };

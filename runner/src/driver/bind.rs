@@ -26,12 +26,15 @@ fn overwrite(table: &mut [Byte], offset: usize, bytes: impl IntoIterator<Item = 
     table.iter_mut().skip(offset).zip(bytes).for_each(|(place, byte)| *place = byte);
 }
 
+/// Some user data, and its dwords from the lowest bits up.
+pub(super) type Special = (UserData, u128);
+
 /// All that a job gives its shaders.
 pub(super) struct Bound<'a> {
     pub bindings: &'a [Binding],
     pub push_constants: &'a [u8],
     /// The values of the user data that only a dispatch or only a draw has.
-    pub specials: Vec<(UserData, u64)>,
+    pub specials: Vec<Special>,
     /// The sample locations of a draw.
     pub samples: &'a [[u8; 2]],
 }
@@ -43,8 +46,8 @@ impl Upload<'_> {
         let rings = Rings::allocate(pipeline, &mut self.memory);
         let entries = self.entries(layout, &bound)?;
         let mut specials = bound.specials;
-        specials.push((UserData::GlobalTable, self.global_table(&rings, bound.samples)));
-        specials.push((UserData::SpillTable, self.memory.allocate(entries.iter().copied())));
+        specials.push((UserData::GlobalTable, self.global_table(&rings, bound.samples).into()));
+        specials.push((UserData::SpillTable, self.memory.allocate(entries.iter().copied()).into()));
         let entry = |entry: u32| {
             let bytes = entries[4 * entry as usize..][..4].iter();
             // Only the last dword of the push constants can be partly given.
@@ -129,14 +132,22 @@ impl Upload<'_> {
                     .to_vec()
             }
             (DescriptorType::CombinedImageSampler, Resource::Combined(image, sampler)) => {
-                [&self.image_descriptor(image)?[..], &descriptor::sampler(sampler, generation)].concat()
+                [&self.image_descriptor(image)?[..], &sampler.words(generation)].concat()
             }
             (
                 DescriptorType::Image | DescriptorType::CombinedImageSampler,
                 Resource::Image(image) | Resource::Combined(image, _),
             ) => self.image_descriptor(image)?.to_vec(),
+            (DescriptorType::Image, Resource::Planes(planes)) => {
+                planes.iter().map(|plane| self.image_descriptor(plane)).collect::<Result<Vec<_>, _>>()?.concat()
+            }
+            (DescriptorType::Image | DescriptorType::CombinedImageSampler, Resource::Compressed(image, _)) => {
+                self.image_descriptor(image)?.to_vec()
+            }
+            (DescriptorType::Fmask, Resource::Compressed(_, mask)) => self.image_descriptor(mask)?.to_vec(),
+            (DescriptorType::Fmask, Resource::Image(_) | Resource::Combined(..)) => vec![0; 8],
             (DescriptorType::Sampler, Resource::Sampler(sampler) | Resource::Combined(_, sampler)) => {
-                descriptor::sampler(sampler, generation).to_vec()
+                sampler.words(generation).to_vec()
             }
             _ => return Err(Error::Invalid("the shader declares another type of descriptor".into())),
         };
@@ -168,6 +179,8 @@ impl Upload<'_> {
             (GlobalEntry::TessellationFactors as usize, whole(&rings.factors)),
             (GlobalEntry::OffChipPatches as usize, whole(&rings.patches)),
             (GlobalEntry::SamplePositions as usize, positions),
+            (GlobalEntry::TaskPayloads as usize, whole(&rings.payloads)),
+            (GlobalEntry::TaskDraws as usize, whole(&rings.draws)),
         ];
         if generation >= Generation::Gfx11 {
             let format =

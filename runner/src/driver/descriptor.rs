@@ -122,7 +122,14 @@ pub(super) fn image(image: &Image, surface: &Surface, format: u32, generation: G
     }
 }
 
-pub(super) fn sampler(sampler: &Sampler, generation: Generation) -> [u32; 4] {
+impl Sampler {
+    /// Its descriptor, as a layout holds an immutable one.
+    pub fn words(&self, generation: Generation) -> [u32; 4] {
+        sampler(self, generation)
+    }
+}
+
+fn sampler(sampler: &Sampler, generation: Generation) -> [u32; 4] {
     let mut words = Words([0; 4]);
     for (axis, mode) in (0..).zip(sampler.address_modes) {
         let code: u32 = match mode {

@@ -1,13 +1,14 @@
 //! Turns a draw into pipeline state for the compiler, and fixed-function state for the emulator.
 
-use gcnc_emulator::{ColorTarget, Level};
+use gcnc_emulator::{ColorTarget, FeedbackBuffer, Level, Rings};
 use gcnc_pipeline as compiled;
 use gcnc_pipeline::{InputRate, State, UserData};
 
+use super::bind::Special;
 use super::descriptor::{Bounds, Buffer};
 use super::format::{Aspect, PackedFormat};
 use super::upload::Upload;
-use super::{BlendFactor, ColorAttachment, Draw, Error, Image, Topology};
+use super::{BlendFactor, ColorAttachment, Draw, Error, FrontFace, Image, PolygonMode, Topology, Viewport};
 
 /// More vertices than this, over all instances, would take the emulator hours.
 const MOST_VERTICES: u64 = 1 << 24;
@@ -54,6 +55,21 @@ impl Draw {
             _ => compiled::Topology::Triangles,
         };
         Ok(state)
+    }
+
+    /// PAL's copy of the registers that a primitive shader culls by, with one viewport.
+    fn culling_data(&self) -> [u32; 145] {
+        const ZERO_TO_ONE_DEPTH: u32 = 1 << 19;
+        const NO_DEPTH_CLIP: u32 = 3 << 26;
+        let (mut data, state, viewport) =
+            ([0; _], self.rasterization, self.viewport.unwrap_or(Viewport::whole(self.size)));
+        data[4] = ZERO_TO_ONE_DEPTH | if state.depth_clamp { NO_DEPTH_CLIP } else { 0 };
+        let (clockwise, outlined) = (state.front_face == FrontFace::Clockwise, state.polygon_mode != PolygonMode::Fill);
+        data[7] = state.cull as u32 | u32::from(clockwise) << 2 | u32::from(outlined) << 3;
+        let axes = [0, 1].map(|axis| [viewport.size[axis] / 2.0, viewport.origin[axis] + viewport.size[axis] / 2.0]);
+        let scaled = axes.as_flattened().iter().map(|pixels| (pixels * self.multisample.samples as f32).to_bits());
+        data[13..].iter_mut().zip(scaled).for_each(|(word, bits)| *word = bits);
+        data
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
@@ -108,7 +124,7 @@ impl Upload<'_> {
     }
 
     /// The user data that only a draw has.
-    pub fn draw_data(&mut self, job: &Draw) -> Result<Vec<(UserData, u64)>, Error> {
+    pub fn draw_data(&mut self, job: &Draw) -> Result<Vec<Special>, Error> {
         let mut table = Vec::new();
         for (binding, buffer) in (0..).zip(&job.vertex_buffers) {
             let (address, size) = self.range(&buffer.range)?;
@@ -128,11 +144,14 @@ impl Upload<'_> {
         }
         let base_vertex = job.indices.map_or(job.vertices.start, |indices| indices.vertex_offset as u32);
         Ok(vec![
-            (UserData::VertexBuffers, self.memory.allocate_words(&table)),
+            (UserData::VertexBuffers, self.memory.allocate_words(&table).into()),
             (UserData::BaseVertex, base_vertex.into()),
             (UserData::BaseInstance, job.instances.start.into()),
             (UserData::DrawIndex, 0),
             (UserData::ViewIndex, 0),
+            (UserData::MeshCounts, job.groups.iter().rev().fold(0, |later, &count| later << 32 | u128::from(count))),
+            (UserData::TaskIndex, Rings::FIRST_TASK.into()),
+            (UserData::CullingData, self.memory.allocate_words(&job.culling_data()).into()),
         ])
     }
 
@@ -148,7 +167,11 @@ impl Upload<'_> {
     pub fn fixed_function<'a>(&mut self, job: &Draw, indices: &'a [u32]) -> Result<gcnc_emulator::Draw<'a>, Error> {
         let mut draw = gcnc_emulator::Draw::new(job.topology, indices, job.size);
         draw.restart = job.indices.is_some_and(|indices| indices.restart);
-        draw.instances = job.instances.len() as u32;
+        (draw.instances, draw.groups) = (job.instances.len() as u32, job.groups);
+        for (buffer, binding) in draw.feedback.iter_mut().zip(&job.feedback) {
+            let Some(binding) = binding else { continue };
+            *buffer = FeedbackBuffer { offset: binding.filled / 4, size: self.range(&binding.range)?.1 / 4 };
+        }
         draw.viewport = job.viewport.unwrap_or(draw.viewport);
         (draw.rasterization, draw.multisample, draw.depth_stencil) =
             (job.rasterization, job.multisample, job.depth_stencil);

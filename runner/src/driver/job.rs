@@ -198,6 +198,10 @@ pub enum Resource {
     Sampler(Sampler),
     /// A combined image and sampler.
     Combined(Image, Sampler),
+    /// The planes of an image whose immutable sampler has a YCbCr conversion.
+    Planes(Vec<Image>),
+    /// A multisampled image, and its FMASK as an image of unsigned integers.
+    Compressed(Image, Box<Image>),
 }
 
 /// One binding of a descriptor set.
@@ -259,6 +263,15 @@ pub struct Indices {
     pub restart: bool,
 }
 
+/// A buffer of transform feedback.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FeedbackBinding {
+    /// What is bound.
+    pub range: BufferRange,
+    /// The bytes of it that earlier draws have filled.
+    pub filled: u32,
+}
+
 /// A colour attachment, which is loaded before the draw and stored after it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ColorAttachment {
@@ -300,6 +313,10 @@ pub struct Draw {
     pub vertices: Range<u32>,
     /// The instances to draw.
     pub instances: Range<u32>,
+    /// With a mesh shader, in place of those: its workgroups along each axis, or the task shader's.
+    pub groups: [u32; 3],
+    /// The buffers of transform feedback.
+    pub feedback: [Option<FeedbackBinding>; 4],
     /// How vertices form primitives.
     pub topology: Topology,
     /// The vertices in each patch of [`Topology::PatchList`].

@@ -3,6 +3,7 @@
 mod bind;
 mod descriptor;
 mod draw;
+mod feedback;
 mod format;
 mod job;
 mod transfer;
@@ -11,6 +12,7 @@ mod upload;
 pub use gcnc_emulator::Counts;
 pub use gcnc_emulator::state::*;
 use gcnc_emulator::{Launch, LoadError, Memory, Pipeline};
+use gcnc_isa::Generation;
 use gcnc_pipeline::{Layout, Robustness, State, UserData};
 
 use bind::Bound;
@@ -126,7 +128,7 @@ impl Device {
     /// Runs a dispatch with a pipeline that takes the place of its shader.
     pub fn dispatch_with(&mut self, job: &Dispatch, prepared: Prepared) -> Result<(), Error> {
         let mut upload = Upload::new(&mut self.buffers, prepared.pipeline.target.generation);
-        let specials = vec![(UserData::WorkgroupCounts, upload.memory.allocate_words(&job.groups))];
+        let specials = vec![(UserData::WorkgroupCounts, upload.memory.allocate_words(&job.groups).into())];
         let bound = Bound { bindings: &job.bindings, push_constants: &job.push_constants, specials, samples: &[] };
         let launch = upload.launch(prepared, bound, self.seed)?;
         gcnc_emulator::dispatch(prepared.pipeline, &launch, job.groups, &mut upload.memory)?;
@@ -146,11 +148,16 @@ impl Device {
         let resolves = || job.colors.iter().filter_map(|color| Some((&color.image, color.resolve.as_ref()?)));
         resolves().try_for_each(|(from, to)| self.resolvable(from, to).map(drop))?;
         let mut upload = Upload::new(&mut self.buffers, prepared.pipeline.target.generation);
-        let (specials, samples) = (upload.draw_data(job)?, job.multisample.locations());
+        let (mut specials, samples) = (upload.draw_data(job)?, job.multisample.locations());
+        let feedback @ [_, (_, control)] = upload.feedback_data(job, prepared.pipeline)?;
+        specials.extend(feedback);
         let bound = Bound { bindings: &job.bindings, push_constants: &job.push_constants, specials, samples };
         let (launch, indices) = (upload.launch(prepared, bound, self.seed)?, upload.indices(job)?);
         let draw = upload.fixed_function(job, &indices)?;
-        let counts = gcnc_emulator::draw(prepared.pipeline, &launch, &draw, &mut upload.memory)?;
+        let mut counts = gcnc_emulator::draw(prepared.pipeline, &launch, &draw, &mut upload.memory)?;
+        if upload.generation >= Generation::Gfx12 {
+            counts.feedback = upload.feedback_counts(control as u64);
+        }
         upload.read_back();
         resolves().try_for_each(|(from, to)| self.resolve(from, to))?;
         Ok(counts)

@@ -14,7 +14,7 @@ use crate::{Failure, files};
 #[derive(Subcommand)]
 pub enum Command {
     /// Compiles every shader in some folders to parts. Run it again to resume
-    Build(build::Arguments),
+    Build(Box<build::Arguments>),
     /// Adds the entries of some caches to one, and sorts it
     Merge {
         /// The caches to read

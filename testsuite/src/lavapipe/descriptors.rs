@@ -104,6 +104,9 @@ impl Batch<'_> {
                 unsafe { self.device.update_descriptor_sets(&[write.texel_buffer_view(&[view])], &[]) };
                 return Ok(());
             }
+            Resource::Planes(_) | Resource::Compressed(..) => {
+                return Err(super::Error::Unsupported("planes or an FMASK".into()));
+            }
             Resource::Image(image) => info.image_view(self.view(image, usage)?),
             Resource::Sampler(sampler) => info.sampler(self.sampler(sampler)?),
             Resource::Combined(image, sampler) => {

@@ -1,7 +1,7 @@
 //! Draws, each in a render pass of its own.
 
 use ash::vk;
-use gcnc_runner::driver::{BlendEquation, ColorAttachment, Draw, Image, StencilFace, Viewport};
+use gcnc_runner::driver::{BlendEquation, ColorAttachment, Draw, FeedbackBinding, Image, StencilFace, Viewport};
 
 use super::resources::{format, is_transient};
 use super::{Batch, Error, Lavapipe, Result};
@@ -41,11 +41,29 @@ impl Lavapipe {
             unsafe {
                 device.cmd_begin_render_pass(commands, &begin.clear_values(&zeros), vk::SubpassContents::INLINE);
                 device.cmd_bind_pipeline(commands, point, pipeline);
-                batch.record_draw(job);
+                self.with_feedback(batch, job, || batch.record_draw(job));
                 device.cmd_end_render_pass(commands);
             }
             Ok(())
         })
+    }
+
+    /// Records a draw with the job's buffers of transform feedback, if it has any.
+    fn with_feedback(&self, batch: &Batch, job: &Draw, draw: impl FnOnce()) {
+        if job.feedback == [None; 4] {
+            return draw();
+        }
+        let (calls, commands) = (self.feedback.fp(), batch.commands);
+        for (number, FeedbackBinding { range, filled }) in
+            (0..).zip(job.feedback).filter_map(|(number, bound)| Some((number, bound?)))
+        {
+            let (buffer, offset) = (batch.buffers[range.buffer.0].0, range.offset + u64::from(filled));
+            let size = range.size.map_or(vk::WHOLE_SIZE, |size| size - u64::from(filled));
+            unsafe { (calls.cmd_bind_transform_feedback_buffers_ext)(commands, number, 1, &buffer, &offset, &size) };
+        }
+        unsafe { (calls.cmd_begin_transform_feedback_ext)(commands, 0, 0, std::ptr::null(), std::ptr::null()) };
+        draw();
+        unsafe { (calls.cmd_end_transform_feedback_ext)(commands, 0, 0, std::ptr::null(), std::ptr::null()) };
     }
 }
 

@@ -12,6 +12,7 @@ mod worker;
 
 use std::ffi::CString;
 
+use ash::ext::transform_feedback;
 use ash::vk;
 use gcnc_runner::driver::{Dispatch, Shader};
 
@@ -38,6 +39,7 @@ type Result<T> = std::result::Result<T, Error>;
 pub struct Lavapipe {
     _library: ash::Entry,
     device: ash::Device,
+    feedback: transform_feedback::Device,
     queue: vk::Queue,
     /// The number of lanes in its subgroups.
     pub subgroup_size: u32,
@@ -78,17 +80,23 @@ impl Lavapipe {
         });
         let (physical, subgroup_size) = found.ok_or(Error::Missing)?;
         let mut one = vk::PhysicalDeviceVulkan11Features::default();
+        let mut feedback = vk::PhysicalDeviceTransformFeedbackFeaturesEXT::default();
         let (mut two, mut three) =
             (vk::PhysicalDeviceVulkan12Features::default(), vk::PhysicalDeviceVulkan13Features::default());
-        let mut features =
-            vk::PhysicalDeviceFeatures2::default().push_next(&mut one).push_next(&mut two).push_next(&mut three);
+        let mut features = vk::PhysicalDeviceFeatures2::default()
+            .push_next(&mut feedback)
+            .push_next(&mut one)
+            .push_next(&mut two)
+            .push_next(&mut three);
         unsafe { instance.get_physical_device_features2(physical, &mut features) };
         features.features.robust_buffer_access = vk::FALSE;
         let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
         let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).push_next(&mut features);
-        let device = unsafe { instance.create_device(physical, &info, None) }?;
+        let extensions = [transform_feedback::NAME.as_ptr()];
+        let device = unsafe { instance.create_device(physical, &info.enabled_extension_names(&extensions), None) }?;
+        let feedback = transform_feedback::Device::new(&instance, &device);
         let queue = unsafe { device.get_device_queue(0, 0) };
-        Ok(Lavapipe { _library: library, device, queue, subgroup_size })
+        Ok(Lavapipe { _library: library, device, feedback, queue, subgroup_size })
     }
 
     /// Runs work on `buffers`, which its buffer IDs index.

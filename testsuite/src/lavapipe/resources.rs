@@ -52,7 +52,9 @@ impl Batch<'_> {
 
     pub(super) fn upload(&mut self, bytes: &[u8]) -> Result<()> {
         let every_core_usage = vk::BufferUsageFlags::from_raw(0x1ff);
-        let info = vk::BufferCreateInfo::default().size(bytes.len() as u64).usage(every_core_usage);
+        let info = vk::BufferCreateInfo::default()
+            .size(bytes.len() as u64)
+            .usage(every_core_usage | vk::BufferUsageFlags::TRANSFORM_FEEDBACK_BUFFER_EXT);
         let buffer = self.keep(unsafe { self.device.create_buffer(&info, None) }?, ash::Device::destroy_buffer);
         let memory = self.allocate(unsafe { self.device.get_buffer_memory_requirements(buffer) })?;
         unsafe {

@@ -143,6 +143,9 @@ pub fn make(modules: &[Vec<u32>], Recipe { attempt, style }: Recipe) -> Result<J
         let stage = match ExecutionModel::from_u32(reflection.model) {
             Some(ExecutionModel::GLCompute) => gcnc::state::Stage::Compute,
             Some(ExecutionModel::Vertex) => gcnc::state::Stage::Vertex,
+            Some(ExecutionModel::TessellationControl) => gcnc::state::Stage::Control,
+            Some(ExecutionModel::TessellationEvaluation) => gcnc::state::Stage::Evaluation,
+            Some(ExecutionModel::Geometry) => gcnc::state::Stage::Geometry,
             Some(ExecutionModel::Fragment) => gcnc::state::Stage::Fragment,
             model => return Err(format!("no inputs are made for the stage {model:?}")),
         };
@@ -153,10 +156,17 @@ pub fn make(modules: &[Vec<u32>], Recipe { attempt, style }: Recipe) -> Result<J
         [_] if let Some((groups, _)) = groups => {
             Work::Dispatch(Dispatch { shader: shaders.remove(0), bindings, push_constants, groups })
         }
-        [vertex, fragment] => {
-            Work::Draw(Box::new(Draw { shaders, bindings, push_constants, ..maker.draw(vertex, fragment)? }))
+        [vertex, between @ .., fragment] => {
+            let mut draw = Draw { shaders, bindings, push_constants, ..maker.draw(vertex, fragment)? };
+            // A patch comes with as many control points as it leaves with.
+            if let Some(control) =
+                between.iter().find(|shader| shader.model == ExecutionModel::TessellationControl as u32)
+            {
+                (draw.topology, draw.patch_control_points) = (Topology::PatchList, control.output_vertices);
+            }
+            Work::Draw(Box::new(draw))
         }
-        _ => return Err("a pipeline is a compute shader, or a vertex and a fragment shader".into()),
+        _ => return Err("a pipeline is a compute shader, or the shaders from a vertex to a fragment shader".into()),
     };
     Ok(Job { work, buffers: maker.buffers, outputs: maker.outputs })
 }

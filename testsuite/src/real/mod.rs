@@ -37,7 +37,7 @@ const LACKING: [Capability; 8] = [
 /// Which pipelines to run, and how.
 #[derive(Clone, Debug, clap::Args)]
 pub struct Settings {
-    /// Files with a pipeline a line: a compute shader, or a vertex and a fragment shader
+    /// Files with a pipeline a line: a compute shader, or the shaders from a vertex to a fragment shader
     #[arg(required = true)]
     pub lists: Vec<PathBuf>,
     /// Only the lines that contain this

@@ -272,7 +272,11 @@ fn geometry_shaders() {
         pipeline.set(&[(ES_VERTS_PER_SUBGRP, vertices), (GS_PRIMS_PER_SUBGRP, if is_ngg { 18 } else { 40 })]);
         if !is_ngg {
             pipeline.add(Vertex, &[]);
-            pipeline.set(&[(VS_EN, 2), (GSVS_RING_ITEMSIZE, 7 * 8)]);
+            pipeline.set(&[(VS_EN, 2)]);
+            pipeline.set(
+                &[GSVS_RING_OFFSET_1, GSVS_RING_OFFSET_2, GSVS_RING_OFFSET_3, GSVS_RING_ITEMSIZE]
+                    .map(|end| (end, 7 * 8)),
+            );
         }
         pipeline.exports(is_ngg, 1);
         pipeline.pixel(&[], 0x1002, &[FP16_ABGR]);

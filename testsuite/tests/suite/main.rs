@@ -2,5 +2,6 @@
 
 mod assembler;
 mod cases;
+mod feedback;
 mod interpreter;
 mod runs;

@@ -2,11 +2,11 @@
 
 use gcnc_isa::Opcode::*;
 use gcnc_isa::{Features, Flags, Scope};
-use gcnc_mir::attr::{Attribute, Export, FormatAccess, Pack, Packing, Ring, Space};
-use gcnc_mir::{Op, Value};
+use gcnc_mir::attr::{Attribute, Counter, Export, FormatAccess, Pack, Packing, Ring, Space};
+use gcnc_mir::{Op, Type, Value};
 
 use super::Selector;
-use crate::codegen::ir::{Alias, Arg};
+use crate::codegen::ir::{Alias, Arg, Bank};
 use crate::codegen::transfer::{Address, Transfer};
 
 impl Selector<'_> {
@@ -20,6 +20,8 @@ impl Selector<'_> {
             Op::Demote => self.demote(args.first().copied())?,
             Op::Export => self.export(Export::from(inst.imm), args),
             Op::RingStore => self.ring_store(Ring::from(inst.imm), args)?,
+            Op::Counter => return Some(self.counter(inst.imm.into(), args)),
+            Op::OrderedAdd => return Some(self.ordered_add(args)),
             Op::SendMessage => {
                 self.set_m0(args[0]);
                 self.emit(SSendmsg, &[], &[]).mods.imm = inst.imm as i32;
@@ -110,12 +112,34 @@ impl Selector<'_> {
         mods.flags.set(Flags::DONE, export.done);
     }
 
+    fn counter(&mut self, Counter { register, ordered, release }: Counter, args: &[Value]) -> Arg {
+        /// The bits that release the registers, and say that the wave is done with them.
+        const RELEASE_AND_DONE: u32 = 3 << 8;
+        if ordered {
+            self.set_m0(args[1]);
+        }
+        let (amount, result) = (self.vector(args[0]), self.program.fresh(Bank::Vector, if ordered { 1 } else { 2 }));
+        let inst = self.emit(if ordered { DsOrderedCount } else { DsAddGsRegRtn }, &[result.into()], &[amount]);
+        (inst.mods.imm, inst.pinned) = ((4 * register + if release { RELEASE_AND_DONE } else { 0 }) as i32, true);
+        result.slice(0, 1).into()
+    }
+
+    fn ordered_add(&mut self, args: &[Value]) -> Arg {
+        let (address, pair) = (self.address(Space::Global, &args[..1]), self.program.fresh(Bank::Vector, 2));
+        self.copy(pair, self.bits(args[1]));
+        let transfer =
+            Transfer { opcode: GlobalAtomicOrderedAddB64, address, alias: Alias::Coherent, target: self.target };
+        transfer.atomic(&mut self.program, pair, 2, true);
+        pair.into()
+    }
+
     fn ring_store(&mut self, ring: Ring, args: &[Value]) -> Option<()> {
         let (base, lane, data) = (self.scalar(args[0]), self.vector(args[1]), self.data(args[3]));
         let scalar = if self.function.constant(args[2]) == Some(0) { Arg::Const(0) } else { self.scalar(args[2]) };
         let address = Address { indexed: ring.indexed, scalar, ..Address::new(Space::Buffer, base, lane, ring.offset) };
         let opcodes = [BufferStoreDword, BufferStoreDwordx2, BufferStoreDwordx3, BufferStoreDwordx4];
         let (opcode, target) = (*opcodes.get(usize::from(data.regs()?.count) - 1)?, self.target);
+        let opcode = if self.function[args[3]].ty == Type::B8 { BufferStoreByte } else { opcode };
         let mods =
             &mut Transfer { opcode, address, alias: Alias::Coherent, target }.store(&mut self.program, data).mods;
         match target.supports(Features::CACHE_SCOPES) {

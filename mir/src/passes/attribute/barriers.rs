@@ -46,7 +46,7 @@ pub fn decide(solver: &mut Solver, changes: &mut Vec<(Site, Change)>) {
                 fenced |= function[value].imm & !fence::ACQUIRE;
                 points.push((value, at_barrier == Some(fenced)));
                 at_barrier = if op == Op::Barrier { Some(fenced) } else { at_barrier };
-            } else if (at.is_some() || op.effect() == Effect::Writes)
+            } else if (at.is_some() || op.effect() == Effect::Writes || op == Op::LoadOutput)
                 && solver.get::<AffectedByBarrier>(entry.at(value)).0
             {
                 (fenced, at_barrier) = (0, None);
