@@ -1,9 +1,9 @@
 //! MIR text in the place of a SPIR-V module.
 
 use gcnc_frontend::LineMap;
-use gcnc_mir::attr::{Descriptor, DescriptorKind};
+use gcnc_mir::attr::{self, Descriptor, DescriptorKind, ImageAction, Varying};
 use gcnc_mir::{Function, Module, Op, Value};
-use gcnc_pipeline::{Binding, DescriptorType, Interface, SourceFile, Stage};
+use gcnc_pipeline::{Binding, DescriptorType, Interface, SourceFile, Stage, location};
 
 use crate::{Error, Shader};
 
@@ -22,12 +22,46 @@ impl std::hash::Hash for MirInput {
     }
 }
 
-/// Whether only lowering can know the operands or the immediate that the operation needs.
-fn is_lowered(op: Op) -> bool {
+/// What lowering relies on besides what the verifier checks, since the front end makes sure of it.
+fn interface_fault(interface: &Interface) -> Option<&'static str> {
+    let modes = interface.geometry;
+    let mut locations = interface.inputs.iter().chain(&interface.outputs);
+    match interface.stage {
+        Stage::Compute if interface.workgroup_size.contains(&0) => {
+            Some("MIR needs a line `workgroup X Y Z`, or a line such as `interface stage \"Fragment\"`")
+        }
+        Stage::Geometry if !(1..=6).contains(&modes.input_vertices) || modes.invocations == 0 => {
+            Some("a geometry shader needs `interface geometry`, with 1 to 6 input vertices and an invocation")
+        }
+        _ => {
+            locations.any(|at| at.location >= location::COUNT || at.dwords > 4).then_some("a location is out of range")
+        }
+    }
+}
+
+/// The same for an instruction. `stores_count` says whether outputs that are stored there reach the next stage.
+fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> Option<&'static str> {
     use Op::*;
-    matches!(op, Symbol | ScalarArg | VectorArg | ProgramCounter | FirstLanes | Interp | InterpFlat | Export)
-        || matches!(op, SendMessage | Mimg | MimgWrite | RingStore | HandOver)
-        || matches!(op, FormatLoad | VertexLoad | FormatStore | FormatAtomic)
+    let (inst, args) = (&function[value], function.args(value));
+    match inst.op {
+        Symbol | ScalarArg | VectorArg | ProgramCounter | FirstLanes | Interp | InterpFlat | Export | SendMessage
+        | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad | FormatStore | FormatAtomic => {
+            Some("comes from lowering, and a compile takes MIR from before it")
+        }
+        LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
+        StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
+        Image | ImageWrite => {
+            let action = attr::Image::from(inst.imm).action;
+            let (writes, least) = match action {
+                ImageAction::Store | ImageAction::Atomic => (true, 3),
+                ImageAction::Sample | ImageAction::Gather | ImageAction::Lod => (false, 3),
+                _ => (false, 1 + usize::from(action == ImageAction::Load)),
+            };
+            let fits = writes == (inst.op == ImageWrite) && args.len() >= least && function[args[0]].ty.dwords() >= 4;
+            (!fits).then_some("does not have the operands of its action")
+        }
+        _ => None,
+    }
 }
 
 impl MirInput {
@@ -47,27 +81,30 @@ impl MirInput {
             .map_err(|error| at_line(error.line as u32, &error.cause))?;
         let mut interface = self.interface.clone();
         interface.workgroup_size = module.workgroup_size;
-        if interface.stage == Stage::Compute && module.workgroup_size.contains(&0) {
-            return Err(Error::invalid("MIR needs a line `workgroup X Y Z`, or a line `interface stage \"Fragment\"`"));
+        if let Some(fault) = interface_fault(&interface) {
+            return Err(Error::invalid(fault));
         }
-        for (function, value) in module.functions.iter().flat_map(|code| code.values().map(move |value| (code, value)))
+        for (function, block) in module.functions.iter().flat_map(|code| code.blocks().map(move |block| (code, block)))
         {
-            let inst = &function[value];
-            if is_lowered(inst.op) {
-                let cause = format!("`{}` comes from lowering, and a compile takes MIR from before it", inst.op.name());
-                return Err(at_line(inst.place.wrapping_sub(offset), &cause));
+            let data = &function[block];
+            let stores_count = std::ptr::eq(function, module.entry()) && data.succs.is_empty()
+                || data.values().any(|value| function[value].op == Op::EmitVertex);
+            for value in data.values() {
+                let undeclared = || "has an index that is no constant, so an `interface` line must give the size";
+                let fault = instruction_fault(function, value, stores_count)
+                    .or_else(|| self.declare(function, value, &mut interface).is_none().then(undeclared));
+                if let (Some(fault), inst) = (fault, &function[value]) {
+                    return Err(at_line(
+                        inst.place.wrapping_sub(offset),
+                        &format_args!("`{}` {fault}", inst.op.name()),
+                    ));
+                }
             }
-            self.declare(function, value, &mut interface).ok_or_else(|| {
-                at_line(
-                    inst.place.wrapping_sub(offset),
-                    &"an index that is no constant needs an `interface` line for its size",
-                )
-            })?;
         }
         Ok((module, interface))
     }
 
-    /// Text that declares no bindings or no push constants gets those that it uses.
+    /// Text that declares no bindings or no push constants gets those that it uses, if their indices are constants.
     fn declare(&self, function: &Function, value: Value, interface: &mut Interface) -> Option<()> {
         let inst = &function[value];
         let after_operand = |size: u32| Some((function.constant(function.args(value)[0])? as u32).saturating_add(size));

@@ -81,8 +81,19 @@ fn printed_mir_compiles_to_the_same_file_as_its_shaders() {
     }
     folder.write("own.mir", MIR);
     assert_has(&folder.run("gcnc compile own.mir -S"), "buffer_store_dword");
-    folder.write("bad.mir", MIR.replace("function", "interface colour 3\nfunction"));
-    assert_has(&folder.expect(1, "gcnc compile bad.mir"), "line 4: unknown field `colour`");
+    let faults = [
+        ("function", "interface colour 3\nfunction", "line 4: unknown field `colour`"),
+        ("function", "interface stage \"Geometry\"\nfunction", "needs `interface geometry`"),
+        ("workgroup 64 1 1", "", "needs a line `workgroup X Y Z`"),
+        ("loadpush.32 4", "loadpush.32 %lane", "line 8: `loadpush` has an index that is no constant"),
+        ("store %buffer, 4, %lane", "storeoutput %lane", "line 14: `storeoutput` must be in"),
+        ("store %buffer, 8, %sum", "storeoutput %sum {location=60}", "no such location"),
+        ("store %buffer, 8, %sum", "imagewrite %buffer, %sum {action=Store}", "operands of its action"),
+    ];
+    for (old, new, message) in faults {
+        folder.write("bad.mir", MIR.replace(old, new));
+        assert_has(&folder.expect(1, "gcnc compile bad.mir"), message);
+    }
 }
 
 #[test]
