@@ -19,6 +19,8 @@ mod compiler;
 mod disassembly;
 mod dump;
 mod error;
+#[cfg(feature = "fossilize")]
+pub mod fossilize;
 mod linking;
 mod mir_input;
 mod occupancy;
@@ -42,6 +44,7 @@ pub use gcnc_pipeline::{self as state, Layout, Stage, State};
 
 pub use compiler::Compiler;
 pub use disassembly::disassemble;
+pub use dump::dump_folder_from_environment;
 pub use error::{Error, ErrorKind};
 pub use linking::Constants;
 pub use occupancy::{Limiter, Occupancy};

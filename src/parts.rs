@@ -16,6 +16,7 @@ pub struct Part {
 
 impl Part {
     pub(crate) fn new(code: gcnc_linker::Part) -> Part {
+        debug_assert!(code.is_sound(), "the part could not be read back");
         Part { code: Box::new(code), warnings: Vec::new() }
     }
 

@@ -61,7 +61,10 @@ impl Stored {
         match bytes.split_first()? {
             (&PART, rest) => gcnc_linker::Part::from_bytes(rest).map(|code| Stored::Part(Part::new(code))),
             (&GLUE, rest) => GlueCode::from_bytes(rest).map(Stored::Glue),
-            (&WHOLE, rest) => postcard::from_bytes(rest).ok().map(Stored::Whole),
+            (&WHOLE, rest) => {
+                let is_sound = |whole: &Whole| whole.shaders.iter().all(HardwareShader::is_sound);
+                postcard::from_bytes(rest).ok().filter(is_sound).map(Stored::Whole)
+            }
             _ => None,
         }
     }

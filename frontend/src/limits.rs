@@ -29,11 +29,18 @@ macro_rules! limits {
 limits! {
     WORDS "words in a module" = 1 << 24;
     IDS "ids" = 1 << 22;
+    IMPORTS "imported instruction sets" = 64;
+    MEMBER_DECORATIONS "decorations of members" = 1 << 22;
+    CONSTANTS "specialization constants" = 1 << 14;
     TYPE_DEPTH "levels in a type" = 64;
     SCALARS "scalars in a value" = 1 << 16;
+    PARTS "scalars and aggregates in a value" = 1 << 18;
     VARIABLE_BYTES "bytes of private or of workgroup variables" = 1 << 30;
     // As many as an access can tell apart.
     VARIABLES "variables in memory" = (1 << 20) - 1;
     CALL_DEPTH "nested calls" = 64;
-    WORK "instructions and scalars after inlining" = 1 << 24;
+    NESTING "nested branches and loops, after inlining" = 1023;
+    BLOCKS "blocks, after inlining" = 1 << 17;
+    WORK "SPIR-V instructions and scalars, after inlining" = 1 << 23;
+    INSTRUCTIONS "scalar operations, after inlining" = 1 << 21;
 }

@@ -70,6 +70,6 @@ impl GlueCode {
 
     /// The code that [`GlueCode::to_bytes`] gave these bytes for.
     pub fn from_bytes(bytes: &[u8]) -> Option<GlueCode> {
-        postcard::from_bytes(bytes).ok()
+        postcard::from_bytes(bytes).ok().filter(GlueCode::is_sound)
     }
 }

@@ -13,6 +13,7 @@ mod pal;
 mod part;
 mod read;
 mod shader;
+mod sound;
 
 pub use debug::{DebugReader, Frame, LineTable, has_lines};
 pub use glue::{Fetch, Glue, GlueCode};

@@ -77,10 +77,7 @@ impl Part {
 
     /// The part that [`Part::to_bytes`] gave these bytes for.
     pub fn from_bytes(bytes: &[u8]) -> Option<Part> {
-        let is_sound = |shader: &HardwareShader| shader.lines.iter().all(|lines| lines.is_sound(shader.code.len()));
-        postcard::from_bytes(bytes)
-            .ok()
-            .filter(|part: &Part| !part.shaders.is_empty() && part.shaders.iter().all(is_sound))
+        postcard::from_bytes(bytes).ok().filter(Part::is_sound)
     }
 
     /// A relocatable ELF file. Its code, metadata and relocations are there for tools; a note has the compact form.

@@ -194,6 +194,12 @@ impl Builder {
         Label(self.labels.len() as u32 - 1)
     }
 
+    /// Whether an edge to a label that is not started yet comes from outside the innermost open loop.
+    pub fn is_reached_from_outside(&self, label: Label) -> bool {
+        let first = self.labels[label.0 as usize].first();
+        first.zip(self.open_loops.last()).is_some_and(|(edge, &header)| edge.0 < header)
+    }
+
     /// How many edges go to a label that is not started yet.
     pub(crate) fn edge_count(&self, label: Label) -> usize {
         self.labels[label.0 as usize].len()
@@ -315,7 +321,7 @@ impl Builder {
         if self.open {
             self.close(Op::Return, results, &[]);
         }
-        self.complete_phis();
+        self.complete_phis(usize::MAX);
         crate::compact::compact(self.function, self.variables.phis)
     }
 }

@@ -145,8 +145,11 @@ impl Builder {
         preds.map(|index| self.value_after(variable, self.function[block].preds[index], depth)).collect()
     }
 
-    pub(crate) fn complete_phis(&mut self) {
-        while let Some((variable, block, phi)) = self.variables.incomplete.pop() {
+    /// Gives the phis of variables their operands, which makes more phis. It stops early past so many values.
+    pub fn complete_phis(&mut self, most_values: usize) {
+        while self.function.value_count() <= most_values
+            && let Some((variable, block, phi)) = self.variables.incomplete.pop()
+        {
             let args = self.incoming(variable, block, 0);
             self.function.redefine(phi, Op::Phi, &args, 0);
         }

@@ -84,7 +84,8 @@ impl Format {
             format.widths[..count].reverse();
             format.channels[..count].reverse();
         }
-        (count > 0 && packed | format.channel_bytes().is_some()).then_some(format)
+        let fills_a_word = matches!(format.widths.iter().map(|&width| u32::from(width)).sum(), 8 | 16 | 32);
+        (if packed { fills_a_word } else { format.channel_bytes().is_some() }).then_some(format)
     }
 
     /// The width of each field in bits.
@@ -150,7 +151,16 @@ mod tests {
 
     #[test]
     fn other_formats_are_refused() {
-        for name in ["D32_SFLOAT", "BC1_RGB_UNORM_BLOCK", "R8R8_UNORM", "R5G6B5_UNORM", "R_UINT", "_UINT", "R8"] {
+        for name in [
+            "D32_SFLOAT",
+            "BC1_RGB_UNORM_BLOCK",
+            "R8R8_UNORM",
+            "R5G6B5_UNORM",
+            "R_UINT",
+            "_UINT",
+            "R8",
+            "R3_UINT_PACK8",
+        ] {
             assert_eq!(Format::parse(name), None, "{name}");
         }
     }

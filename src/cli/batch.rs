@@ -148,8 +148,7 @@ pub fn compiler(cache: Option<&Path>, dumps: Option<PathBuf>) -> Result<Compiler
         let cache = Cache::open(path).or_else(|error| Cache::open_read_only(path).map_err(|_| error));
         compiler = compiler.with_cache(cache.map_err(crate::cache::at(path))?);
     }
-    let dumps = dumps.or_else(|| Some(std::env::var_os("GCNC_DUMP").filter(|folder| !folder.is_empty())?.into()));
-    Ok(dumps.into_iter().fold(compiler, Compiler::with_dumps))
+    Ok(dumps.or_else(gcnc::dump_folder_from_environment).into_iter().fold(compiler, Compiler::with_dumps))
 }
 
 /// So many threads, or one per core; none if there is to be only this one.

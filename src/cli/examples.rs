@@ -35,6 +35,10 @@ pub const CACHE: &str = "Examples:
   gcnc cache list parts.cache
   gcnc cache verify parts.cache";
 
+pub const REPLAY: &str = "Examples:
+  gcnc replay game.foz --target gfx1100 > figures.tsv
+  gcnc replay game.foz --target gfx1100 -o game.cache";
+
 pub const RUN: &str = "Examples:
   gcnc run gradient.amber --png gradient.png
   gcnc run gradient.amber --bisect";

@@ -18,6 +18,7 @@ mod list;
 mod machine;
 mod mir_text;
 mod opt;
+mod replay;
 mod run;
 mod stats;
 mod steps;
@@ -58,6 +59,9 @@ enum Command {
     /// Builds, merges and inspects caches of parts
     #[command(subcommand, after_help = examples::CACHE)]
     Cache(cache::Command),
+    /// Compiles the pipelines of Fossilize archives, for their figures or for a cache
+    #[command(after_help = examples::REPLAY)]
+    Replay(replay::Arguments),
     /// Runs Amber scripts on the emulator, and checks their expectations
     #[command(after_help = examples::RUN)]
     Run(run::Arguments),
@@ -140,6 +144,7 @@ fn execute(command: Command) -> Vec<Failure> {
         Command::Stats(arguments) => stats::run(&arguments).unwrap_or_else(|failure| vec![failure]),
         Command::Cache(command) => guarded("cache", || cache::run(&command)).unwrap_or_else(|failure| vec![failure]),
         Command::Link(arguments) => one("link", &|| link::run(&arguments)),
+        Command::Replay(arguments) => one("replay", &|| replay::run(&arguments)),
         Command::Run(arguments) => run::run(&arguments),
         Command::Disasm { elf } => one("disasm", &|| disassemble(&elf)),
         Command::Opt(arguments) => one("opt", &|| opt::run(&arguments)),

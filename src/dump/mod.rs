@@ -6,7 +6,7 @@ mod recipe;
 mod sections;
 
 use std::hash::Hash;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io, process, thread};
 
 use gcnc_linker::cache::Key;
@@ -22,6 +22,11 @@ pub enum Way<'a> {
     Linked,
     /// With the other half.
     Part(Option<&'a Part>),
+}
+
+/// The folder that `GCNC_DUMP` names, for [`crate::Compiler::with_dumps`]. Nothing else reads the environment.
+pub fn dump_folder_from_environment() -> Option<PathBuf> {
+    std::env::var_os("GCNC_DUMP").filter(|folder| !folder.is_empty()).map(PathBuf::from)
 }
 
 /// The error is a warning for the caller.

@@ -23,7 +23,21 @@ use gcnc_pipeline::{
 
 pub use format::format;
 
-use crate::{Error, ErrorKind, Layout, State};
+use crate::{Error, ErrorKind, Layout, Stage, State};
+
+/// A stage's `VkShaderStageFlagBits`.
+pub fn stage_flag(stage: Stage) -> u32 {
+    match stage {
+        Stage::Vertex => 0x1,
+        Stage::Control => 0x2,
+        Stage::Evaluation => 0x4,
+        Stage::Geometry => 0x8,
+        Stage::Fragment => 0x10,
+        Stage::Task => 0x40,
+        Stage::Mesh => 0x80,
+        _ => 0x20,
+    }
+}
 
 /// What blending does with a fragment's outputs: its four `VkBlendFactor`s, unless it is off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

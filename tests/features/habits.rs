@@ -77,10 +77,22 @@ fn the_examples_in_the_help_work() {
     folder.write("mesh.vert", include_str!("../../testsuite/pipelines/mesh.vert"));
     folder.write("lit.frag", include_str!("../../testsuite/pipelines/lit.frag"));
     folder.write("gradient.amber", include_str!("../../examples/gradient.amber"));
+    folder.write("game.foz", include_bytes!("archives/compressed.foz"));
     folder.write("pipelines.txt", "blur.comp\n");
-    for command in
-        ["", "compile", "stats", "explore", "link", "cache", "run", "disasm", "symbolize", "opt", "completions"]
-    {
+    for command in [
+        "",
+        "compile",
+        "stats",
+        "explore",
+        "link",
+        "cache",
+        "replay",
+        "run",
+        "disasm",
+        "symbolize",
+        "opt",
+        "completions",
+    ] {
         let help = folder.run(&format!("gcnc {command} --help"));
         for example in help.split_once("Examples:\n").unwrap().1.lines() {
             folder.run(example.trim().split("  ").next().unwrap());

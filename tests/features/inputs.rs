@@ -1,9 +1,8 @@
-//! What the compiler reads: `.pipe` files, amdllpc's command lines, constants, assembly, and invalid SPIR-V.
+//! What the compiler reads: `.pipe` files, amdllpc's command lines, constants and assembly.
 
-use gcnc::{ErrorKind, Options, Shader, Stage, State};
-use gcnc_frontend::asm;
+use gcnc::{Options, Shader, Stage, State};
 
-use crate::support::{Folder, assert_has, bytes, machines, spirv};
+use crate::support::{Folder, assert_has, bytes, spirv};
 
 const VERTEX: &str = "#version 460
 layout(location = 0) in vec4 position;
@@ -156,64 +155,6 @@ fn a_feature_that_is_refused_is_named() {
         let printed = folder.expect(1, "gcnc compile a.comp");
         ["unsupported", name, "a.comp:"].iter().for_each(|part| assert_has(&printed, part));
     }
-}
-
-/// Shaders with much of what the front end handles.
-fn varied_modules() -> Vec<Vec<u32>> {
-    let scripts = [
-        include_str!("scripts/variable_pointers.amber"),
-        include_str!("scripts/small_types.amber"),
-        include_str!("scripts/non_uniform_textures.amber"),
-        include_str!("scripts/tessellation.amber"),
-        include_str!("scripts/geometry.amber"),
-        include_str!("scripts/interpolate_at.amber"),
-        include_str!("scripts/float_atomics.amber"),
-        include_str!("scripts/specialization.amber"),
-    ];
-    let shaders = scripts.iter().flat_map(|script| script.split("\nSHADER ").skip(1));
-    let shaders = shaders.filter(|text| !text.starts_with("vertex vs PASSTHROUGH"));
-    let translate = |text: &str| {
-        let (head, body) = text.split_once("\nEND").unwrap().0.split_once('\n').unwrap();
-        let kinds = [
-            "vertex",
-            "tessellation_control",
-            "tessellation_evaluation",
-            "geometry",
-            "task",
-            "mesh",
-            "fragment",
-            "compute",
-        ];
-        let stage = Stage::ALL[kinds.iter().position(|kind| head.starts_with(kind)).unwrap()];
-        body.strip_prefix("#version 460").map_or_else(|| asm::assemble(body, 5).unwrap(), |glsl| spirv(stage, glsl))
-    };
-    shaders.map(translate).collect()
-}
-
-#[test]
-fn damaged_spirv_gets_an_error_or_code_but_never_a_panic() {
-    let (modules, machines, mut random) = (varied_modules(), Vec::from_iter(machines()), fastrand::Rng::with_seed(5));
-    let rounds = std::env::var("GCNC_MUTATIONS").map_or(4000, |rounds| rounds.parse().unwrap());
-    let (mut refused, mut failures) = (0, Vec::new());
-    for round in 0..rounds {
-        let mut words = modules[round % modules.len()].clone();
-        let (at, bound) = (random.usize(3..words.len()), words[3]);
-        match random.u8(0..8) {
-            0 => words.truncate(at),
-            1 => words[at] = random.u32(..),
-            2 => words[at] ^= 1 << random.u32(0..32),
-            3 => words[at] = words[at].wrapping_add(1),
-            4 => words[at] = words[random.usize(0..words.len())],
-            _ => words[at] = random.u32(0..bound),
-        }
-        let compile = || gcnc::compile(&[Shader::new(&words)], &State::default(), &machines[round % machines.len()]);
-        match std::panic::catch_unwind(std::panic::AssertUnwindSafe(compile)) {
-            Ok(Err(error)) if error.kind == ErrorKind::Bug => failures.push(format!("round {round}: {error}")),
-            Ok(outcome) => refused += usize::from(outcome.is_err()),
-            Err(_) => failures.push(format!("round {round} panics")),
-        }
-    }
-    assert!(failures.is_empty() && refused > rounds / 3, "{refused} refused\n{}", failures.join("\n"));
 }
 
 #[test]

@@ -27,6 +27,8 @@ enum Command {
     Audit(audit::Settings),
     /// Prints compile time by phase, the effect of each switch, and figures beside ACO's
     Bench(bench::Settings),
+    /// Prints how time and memory grow with a shader's size, with threads, and over many compiles
+    Scale(bench::scale::Settings),
     /// Answers the other commands' requests to lavapipe
     #[command(hide = true)]
     Worker,
@@ -50,6 +52,7 @@ fn run(command: Command) -> io::Result<bool> {
         Command::Real(settings) => return real::run(&settings),
         Command::Audit(settings) => return audit::run(&settings),
         Command::Bench(settings) => bench::run(&settings)?,
+        Command::Scale(settings) => return bench::scale::run(&settings),
         Command::Worker => lavapipe::serve(answer)?,
     }
     Ok(true)

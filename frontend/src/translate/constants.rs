@@ -6,6 +6,7 @@ use spirv::{BuiltIn, Decoration, Op};
 
 use super::module::stream;
 use super::{Inst, Result, Scalars, Translator};
+use crate::limits;
 
 /// The width and kind of the specialization constant with an ID, if the module has one. A boolean has one bit.
 pub fn constant_type(words: &[u32], id: u32) -> Option<(u32, Numeric)> {
@@ -49,7 +50,11 @@ impl<'a> Translator<'a> {
             .number
             .filter(|_| !matches!(inst.op, Constant | ConstantTrue | ConstantFalse))
         {
-            Some(id) => self.specialized(id, (ty, numeric), literal),
+            Some(id) => {
+                self.specialized += 1;
+                self.within(&limits::CONSTANTS, self.specialized)?;
+                self.specialized(id, (ty, numeric), literal)
+            }
             None => self.b.constant(ty, literal),
         };
         self.set(inst, &[value])
@@ -57,7 +62,7 @@ impl<'a> Translator<'a> {
 
     fn specialized(&mut self, id: u32, (ty, numeric): (Type, Numeric), default: u64) -> Value {
         let given = self.request.specialization.iter().find(|given| given.0 == id).map(|given| given.1);
-        let fixed = given.or((!self.request.symbolic || self.pinned.contains(&id)).then_some(default));
+        let fixed = given.or((!self.request.symbolic || self.pinned.binary_search(&id).is_ok()).then_some(default));
         let mut constant = Constant { id, bits: ty.bits(), numeric, default, fixed };
         constant.fixed = fixed.map(|bits| constant.normalised(bits));
         if self.request.symbolic {
@@ -87,7 +92,7 @@ impl<'a> Translator<'a> {
 
     fn constant_operation(&mut self, inst: Inst) -> Result<()> {
         let op = Op::from_u32(inst.word(2)).ok_or_else(|| self.invalid("a constant's operation is unknown"))?;
-        let operands = [&inst.operands[..2], inst.from(3)].concat();
+        let operands = [&[inst.word(0), inst.word(1)], inst.from(3)].concat();
         let (inner, out) = (Inst { op, operands: &operands, place: inst.place }, &mut Scalars::new());
         if !(self.composite(inner, out)? || self.arithmetic(inner, out)? || self.conversion(inner, out)?) {
             return Err(self.unsupported(format!("Op{op:?} in a constant")));

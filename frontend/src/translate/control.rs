@@ -85,13 +85,19 @@ impl<'a> Translator<'a> {
         let order = self.structured_order(code.get(1 + arguments.len()).map_or(0, |label| label.word(0)))?;
         let (result, count) = (self.new_slots(code[0].word(0))?, self.type_info(code[0].word(0))?.scalars);
         let mut frame = Frame { result, result_scalars: count as usize, after: self.b.label(), loops: Vec::new() };
+        let outer = self.merges.len();
+        self.spend(order.len())?;
         for &label in &order {
+            if self.merges[outer..].last() == Some(&label) {
+                self.merges.pop();
+            }
             if let Some(([_, header], again, open)) = frame.loops.pop_if(|open| open.0[0] == label) {
                 self.define(header, Meaning::Nothing)?;
                 self.b.start(again);
                 self.b.end_loop(open);
             }
             let start = self.target(label)?;
+            self.require(!self.b.is_reached_from_outside(start), "a loop is entered past its header")?;
             self.define(label, Meaning::Nothing)?;
             if self.b.start(start) {
                 self.block_body(label, &mut frame)?;
@@ -102,6 +108,7 @@ impl<'a> Translator<'a> {
         }
         order.iter().try_for_each(|&label| self.define(label, Meaning::Nothing))?;
         self.calls.pop();
+        self.merges.truncate(outer);
         let mut scalars = Scalars::new();
         if self.b.start(frame.after) {
             self.read_slots(result, count, Place::default(), &mut scalars)?;
@@ -119,7 +126,10 @@ impl<'a> Translator<'a> {
 
     fn block_body(&mut self, label: u32, frame: &mut Frame) -> Result<()> {
         let block = self.block(label)?;
-        if let Some(merge) = block.iter().rev().nth(1).filter(|inst| inst.op == Op::LoopMerge) {
+        let merge = block.iter().rev().nth(1).filter(|inst| matches!(inst.op, Op::LoopMerge | Op::SelectionMerge));
+        self.merges.extend(merge.map(|merge| merge.word(0)));
+        self.within(&limits::NESTING, self.merges.len())?;
+        if let Some(merge) = merge.filter(|inst| inst.op == Op::LoopMerge) {
             let again = self.b.label();
             self.define(label, Meaning::Label(again))?;
             let control = LoopControl::from_bits_truncate(merge.word(2));
@@ -130,7 +140,9 @@ impl<'a> Translator<'a> {
             };
             frame.loops.push(([merge.word(0), label], again, self.b.begin_hinted_loop(unroll)));
         }
-        self.spend(block.len())?;
+        // Long instructions count for more.
+        let last = block[block.len() - 1];
+        self.spend(block.len() + ((last.place - block[0].place) as usize + last.operands.len()) / 16)?;
         let phis = block.iter().take_while(|inst| inst.op == Op::Phi).count();
         for (index, &inst) in block.iter().enumerate() {
             self.b.place = self.trail.as_mut().map_or(inst.place, |trail| trail.visit(inst.place));
@@ -191,6 +203,7 @@ impl<'a> Translator<'a> {
                 .find(|pair| pair[1] == from)
                 .ok_or_else(|| self.invalid("a phi lacks an edge"))?;
             let values = self.get(pair[0])?;
+            self.spend(values.len() + phi.operands.len() / 256)?;
             self.require(
                 values.len() == self.type_info(phi.word(0))?.scalars as usize,
                 "a phi's operand has the wrong type",
@@ -233,6 +246,7 @@ impl<'a> Translator<'a> {
             }
             Op::ReturnValue => {
                 let values = self.get(inst.word(0))?;
+                self.spend(values.len())?;
                 self.require(values.len() == frame.result_scalars, "a returned value has the wrong type")?;
                 self.write_slots(frame.result, &values, Place::default())?;
                 frame.after

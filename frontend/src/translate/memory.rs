@@ -8,7 +8,7 @@ use spirv::{Dim, MemoryAccess, Op};
 use super::composite::recast;
 use super::pointer::{Base, Pointer};
 use super::ports::Place;
-use super::types::Shape;
+use super::types::{Shape, TypeInfo};
 use super::{Inst, Meaning, Result, Scalars, Translator};
 
 /// Scalars in memory: each one's distance from a pointer, and its type.
@@ -209,7 +209,9 @@ impl<'a> Translator<'a> {
 
     pub(super) fn store(&mut self, pointer: &Pointer, values: &[Value]) -> Result<()> {
         const MISMATCH: &str = "a stored value does not match its pointer";
-        self.require(self.type_info(pointer.ty)?.scalars as usize == values.len(), MISMATCH)?;
+        let &TypeInfo { scalars, parts, .. } = self.type_info(pointer.ty)?;
+        self.require(scalars as usize == values.len(), MISMATCH)?;
+        self.spend(parts as usize)?;
         let access = match pointer.base {
             Base::Slots => return self.store_slots(pointer, values),
             Base::Memory(access, _) if !access.invariant => access,
@@ -223,7 +225,6 @@ impl<'a> Translator<'a> {
         let (mut leaves, mut done) = (Leaves::new(), 0);
         self.leaves(pointer, 0, &mut leaves)?;
         self.require(leaves.iter().zip(values).all(|(leaf, &value)| leaf.1 == self.b.ty(value)), MISMATCH)?;
-        self.spend(values.len())?;
         while let Some(&(distance, ty)) = leaves.get(done) {
             let ((count, whole), mut operands) = (run(pointer, &leaves[done..]), self.address(pointer, distance));
             let mut data = Scalars::new();

@@ -152,14 +152,18 @@ struct Translator<'a> {
     reserved: [u32; 2],
     /// The workgroup objects that start as zeros.
     zeroed: SmallVec<[u32; 2]>,
-    /// The specialization constants that must be known though the request is symbolic.
+    /// The specialization constants that must be known though the request is symbolic, in order.
     pinned: &'a [u32],
-    /// Those that have turned out to be needed too.
+    /// How many specialization constants it has met.
+    specialized: usize,
+    /// Those that have turned out to need pinning too.
     to_pin: std::cell::RefCell<Vec<u32>>,
     /// By id: the first slot of a phi. It is empty until there is one.
     phi_slots: Vec<u32>,
     /// The functions being inlined.
     calls: SmallVec<[u32; 8]>,
+    /// The merge blocks of the constructs that are open.
+    merges: SmallVec<[u32; 16]>,
     /// Where a kill goes.
     end: Label,
     /// The scalars and instructions so far, which inlining and large types may multiply.
@@ -205,7 +209,7 @@ fn translate_along(
     tuning: &Tuning,
     mut trail: Option<&mut Trail>,
 ) -> Result<(gcnc_mir::Module, Interface)> {
-    let (module, mut pinned) = (Module::read(words)?, Vec::new());
+    let (module, mut pinned, mut attempts) = (Module::read(words)?, Vec::new(), 0);
     loop {
         let mut translator = Translator::new(&module, request, &pinned, tuning);
         trail.iter_mut().for_each(|trail| trail.clear());
@@ -216,7 +220,14 @@ fn translate_along(
             result?;
             return Ok(translator.finish(tuning));
         }
-        pinned.extend(to_pin);
+        attempts += 1;
+        // An attempt may find only one more constant that is needed, so after a few all are fixed.
+        let all = translator.interface.constants.iter().map(|constant| constant.id).filter(|_| attempts >= 8);
+        let added = Vec::from_iter(to_pin.into_iter().chain(all));
+        drop(translator);
+        pinned.extend(added);
+        pinned.sort_unstable();
+        pinned.dedup();
     }
 }
 
@@ -244,9 +255,11 @@ impl<'a> Translator<'a> {
             reserved: [0; 2],
             zeroed: SmallVec::new(),
             pinned,
+            specialized: 0,
             to_pin: Default::default(),
             phi_slots: Vec::new(),
             calls: SmallVec::new(),
+            merges: SmallVec::new(),
             work: 0,
             next_check: 0,
             has_coherent_images: false,
@@ -264,7 +277,11 @@ impl<'a> Translator<'a> {
             return Err(self.unsupported("a shader that never ends"));
         }
         // A geometry shader has stored its outputs for each vertex.
-        if self.interface.stage == gcnc_pipeline::Stage::Geometry { Ok(()) } else { self.store_outputs(0) }
+        if self.interface.stage != gcnc_pipeline::Stage::Geometry {
+            self.store_outputs(0)?;
+        }
+        self.b.complete_phis(limits::INSTRUCTIONS.most);
+        self.check_work()
     }
 
     fn finish(self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
@@ -309,6 +326,8 @@ impl<'a> Translator<'a> {
         if self.request.cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::Cancelled);
         }
+        self.within(&limits::BLOCKS, self.b.function().block_count())?;
+        self.within(&limits::INSTRUCTIONS, self.b.function().value_count())?;
         self.within(&limits::WORK, self.work)
     }
 

@@ -165,7 +165,12 @@ impl<'a> Module<'a> {
         if module.has_groups {
             module.apply_groups(words);
         }
-        Ok(module)
+        let counts =
+            [(&limits::IMPORTS, module.sets.len()), (&limits::MEMBER_DECORATIONS, module.member_decorations.len())];
+        match counts.into_iter().find(|&(limit, count)| count > limit.most) {
+            Some((limit, _)) => Err(Error::Limit { place: 0, limit }),
+            None => Ok(module),
+        }
     }
 
     #[inline]
@@ -183,6 +188,8 @@ impl<'a> Module<'a> {
             GroupDecorate | GroupMemberDecorate => {}
             DecorationGroup => self.has_groups = true,
             ExtInst | ExtInstWithForwardRefsKHR if self.set(inst.word(2)) == Some(Set::Ignored) => {}
+            // One too many is enough to refuse the module.
+            ExtInstImport if self.sets.len() > limits::IMPORTS.most => {}
             ExtInstImport => self.sets.extend(set_of(&inst.text(1)).map(|set| (inst.word(0), set))),
             Decorate => self.decorate(inst.word(0), None, inst.word(1), inst.word(2))?,
             MemberDecorate => self.decorate(inst.word(0), Some(inst.word(1)), inst.word(2), inst.word(3))?,
@@ -233,6 +240,9 @@ impl<'a> Module<'a> {
         grouped.sort_by_key(|entry| (entry.0, entry.1 as u32));
         grouped.dedup_by_key(|entry| (entry.0, entry.1));
         for inst in insts().filter(|inst| matches!(inst.op, Op::GroupDecorate | Op::GroupMemberDecorate)) {
+            if self.member_decorations.len() > limits::MEMBER_DECORATIONS.most {
+                return;
+            }
             let first = grouped.partition_point(|entry| entry.0 < inst.word(0));
             for &(_, decoration, value) in grouped[first..].iter().take_while(|entry| entry.0 == inst.word(0)) {
                 for target in inst.from(1).chunks(1 + usize::from(inst.op == Op::GroupMemberDecorate)) {

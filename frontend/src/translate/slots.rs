@@ -23,7 +23,7 @@ impl Translator<'_> {
     /// Returns the first of the new slots for a type's scalars.
     pub(super) fn new_slots(&mut self, ty: u32) -> Result<u32> {
         let (first, types) = (self.slots.len() as u32, self.scalar_types(ty)?);
-        self.spend(types.len())?;
+        self.spend(self.type_info(ty)?.parts as usize)?;
         self.slots.extend(types.into_iter().map(|ty| Slot::Variable(self.b.variable(ty), ty, false)));
         Ok(first)
     }

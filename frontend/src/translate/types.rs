@@ -37,6 +37,8 @@ pub struct TypeInfo<'a> {
     pub id: u32,
     pub shape: Shape<'a>,
     pub scalars: u32,
+    /// The steps of a walk over it: its scalars, and the arrays and structs that hold them.
+    pub parts: u32,
     /// The components of a scalar, vector or matrix. A physical pointer is an unsigned scalar.
     pub element: Option<(Type, Numeric)>,
     /// Its size and alignment where we choose the layout.
@@ -81,10 +83,11 @@ impl<'a> Translator<'a> {
     /// Returns false if the instruction declares no type that we know.
     pub(super) fn declare_type(&mut self, inst: Inst<'a>) -> Result<bool> {
         let (id, a, b) = (inst.word(0), inst.word(1), inst.word(2));
-        let plain = |shape, scalars, ty: Type| TypeInfo {
+        let plain = |shape, scalars: u32, ty: Type| TypeInfo {
             id,
             shape,
             scalars,
+            parts: scalars.max(1),
             element: None,
             bytes: if ty == Type::BOOL { 4 } else { ty.bits() / 8 },
             alignment: if ty == Type::BOOL { 4 } else { (ty.bits() / 8).clamp(1, 8) as u8 },
@@ -165,6 +168,7 @@ impl<'a> Translator<'a> {
             id: inst.word(0),
             shape,
             scalars: part.scalars.saturating_mul(count),
+            parts: part.parts.saturating_mul(count).saturating_add(array.into()),
             element: part.element.filter(|_| !array),
             bytes,
             // Small components that fill whole dwords can be accessed as dwords.
@@ -182,6 +186,7 @@ impl<'a> Translator<'a> {
             let bytes = info.bytes.min(1 << 31).next_multiple_of(part.alignment.into());
             self.members.push(Member { ty, scalars: info.scalars, bytes, decorations: Decorations::default() });
             (info.scalars, info.bytes) = (info.scalars.saturating_add(part.scalars), bytes.saturating_add(part.bytes));
+            info.parts = info.parts.saturating_add(part.parts);
             (info.alignment, info.depth) = (info.alignment.max(part.alignment), info.depth.max(part.depth + 1));
             (info.has_array, info.has_opaque) = (info.has_array | part.has_array, info.has_opaque | part.has_opaque);
         }
@@ -198,7 +203,8 @@ impl<'a> Translator<'a> {
     /// A type that is small enough to split.
     pub(super) fn splittable(&self, id: u32) -> Result<TypeInfo<'a>> {
         let info = *self.type_info(id)?;
-        self.within(&limits::SCALARS, info.scalars as usize).map(|()| info)
+        self.within(&limits::SCALARS, info.scalars as usize)?;
+        self.within(&limits::PARTS, info.parts as usize).map(|()| info)
     }
 
     /// The types of a type's scalars.

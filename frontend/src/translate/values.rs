@@ -106,7 +106,7 @@ impl<'a> Translator<'a> {
             _ => self.scalar_types(inst.word(0))?.into_iter().zip(scalars).all(|(ty, &value)| self.b.ty(value) == ty),
         };
         self.require(matches, "a result does not match its type")?;
-        self.spend(scalars.len())?;
+        self.spend(self.types[index].parts as usize)?;
         let start = self.pool.len() as u32;
         self.pool.extend_from_slice(scalars);
         self.define(inst.word(1), Meaning::Scalars(index as u32, start, self.b.current()))

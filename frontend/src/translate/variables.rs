@@ -104,10 +104,8 @@ impl Translator<'_> {
         }
         let explicit = self.module.decorations(ty).has(flag::BLOCK);
         let bytes = if explicit { self.extent(ty, &Decorations::default())? } else { self.type_info(ty)?.bytes };
-        let shared = self
-            .objects
-            .iter()
-            .position(|object| object.space == Space::Workgroup && (explicit || self.explicit_workgroup));
+        let first = || self.objects.iter().position(|object| object.space == Space::Workgroup);
+        let shared = if explicit || self.explicit_workgroup { first() } else { None };
         self.require(
             shared.is_none() || explicit == self.explicit_workgroup,
             "only some workgroup variables are blocks",
@@ -130,7 +128,7 @@ impl Translator<'_> {
                 )
             }
         };
-        if zeroed && !self.zeroed.contains(&(index as u32)) {
+        if zeroed && self.zeroed.last() != Some(&(index as u32)) {
             self.zeroed.push(index as u32);
         }
         Ok(placed)

@@ -101,7 +101,8 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
                 Lod => 3,
                 _ => 15,
             };
-            let (opcode, address) = filtered(cx.b, image, operands)?;
+            let (opcode, address) =
+                filtered(cx.b, image, operands).filter(|form| cx.context.options.target.has(form.0))?;
             emit(cx.b, Op::Mimg, inst.ty, opcode, mimg, second[0], &address)
         }
         Load | Store => {

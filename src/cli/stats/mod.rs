@@ -17,8 +17,8 @@ use crate::batch::{Batch, Inputs};
 use crate::job::Loaded;
 use crate::list::Job;
 use crate::{Failure, files, warn};
-use figures::{Figure, Format};
-pub use figures::{Row, occupancy_in_words};
+use figures::Figure;
+pub use figures::{Format, Row, occupancy_in_words, write};
 
 #[derive(Args)]
 #[command(mut_arg("shaders", |shaders| shaders.required_unless_present("diff")))]

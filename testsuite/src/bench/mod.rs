@@ -2,6 +2,8 @@
 
 mod linking;
 mod peer;
+pub mod scale;
+mod shapes;
 
 use std::io;
 use std::path::PathBuf;
