@@ -1,5 +1,6 @@
 //! Turns MIR into AMD GPU machine code.
 
+mod across;
 mod capabilities;
 mod codegen;
 mod expand;

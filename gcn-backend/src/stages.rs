@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use spirv::BuiltIn;
 
 use crate::lower::{self, Inputs, Lowered, Patches, Shader, Usage, Varyings};
-use crate::{Abi, Context, Error, Options, codegen};
+use crate::{Abi, Context, Error, Options, across, codegen};
 
 /// The code of a pipeline.
 #[derive(Debug, Default)]
@@ -69,8 +69,12 @@ pub fn compile(
 ) -> Result<Compiled, Failure> {
     let stages: SmallVec<[Stage; 5]> = shaders.iter().map(|(_, interface)| interface.stage).collect();
     check(&stages, context).map_err(|error| (stages.last().copied().unwrap_or_default(), error))?;
-    for (module, interface) in &mut *shaders {
+    for index in 0..shaders.len() {
+        let (earlier, [(module, interface), ..]) = shaders.split_at_mut(index) else { break };
         observer.turn_to(interface.stage.name());
+        if let Some((producer, declared)) = earlier.last() {
+            across::inform((producer, declared), (module, interface), &context.options.tuning);
+        }
         optimise(module, Level::Shader, &context.options.tuning, observer)
             .map_err(|error| (interface.stage, error.into()))?;
     }

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::{Fetch, HardwareShader, ReadError, elf, pal, read};
 
 /// What parts and caches must have been made by. The number after the release counts changes to their encoding.
-pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/2");
+pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/3");
 const NT_GCNC_PART: u32 = 1;
 
 /// A dword of code to which the linker adds a symbol's value.

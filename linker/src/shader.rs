@@ -329,6 +329,8 @@ pub struct Parameter {
     pub per_vertex: bool,
     /// It is a mesh primitive's own.
     pub per_primitive: bool,
+    /// Each channel is two 16-bit floats, which are interpolated apart.
+    pub halves: bool,
 }
 
 /// What a fragment shader reads and exports.

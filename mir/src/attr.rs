@@ -168,6 +168,10 @@ choice!("Where an input is interpolated." Sampling {
     AtVertex "Nowhere: it is that of the vertex that the constant operand names.",
 });
 
+choice!("How much of an input's dword its shader wants." Width {
+    Full "All of it.", Half "A 16-bit float, which it holds as a 32-bit one.", Short "Its low 16 bits.",
+});
+
 packed!("Of `LoadInput` and `StoreOutput`." Varying {
     location: u32 6 "The location. Built-ins have locations after a shader's own.",
     component: u32 2 "The dword within it.",
@@ -175,12 +179,15 @@ packed!("Of `LoadInput` and `StoreOutput`." Varying {
     linear: bool 1 "Interpolated without perspective.",
     in_order: bool 1 "Vertices are numbered as the primitive has them, not as the hardware does.",
     sampling: Sampling 3 "Where it is interpolated.",
+    width: Width 2 "How much of it matters.",
+    bound: u32 17 "Unless this is zero, it is an unsigned integer below this.",
 });
 
 packed!("Of the accesses to the inputs of tessellation and geometry shaders, and to control and mesh shaders' outputs." Arrayed {
     location: u32 6 "The location that the offset counts from.",
     locations: u32 6 "How many the access may reach.",
     patch: bool 1 "It belongs to the patch, and the vertex is ignored.",
+    bound: u32 17 "Unless this is zero, an input is an unsigned integer below this.",
 });
 
 choice!("How `PackChannels` narrows two dwords to 16 bits each, with saturation." Packing {
@@ -192,9 +199,10 @@ packed!("Of `PackChannels`." Pack {
     packing: Packing 2 "How it narrows.",
 });
 
-packed!("Of `InterpFlat`." Attribute {
+packed!("Of `Interp` and `InterpFlat`." Attribute {
     channel: u32 7 "Four times the attribute, plus its channel.",
-    vertex: u32 2 "The primitive's vertex; the first is the provoking one.",
+    vertex: u32 2 "For `InterpFlat`, the primitive's vertex; the first is the provoking one.",
+    high: bool 1 "A 16-bit `Interp` takes the channel's high half.",
 });
 
 packed!("Of `RingStore`." Ring {

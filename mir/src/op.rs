@@ -185,7 +185,7 @@ operations! {
         Demote "demote" "v=b+" Writes None
             "Turns the active lanes into helpers, or those for which its operand holds. A kill also jumps to the end.";
         IsHelper "ishelper" "b=" Reads None "Whether the lane is a helper by now.";
-        Interp "interp" "w=www" Pure Number "Of i, j and the primitive mask: channel `imm % 4` of attribute `imm / 4`.";
+        Interp "interp" "f=www" Pure Attribute "Of i, j and the primitive mask: a channel, or 16 bits of one.";
         InterpFlat "interpflat" "w=w" Pure Attribute "Of the primitive mask: a channel at one vertex.";
         Export "export" "v=wwww" Writes Export "Exports four dwords; `Undef` for those that are off. See [`crate::attr::Export`].";
         SendMessage "sendmessage" "v=w" Writes Number "`s_sendmsg imm` with the operand in M0.";

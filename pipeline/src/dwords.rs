@@ -5,6 +5,11 @@
 pub struct Dwords([u64; 4]);
 
 impl Dwords {
+    /// All of the locations that a mask has a bit for.
+    pub fn whole(locations: u64) -> Dwords {
+        Dwords([locations; 4])
+    }
+
     /// Adds one.
     pub fn insert(&mut self, location: u32, component: u32) {
         self.0[component as usize] |= 1 << location;
@@ -23,6 +28,21 @@ impl Dwords {
     /// Those in both sets.
     pub fn intersection(self, other: Dwords) -> Dwords {
         Dwords(std::array::from_fn(|component| self.0[component] & other.0[component]))
+    }
+
+    /// Those that are not in another set.
+    pub fn without(self, other: Dwords) -> Dwords {
+        self.intersection(Dwords(other.0.map(|mask| !mask)))
+    }
+
+    /// Whether it has none.
+    pub fn is_empty(self) -> bool {
+        self.locations() == 0
+    }
+
+    /// How many it has before one.
+    pub fn rank(self, location: u32, component: u32) -> u32 {
+        self.within((1 << location) - 1).count() + rank(self.components(location).into(), component)
     }
 
     /// Those at the locations that a mask has a bit for.

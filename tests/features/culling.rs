@@ -89,7 +89,7 @@ fn random_draw(device: &mut Device, shaders: &[Shader], random: &mut fastrand::R
     // A negative height turns every triangle over.
     let (origin, size) =
         [([0.0; 2], [24.0; 2]), ([3.0, 22.0], [18.0, -20.0]), ([-4.0, 1.0], [31.0, 17.0])][random.usize(..3)];
-    draw.viewport = Some(Viewport { origin, size, depth: [0.0, 1.0] });
+    draw.viewports = vec![Viewport { origin, size, depth: [0.0, 1.0] }];
     draw
 }
 

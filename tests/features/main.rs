@@ -1,5 +1,6 @@
 //! Shader features, pipeline state and linking, checked by running the code on the emulator.
 
+mod across;
 mod cache;
 mod culling;
 mod descriptors;

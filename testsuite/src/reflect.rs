@@ -71,6 +71,8 @@ pub enum Type {
 /// A variable outside functions.
 #[derive(Clone, Debug)]
 pub struct Variable {
+    /// Its ID.
+    pub id: u32,
     /// Its storage class. An old-style storage buffer is given as a new one.
     pub class: StorageClass,
     /// The set and binding of a descriptor.
@@ -103,6 +105,8 @@ pub struct Reflection {
     pub variables: Vec<Variable>,
     /// The opcodes that it uses.
     pub opcodes: HashSet<Op>,
+    /// The built-ins that are variables of their own.
+    pub builtins: Vec<spirv::BuiltIn>,
     /// The capabilities that it declares.
     pub capabilities: Vec<spirv::Capability>,
 }
@@ -208,7 +212,7 @@ impl Reader {
         let binding =
             number(Decoration::Binding).map(|binding| (number(Decoration::DescriptorSet).unwrap_or(0), binding));
         let location = number(Decoration::Location);
-        (class != StorageClass::Function).then(|| Variable { class, binding, location, ty: self.ty(ty) })
+        (class != StorageClass::Function).then(|| Variable { id, class, binding, location, ty: self.ty(ty) })
     }
 }
 
@@ -229,6 +233,9 @@ pub fn reflect(spirv: &[u32]) -> Reflection {
             (Op::ExecutionMode, &[_, _, x, y, z]) => found.local_size = [x, y, z],
             (Op::Decorate, &[id, which]) if which == Decoration::BufferBlock as u32 => {
                 _ = reader.buffer_blocks.insert(id)
+            }
+            (Op::Decorate, &[_, which, builtin]) if which == Decoration::BuiltIn as u32 => {
+                found.builtins.extend(spirv::BuiltIn::from_u32(builtin))
             }
             (Op::Decorate, &[id, which, value]) => _ = reader.decorations.insert((id, None, which), value),
             (Op::MemberDecorate, &[id, member, which, value]) => {

@@ -1,7 +1,7 @@
 //! The depth block: the depth bounds, stencil and depth tests of one sample.
 
 use super::Draw;
-use super::state::{CompareOp, StencilFace, StencilOp};
+use super::state::{CompareOp, StencilFace, StencilOp, Viewport};
 use crate::fault::Result;
 use crate::format::Number;
 use crate::memory::Memory;
@@ -56,8 +56,8 @@ impl Stored {
 
 impl Draw<'_> {
     /// Holds a fragment's depth to the range that it may have.
-    pub(super) fn clamp_depth(&self, depth: Value) -> Value {
-        let [near, far] = if self.rasterization.depth_clamp { self.viewport.depth } else { [0.0, 1.0] };
+    pub(super) fn clamp_depth(&self, depth: Value, viewport: &Viewport) -> Value {
+        let [near, far] = if self.rasterization.depth_clamp { viewport.depth } else { [0.0, 1.0] };
         derived_float(float(depth).max(near.min(far)).min(near.max(far)), &[depth])
     }
 

@@ -256,13 +256,13 @@ impl<'a> Geometry<'a> {
         for (index, thread) in threads[..*primitive_count].iter().enumerate() {
             let Some(indices) = self.unpack(thread, corners, *vertex_count).map_err(GS.blame())? else { continue };
             let (low, width) = if self.generation >= Generation::Gfx11 { (0, 13) } else { (17, 3) };
-            let layer = thread
+            let aim = thread
                 .primitive
                 .filter(|_| self.registers.has(EN_PRIM_PAYLOAD))
-                .map(|[_, payload]| payload.field(low, width));
+                .map(|[_, payload]| [payload.field(low, width), payload.field(20, 4)]);
             let parameters =
                 self.parameters(unit, (index, thread), format.parameters..format.all_parameters, memory)?;
-            primitives.push(Assembled { indices, layer, parameters });
+            primitives.push(Assembled { indices, aim, parameters });
         }
         rasteriser.draw(&vertices, primitives.into_iter(), memory)
     }

@@ -62,8 +62,8 @@ pub struct Draw<'a> {
     pub feedback: [FeedbackBuffer; 4],
     /// The framebuffer's width and height.
     pub size: [u32; 2],
-    /// The viewport.
-    pub viewport: Viewport,
+    /// The viewports.
+    pub viewports: Vec<Viewport>,
     /// How primitives become fragments.
     pub rasterization: Rasterization,
     /// How pixels are sampled. Whether samples are shaded one by one is the ELF's to say.
@@ -93,7 +93,7 @@ impl<'a> Draw<'a> {
             groups: [0; 3],
             feedback: Default::default(),
             size,
-            viewport: Viewport::whole(size),
+            viewports: vec![Viewport::whole(size)],
             rasterization: Rasterization::default(),
             multisample: Multisample::default(),
             colors: [None; 8],

@@ -1,9 +1,10 @@
 //! The parameters of a primitive as `SPI_PS_INPUT_CNTL` lays them out, and the instructions that read them.
 
-use gcnc_isa::{Inst, Opcode, Operand};
+use gcnc_isa::{Flags, Inst, Opcode, Operand};
 use half::f16;
 
 use super::vertex::Vertex;
+use crate::alu::Operation;
 use crate::fault::{Cause, Result};
 use crate::pipeline::registers::*;
 use crate::texel::{UNDEFINED, UNDEFINED_DWORD, Vector, derived_float, float};
@@ -113,7 +114,20 @@ fn step(wave: &Wave, inst: &Inst, lane: usize, [p0, p10, p20]: Triple) -> Result
     let fused = |slope: Value, start: Value| {
         derived_float(float(slope).mul_add(float(weight), float(start)), &[slope, weight, start])
     };
+    let widened = |both: Value| {
+        let one = both.field(16 * u32::from(inst.mods.flags.contains(Flags::HIGH_PARAMETER)), 16);
+        derived_float(half(one), &[one])
+    };
     Ok(match inst.opcode {
+        _ if inst.mods.flags.contains(Flags::CLAMP) => return Err(Cause::Unsupported("a clamped interpolation")),
+        Opcode::VInterpP1llF16 => fused(widened(p10), widened(p0)),
+        Opcode::VInterpP2F16 => {
+            let fma = Operation::parse("v_fma_mixlo_f16").ok_or(Cause::Undecodable)?;
+            let operands = [widened(p20), weight, wave.read(inst.sources[1], lane), Value::ZERO];
+            let (result, [low, high]) =
+                (fma.apply(operands, wave.float_mode).low(16), [0, 16].map(|at| old.field(at, 16)));
+            if inst.mods.op_sel & 8 == 0 { result | high.shifted_up(16) } else { low | result.shifted_up(16) }
+        }
         Opcode::VInterpP1F32 => fused(p10, p0),
         Opcode::VInterpP2F32 => fused(p20, old),
         Opcode::VInterpMovF32 => match inst.sources[0] {

@@ -34,6 +34,7 @@ pub(super) struct Face {
     pub front: bool,
     pub corners: u32,
     pub layer: u32,
+    pub viewport: super::state::Viewport,
 }
 
 /// Two by two pixels of a primitive.
@@ -176,7 +177,7 @@ impl<'a> Pixels<'a> {
 
     fn candidate(&self, quad: &Quad, pixel: usize, sample: u32) -> Candidate {
         let ([x, y], within) = (quad.position(pixel), self.draw.multisample.locations()[sample as usize]);
-        let depth = self.draw.clamp_depth(real(quad.shape.at(quad.place(pixel, within)).depth));
+        let depth = self.draw.clamp_depth(real(quad.shape.at(quad.place(pixel, within)).depth), &quad.face.viewport);
         Candidate { position: [x, y, quad.face.layer], sample, front: quad.face.front, depth, reference: None }
     }
 
@@ -317,7 +318,7 @@ impl<'a> Pixels<'a> {
             let mut in_doubt = (quad.doubtful[pixel] | kept.poison as u32) >> sample & 1 == 1;
             if !self.tests_first() {
                 if self.registers.has(Z_EXPORT_ENABLE) {
-                    candidate.depth = self.draw.clamp_depth(depth);
+                    candidate.depth = self.draw.clamp_depth(depth, &quad.face.viewport);
                 }
                 candidate.depth = if in_doubt { UNDEFINED_DWORD } else { candidate.depth };
                 candidate.reference = self.registers.has(STENCIL_TEST_VAL_EXPORT_ENABLE).then_some(reference);

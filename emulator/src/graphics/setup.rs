@@ -6,6 +6,7 @@ use super::clip::{Corner, clip};
 use super::parameters::Parameters;
 use super::pixel::{Face, Pixels};
 use super::raster::{Shape, Spot};
+use super::state::Viewport;
 use super::vertex::{Assembled, Vertex};
 use super::{Counts, Draw};
 use crate::fault::Cause;
@@ -14,14 +15,12 @@ use crate::memory::Memory;
 use crate::pipeline::registers::*;
 use crate::pipeline::{HardwareStage, Pipeline};
 use crate::texel::{UNDEFINED, float};
-use crate::value::Value;
 
 pub(super) struct Rasteriser<'a> {
     draw: &'a Draw<'a>,
     registers: &'a Registers,
     pixels: Pixels<'a>,
-    /// The columns and the rows that lie in both the framebuffer and the viewport.
-    scissor: [[u32; 2]; 2],
+
     counts: Counts,
     /// Whether a primitive lies at an undefined place.
     is_spoiled: bool,
@@ -39,12 +38,16 @@ impl<'a> Rasteriser<'a> {
                 Cause::Unsupported("a PA_CL_VTE_CNTL that is not Vulkan's"),
             ));
         }
-        let scissor = [0, 1].map(|axis| {
-            let (start, end) = (draw.viewport.origin[axis], draw.viewport.origin[axis] + draw.viewport.size[axis]);
-            [start.min(end), start.max(end)].map(|edge| ((edge - 0.5).ceil() as u32).min(draw.size[axis]))
-        });
         let pixels = Pixels::new(pipeline, launch, draw)?;
-        Ok(Rasteriser { draw, registers, pixels, scissor, counts: Counts::default(), is_spoiled: false })
+        Ok(Rasteriser { draw, registers, pixels, counts: Counts::default(), is_spoiled: false })
+    }
+
+    /// The columns and the rows that lie in both the framebuffer and a viewport.
+    fn scissor(&self, viewport: &Viewport) -> [[u32; 2]; 2] {
+        [0, 1].map(|axis| {
+            let (start, end) = (viewport.origin[axis], viewport.origin[axis] + viewport.size[axis]);
+            [start.min(end), start.max(end)].map(|edge| ((edge - 0.5).ceil() as u32).min(self.draw.size[axis]))
+        })
     }
 
     /// Draws points, lines or triangles, each given by indices into `vertices`.
@@ -70,22 +73,25 @@ impl<'a> Rasteriser<'a> {
 
     fn primitive(&mut self, primitive: &Assembled, vertices: &[&Vertex], memory: &mut Memory) -> Result<(), Error> {
         let lacks_size = vertices.len() == 1 && vertices[0].point_size.poison != 0;
-        let layer = primitive.layer.unwrap_or(Value::new(vertices[0].layer));
-        if lacks_size || layer.poison != 0 || vertices.iter().any(|vertex| !vertex.is_defined) {
+        let [layer, index] = primitive.aim.unwrap_or(vertices[0].aim);
+        let is_defined =
+            !lacks_size && layer.poison | index.poison == 0 && vertices.iter().all(|vertex| vertex.is_defined);
+        let Some(&viewport) = self.draw.viewports.get(index.bits as usize).filter(|_| is_defined) else {
             self.is_spoiled = true;
             return Ok(());
-        }
+        };
         if (0..8).any(|plane| vertices.iter().all(|vertex| vertex.cull_distances[plane] < 0.0)) {
             return Ok(());
         }
-        let (front, shapes) = self.shapes(vertices);
+        let (front, shapes) = self.shapes(vertices, &viewport);
         if shapes.is_empty() {
             return Ok(());
         }
         let parameters = Parameters::new(self.registers, vertices, &primitive.parameters);
-        let face = Rc::new(Face { parameters, front, corners: vertices.len() as u32, layer: layer.bits as u32 });
+        let face =
+            Rc::new(Face { parameters, front, corners: vertices.len() as u32, layer: layer.bits as u32, viewport });
         for shape in shapes.into_iter().map(Rc::new) {
-            for (corner, coverage) in shape.quads(self.scissor, self.draw.multisample.locations()) {
+            for (corner, coverage) in shape.quads(self.scissor(&viewport), self.draw.multisample.locations()) {
                 self.pixels.add(&face, &shape, corner, coverage, memory)?;
             }
         }
@@ -93,7 +99,7 @@ impl<'a> Rasteriser<'a> {
     }
 
     /// Whether a primitive faces the front, and what it covers.
-    fn shapes(&self, vertices: &[&Vertex]) -> (bool, Vec<Shape>) {
+    fn shapes(&self, vertices: &[&Vertex], viewport: &Viewport) -> (bool, Vec<Shape>) {
         let state = &self.draw.rasterization;
         let corners = vertices.iter().zip([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]).map(|(vertex, weights)| Corner {
             position: vertex.position.map(f64::from),
@@ -102,7 +108,7 @@ impl<'a> Rasteriser<'a> {
         });
         let ws = [0, 1, 2].map(|corner| vertices.get(corner).map_or(1.0, |vertex| vertex.position[3].into()));
         let corners = clip(corners.collect(), !state.depth_clamp);
-        let spots: Vec<Spot> = corners.iter().map(|corner| Spot::new(corner, ws, &self.draw.viewport)).collect();
+        let spots: Vec<Spot> = corners.iter().map(|corner| Spot::new(corner, ws, viewport)).collect();
         let (front, mut shapes) = match spots[..] {
             [] => return (true, Vec::new()),
             [centre] => return (true, Vec::from_iter(Shape::point(centre, float(vertices[0].point_size)))),
@@ -137,9 +143,12 @@ impl<'a> Rasteriser<'a> {
         let colors = self.pixels.written_targets().map(|target| target.level);
         let planes =
             [self.draw.depth, self.draw.stencil].into_iter().flatten().filter(|_| self.draw.writes_depth_or_stencil());
-        let [columns, rows] = self.scissor.map(|[first, end]| first..end);
+        let pixels = self.draw.viewports.iter().flat_map(|viewport| {
+            let [columns, rows] = self.scissor(viewport).map(|[first, end]| first..end);
+            rows.flat_map(move |y| columns.clone().map(move |x| (x, y)))
+        });
         for level in colors.chain(planes) {
-            for (x, y) in rows.clone().flat_map(|y| columns.clone().map(move |x| (x, y))) {
+            for (x, y) in pixels.clone() {
                 let mut samples = (0..level.samples).filter_map(|sample| level.address([x, y, 0], sample));
                 samples.try_for_each(|address| level.texels.store(memory, address, UNDEFINED))?;
             }

@@ -5,10 +5,7 @@ use gcnc_isa::{Generation, Inst, Operand};
 use super::export::{Destination, Export};
 use super::feedback::Feedback;
 use crate::fault::{Cause, Result};
-use crate::pipeline::registers::{
-    CLIP_DIST_ENA, CULL_DIST_ENA, NO_PC_EXPORT, POS_EXPORT_FORMAT, PRIM_EXPORT_COUNT, Registers, USE_VTX_POINT_SIZE,
-    USE_VTX_RENDER_TARGET_INDX, VS_EXPORT_COUNT, VS_OUT_CCDIST_VEC_ENA, VS_OUT_MISC_VEC_ENA,
-};
+use crate::pipeline::registers::*;
 use crate::step::Host;
 use crate::texel::{UNDEFINED, Vector, float};
 use crate::value::Value;
@@ -23,12 +20,15 @@ const GS_OP_CUT: i32 = 1 << 4;
 const GS_OP_EMIT: i32 = 2 << 4;
 const FOUR_COMPONENTS: u32 = 4;
 
+/// A layer, then the index of a viewport.
+pub(super) type Aim = [Value; 2];
+
 /// What the rasteriser gets for a vertex.
 #[derive(Clone, Debug)]
 pub(super) struct Vertex {
     pub position: [f32; 4],
     pub point_size: Value,
-    pub layer: u32,
+    pub aim: Aim,
     /// Zero where they are not enabled.
     pub clip_distances: [f32; 8],
     pub cull_distances: [f32; 8],
@@ -42,15 +42,15 @@ pub(super) struct Vertex {
 pub(super) struct Assembled {
     /// The places of its vertices among those of its wave or subgroup.
     pub indices: Vec<u32>,
-    /// Its own layer, which wins over its vertices'.
-    pub layer: Option<Value>,
+    /// Its own, which wins over its vertices'.
+    pub aim: Option<Aim>,
     /// By parameter. Only a mesh's primitive has any, and those of vertices are undefined here.
     pub parameters: Vec<Vector>,
 }
 
 impl From<Vec<u32>> for Assembled {
     fn from(indices: Vec<u32>) -> Self {
-        Assembled { indices, layer: None, parameters: Vec::new() }
+        Assembled { indices, aim: None, parameters: Vec::new() }
     }
 }
 
@@ -101,14 +101,16 @@ impl<'a> VertexFormat<'a> {
             )
         };
         let (clip, cull) = (distances(CLIP_DIST_ENA), distances(CULL_DIST_ENA));
-        let layer = if self.registers.has(USE_VTX_RENDER_TARGET_INDX) { sundries[2].low(13) } else { Value::ZERO };
+        let aim = [(USE_VTX_RENDER_TARGET_INDX, 0, 13), (USE_VTX_VIEWPORT_INDX, 16, 4)].map(|(used, low, width)| {
+            if self.registers.has(used) { sundries[2].field(low, width) } else { Value::ZERO }
+        });
         Ok(Vertex {
             position: position.map(float),
             point_size: if self.registers.has(USE_VTX_POINT_SIZE) { sundries[0] } else { Value::new(1f32.to_bits()) },
-            layer: layer.bits as u32,
+            aim,
             clip_distances: clip.map(float),
             cull_distances: cull.map(float),
-            is_defined: position.iter().chain(&clip).chain(&cull).chain([&layer]).all(|value| value.poison == 0),
+            is_defined: position.iter().chain(&clip).chain(&cull).all(|value| value.poison == 0),
             parameters: thread.parameters.iter().copied().take(self.parameters).collect(),
         })
     }

@@ -153,6 +153,7 @@ fields! {
     CULL_DIST_ENA 0xa207 8 1 8 "pa_cl_vs_out_cntl.cull_dist_ena_#";
     USE_VTX_POINT_SIZE 0xa207 16 1 1 "pa_cl_vs_out_cntl.use_vtx_point_size";
     USE_VTX_RENDER_TARGET_INDX 0xa207 18 1 1 "pa_cl_vs_out_cntl.use_vtx_render_target_indx";
+    USE_VTX_VIEWPORT_INDX 0xa207 19 1 1 "pa_cl_vs_out_cntl.use_vtx_viewport_indx";
     VS_OUT_MISC_VEC_ENA 0xa207 21 1 1 "pa_cl_vs_out_cntl.vs_out_misc_vec_ena";
     VS_OUT_CCDIST_VEC_ENA 0xa207 22 1 2 "pa_cl_vs_out_cntl.vs_out_cc_dist#_vec_ena";
     VPORT_X_SCALE_ENA 0xa206 0 1 1 "pa_cl_vte_cntl.x_scale_ena";

@@ -135,7 +135,7 @@ impl Translator<'_> {
                     .map(inst, inst.from(2), "b=I", out, |b, [code, ..], _| b.with(Mir::Eq, code, 0))
                     .map(|()| true);
             }
-            // Multisampled images are not compressed, so each sample has the fragment of its own number.
+            // A fetch goes through any FMASK by itself, so each sample can pass for the fragment of its own number.
             Op::FragmentMaskFetchAMD => {
                 out.push(self.b.u32(0x7654_3210));
                 return Ok(true);

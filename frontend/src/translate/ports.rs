@@ -1,6 +1,6 @@
 //! A stage's inputs and outputs. Between stages everything is dwords: halves are widened, and doubles split.
 
-use gcnc_mir::attr::{Arrayed, Sampling, Varying};
+use gcnc_mir::attr::{Arrayed, Sampling, Varying, Width};
 use gcnc_mir::{Op, Type, Value};
 use gcnc_pipeline::{Location, Numeric, Stage, location};
 use spirv::BuiltIn;
@@ -266,6 +266,12 @@ impl Translator<'_> {
                 () if has(flag::CENTROID) => Sampling::Centroid,
                 () => Sampling::Center,
             },
+            width: match numeric {
+                _ if ty != Type::B16 || cursor.output => Width::Full,
+                Numeric::Float => Width::Half,
+                _ => Width::Short,
+            },
+            bound: 0,
         };
         let port = Port { place: dword.map(varying), ty, numeric };
         let emits = self.interface.stage == Stage::Geometry;
@@ -360,7 +366,7 @@ impl Translator<'_> {
         let (moved, reach) = place.moved.unwrap_or((zero, 0));
         let locations = (component.saturating_add(reach) / 4 + 1).min(location::COUNT - varying.location);
         let operands = [place.vertex.unwrap_or(zero), self.b.with(Op::Add, moved, component.into())];
-        (operands, Arrayed { location: varying.location, locations, patch }.into())
+        (operands, Arrayed { location: varying.location, locations, patch, bound: 0 }.into())
     }
 
     pub(super) fn read_arrayed(&mut self, port: Port, output: bool, patch: bool, place: Place) -> Result<Value> {

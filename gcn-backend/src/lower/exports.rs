@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use gcnc_isa::{Features, Generation};
 use gcnc_linker::{Exports, PrimitiveExports};
-use gcnc_mir::attr::{Export, Ring, fence};
+use gcnc_mir::attr::{Export, Ring, Width, fence};
 use gcnc_mir::{Builder, Op, Type, Value};
 use gcnc_pipeline::{GlobalEntry, Stage, location};
+use smallvec::SmallVec;
 
 use super::resources::with_stride;
+use super::varyings::Piece;
 use super::{Lowering, Outputs, Varyings, export, field, merged, sgpr};
 use crate::Error;
 use crate::capabilities::require;
@@ -95,17 +97,29 @@ pub fn primitive(cx: &mut Lowering, packed: Value, outputs: &Outputs, varyings: 
 
 /// Exports some of the parameters, or stores them in the attribute ring.
 fn hand_over(cx: &mut Lowering, outputs: &Outputs, varyings: &Varyings, parameters: Range<u32>) {
-    let vectors = parameters.map(|number| {
-        let channel = |carried: Option<(u8, u8)>| {
-            carried.and_then(|(location, component)| outputs.get(location.into())[usize::from(component)])
-        };
-        (number, varyings.exports[number as usize].map(channel))
-    });
+    let vector = |number| (number, varyings.exports[number as usize].map(|pieces| channel(cx.b, outputs, pieces)));
+    let vectors = parameters.map(vector).collect::<SmallVec<[_; 8]>>().into_iter();
     if cx.context.supports(Features::ATTRIBUTE_RING) {
         return store_attributes(cx, vectors, varyings.exports.len() as u32);
     }
     vectors
         .for_each(|(number, vector)| export(cx.b, Export { target: PARAMETER + number, ..Export::default() }, vector));
+}
+
+/// The dword with the pieces that a channel carries, if any of them is written.
+fn channel(b: &mut Builder, outputs: &Outputs, pieces: [Option<Piece>; 2]) -> Option<Value> {
+    let [low, high] = pieces.map(|piece| {
+        let Piece { location, component, width } = piece?;
+        let value = outputs.get(location.into())[usize::from(component)]?;
+        let narrow = match width {
+            Width::Full => return Some(value),
+            Width::Half => b.emit(Op::FConvert, Type::B16, &[value], 0),
+            Width::Short => b.resize(value, Type::B16, false),
+        };
+        Some(b.resize(narrow, Type::B32, false))
+    });
+    let high = high.map(|high| b.with(Op::Shl, high, 16));
+    low.into_iter().chain(high).reduce(|low, high| b.binary(Op::Or, low, high))
 }
 
 /// The vector of the point size, the shading rate, and the layer with the viewport.

@@ -2,7 +2,7 @@
 
 use gcnc_isa::Generation;
 use gcnc_linker::{Launch, PixelLaunch};
-use gcnc_mir::attr::{Attribute, FormatAccess, Sampling, Varying};
+use gcnc_mir::attr::{Attribute, FormatAccess, Sampling, Varying, Width};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 use gcnc_pipeline::{ColourState, GlobalEntry, Symbol, location};
 use spirv::{BuiltIn, Capability};
@@ -295,13 +295,24 @@ impl Hooks for Fragment<'_> {
         if varying.location == location::BARYCENTRIC {
             return Ok(self.weights(cx, varying, args).map(|weights| self.barycentric(cx, weights, varying.component)));
         }
-        let channel = match self.varyings.route(varying) {
+        let (channel, high, width) = match self.varyings.route(varying) {
             Route::Constant(bits) => return Ok(Some(cx.b.u32(bits))),
-            Route::Channel(channel) => u32::from(channel),
+            Route::Channel(channel) => (channel.into(), false, Width::Full),
+            Route::Half { channel, high, width } => (channel.into(), high, width),
         };
         let primitives = sgpr(cx.b, cx.resources.end_sgpr);
         let at_vertex = |b: &mut Builder, vertex| {
-            b.emit(Op::InterpFlat, Type::B32, &[primitives], Attribute { channel, vertex }.into())
+            let whole =
+                b.emit(Op::InterpFlat, Type::B32, &[primitives], Attribute { channel, vertex, high: false }.into());
+            if width == Width::Full {
+                return whole;
+            }
+            let bits = field(b, whole, 16 * u32::from(high), 16);
+            if width == Width::Short {
+                return bits;
+            }
+            let half = b.resize(bits, Type::B16, false);
+            b.emit(Op::FConvert, Type::B32, &[half], 0)
         };
         let weights = match (varying.sampling, args) {
             (Sampling::AtVertex, &[vertex]) => {
@@ -313,6 +324,10 @@ impl Hooks for Fragment<'_> {
             _ if varying.flat => return Ok(Some(at_vertex(cx.b, 0))),
             _ => self.weights(cx, varying, args),
         };
-        Ok(weights.map(|[i, j]| cx.b.emit(Op::Interp, Type::B32, &[i, j, primitives], channel.into())))
+        let ty = if width == Width::Full { Type::B32 } else { Type::B16 };
+        Ok(weights.map(|[i, j]| {
+            let value = cx.b.emit(Op::Interp, ty, &[i, j, primitives], Attribute { channel, vertex: 0, high }.into());
+            cx.b.emit(Op::FConvert, Type::B32, &[value], 0)
+        }))
     }
 }

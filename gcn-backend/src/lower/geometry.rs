@@ -17,11 +17,11 @@ use super::emitted::Places;
 use super::group::Lds;
 use super::merged::{self, BUDGET_BYTES, Half, NULL_PRIMITIVE, Record};
 use super::resources::with_stride;
-use super::tessellation::sum;
+
 use super::varyings::check_declared;
 use super::vertex::{Registers, produce};
 use super::{Context, Hooks, Lowered, Lowering, Outputs, Patches, Shader, Unit, Varyings};
-use super::{copy, feedback, field, rank, scaled, sgpr, vgpr, when};
+use super::{copy, feedback, field, scaled, sgpr, vgpr, when};
 use crate::{Error, Options};
 
 pub const MOST_THREADS: u32 = 256;
@@ -39,8 +39,7 @@ pub struct Plan {
     primitives: u32,
     /// Whether each run has a subgroup to itself.
     apart: bool,
-    /// The locations of an input vertex.
-    inputs: u64,
+    inputs: Record,
     /// The dwords of an emitted vertex, for each of the hardware's streams that is in use.
     pub kept: [Option<Dwords>; 4],
     /// The shader's stream that is rasterised. Unless there is `stream_out`, it is the hardware's first and only one.
@@ -60,7 +59,7 @@ impl Plan {
             return Err(Error::Limit("vertices from a geometry shader"));
         }
         // Primitives from the tessellator come at least three to a subgroup, unless each run has its own.
-        let (inputs, primitives) = (shader.usage.arrayed_inputs[0], if tessellated { 3 } else { 1 });
+        let (inputs, primitives) = (Record::new(shader.usage.arrayed_inputs[0], 0), if tessellated { 3 } else { 1 });
         let mut plan = Plan {
             modes,
             emitted,
@@ -119,7 +118,7 @@ impl Plan {
     }
 
     fn input_bytes(&self) -> u32 {
-        self.primitives * self.modes.input_vertices * merged::vertex_stride(self.inputs)
+        self.primitives * self.modes.input_vertices * self.inputs.stride
     }
 
     /// A stream's vertices in LDS. A place has a vertex of each stream, and after each the primitive that ends there.
@@ -185,12 +184,11 @@ fn merged_stage(
     let mut unit = Unit::with_user_data(context, shaders, merged::USER_SGPR, own)?;
     let (first_vgpr, mut source, mut last_vertex_input) = (merged::vertex_vgpr(generation), VertexSource::Draw, 0);
     if let [producer, _] = shaders {
-        check_declared(producer, plan.inputs, shader)?;
+        check_declared(producer, plan.inputs.dwords.locations(), shader)?;
         let after = merged::begin(&mut unit.b, Half::First);
         let produced = produce(&mut unit, producer, Registers::new(first_vgpr, 4), patches)?;
         let thread = merged::thread(&mut unit.cx());
-        let address = unit.b.with(Op::Mul, thread, merged::vertex_stride(plan.inputs).into());
-        merged::store_vertex(&mut unit.b, address, &produced.outputs, plan.inputs);
+        plan.inputs.store(&mut unit.b, thread, &produced.outputs);
         unit.b.start(after);
         (source, last_vertex_input) = (produced.source, produced.last_input);
     }
@@ -256,8 +254,7 @@ impl Geometry<'_> {
             let (chosen, index) = (cx.b.with(Op::Eq, vertex, candidate.into()), merged::input_vertex(cx, candidate));
             cx.b.select(chosen, index, others)
         });
-        let start = cx.b.u32(16 * rank(plan.inputs, access.location));
-        let address = sum(cx.b, [(dwords, 4), (index, merged::vertex_stride(plan.inputs))], start);
+        let address = plan.inputs.locate(cx.b, [(index, 1)], access, dwords);
         merged::load(cx.b, address, 0)
     }
 

@@ -1,11 +1,12 @@
 //! What the stages share that run two shaders in one wave: the counts of lanes for each, and the LDS between them.
 
 use gcnc_isa::Generation;
-use gcnc_mir::attr::{Access, Export, Space, fence};
+use gcnc_mir::attr::{Access, Arrayed, Export, Space, fence};
 use gcnc_mir::{Builder, Label, Op, Type, Value};
 use gcnc_pipeline::Dwords;
 
-use super::{Inputs, Lowering, Outputs, begin_if, bits, export, field, lane, scaled, sgpr};
+use super::usage::exact;
+use super::{Inputs, Lowering, Outputs, begin_if, export, field, lane, scaled, sgpr};
 
 /// Eight system SGPRs come before the user SGPRs.
 pub const USER_SGPR: u32 = 8;
@@ -141,17 +142,21 @@ pub fn barrier(b: &mut Builder) {
     b.emit(Op::Fence, Type::VOID, &[], fence::WORKGROUP_MEMORY | fence::ACQUIRE);
 }
 
-/// The bytes of a vertex with these locations. An odd number of dwords spreads the lanes over the banks.
-pub fn vertex_stride(locations: u64) -> u32 {
-    if locations == 0 { 0 } else { 16 * locations.count_ones() + 4 }
+/// A sum of multiples, with all that is constant added last, where an instruction's offset can take it.
+pub fn sum(b: &mut Builder, terms: impl IntoIterator<Item = (Value, u32)>, start: Value) -> Value {
+    let (mut varying, mut constant) = (b.u32(0), start);
+    for (value, scale) in terms {
+        let total = if b.function().constant(value).is_some() { &mut constant } else { &mut varying };
+        *total = scaled(b, value, scale, *total);
+    }
+    b.binary(Op::Add, varying, constant)
 }
 
-/// Stores the first shader's outputs at some locations, one after the other.
-pub fn store_vertex(b: &mut Builder, address: Value, outputs: &Outputs, locations: u64) {
-    for (location, index) in bits(locations).zip(0..) {
-        for (value, component) in outputs.get(location).into_iter().zip(0..) {
-            value.into_iter().for_each(|value| store(b, address, 16 * index + 4 * component, value));
-        }
+/// Where an access falls if some dwords lie back to back: a constant number of them, and a value to add.
+pub fn place_among(b: &mut Builder, kept: Dwords, access: Arrayed, offset: Value) -> (u32, Value) {
+    match exact(b.function(), access, offset) {
+        Some((location, component)) => (kept.rank(location, component), b.u32(0)),
+        None => (kept.rank(access.location, 0), offset),
     }
 }
 
@@ -166,7 +171,7 @@ pub struct Record {
 impl Record {
     /// An array of its own. An odd number of dwords spreads the lanes over the banks.
     pub fn new(dwords: Dwords, start: u32) -> Record {
-        Record { dwords, start, stride: 4 * (dwords.count() | 1) }
+        Record { dwords, start, stride: if dwords.is_empty() { 0 } else { 4 * (dwords.count() | 1) } }
     }
 
     /// The offset just past the first vertex.
@@ -177,6 +182,20 @@ impl Record {
     /// The address of a vertex, less `start`.
     pub fn address(&self, b: &mut Builder, vertex: Value) -> Value {
         b.with(Op::Mul, vertex, self.stride.into())
+    }
+
+    /// The address that an access reaches. `vertex` is a sum of multiples.
+    pub fn locate<const N: usize>(
+        &self,
+        b: &mut Builder,
+        vertex: [(Value, u32); N],
+        access: Arrayed,
+        offset: Value,
+    ) -> Value {
+        let (fixed, moved) = place_among(b, self.dwords, access, offset);
+        let (start, vertex) =
+            (b.u32(self.start + 4 * fixed), vertex.map(|(value, scale)| (value, scale * self.stride)));
+        sum(b, [(moved, 4)].into_iter().chain(vertex), start)
     }
 
     pub fn store(&self, b: &mut Builder, vertex: Value, outputs: &Outputs) {

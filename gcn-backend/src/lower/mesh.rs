@@ -6,18 +6,17 @@
 use gcnc_isa::Generation;
 use gcnc_linker::{Amplification, Exports, GeometryLaunch, GeometryOutput, Launch, MeshLaunch, VertexSource};
 use gcnc_mir::attr::{Arrayed, Space};
-use gcnc_mir::{Inst, Op, Type, Value, Variable};
+use gcnc_mir::{Builder, Inst, Op, Type, Value, Variable};
 use gcnc_pipeline::{Dwords, UserData, location};
 use smallvec::SmallVec;
 use spirv::{BuiltIn, Capability};
 
 use super::geometry::MOST_THREADS;
 use super::group::{self, Lds};
-use super::merged::{self, NULL_PRIMITIVE};
-use super::tessellation::sum;
-use super::usage::range;
+use super::merged::{self, NULL_PRIMITIVE, Record};
+use super::usage::reach;
 use super::{Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, Varyings};
-use super::{begin_if, exports, field, rank, scaled, sgpr, task, vgpr, when};
+use super::{begin_if, exports, field, scaled, sgpr, task, vgpr, when};
 use crate::Error;
 use crate::capabilities::require;
 use crate::expand::{divide_by, quotient};
@@ -32,30 +31,15 @@ const INDEX: u32 = 8;
 const BARRIERS: u32 = 12;
 const CULLED: u32 = 3;
 
-/// The outputs of all vertices, or of all primitives, in LDS.
-#[derive(Clone, Copy)]
-struct Region {
-    start: u32,
-    locations: u64,
-}
-
-impl Region {
-    /// The address of a dword, which counts from a location of one vertex or primitive.
-    fn address(self, cx: &mut Lowering, location: u32, [index, dwords]: [Value; 2]) -> Value {
-        let start = cx.b.u32(self.start + 16 * rank(self.locations, location));
-        sum(cx.b, [(dwords, 4), (index, merged::vertex_stride(self.locations))], start)
+/// Those of some dwords that a record has, for the lane's own vertex or primitive.
+fn load_own(cx: &mut Lowering, record: Record, dwords: Dwords) -> Outputs {
+    let thread = merged::thread(cx);
+    let (address, mut outputs) = (record.address(cx.b, thread), Outputs::new());
+    for (location, component) in dwords.intersection(record.dwords).iter() {
+        let offset = record.start + 4 * record.dwords.rank(location, component);
+        outputs.set(location, component, merged::load(cx.b, address, offset));
     }
-
-    /// Those of some dwords that it has, for the lane's own vertex or primitive.
-    fn load(self, cx: &mut Lowering, dwords: Dwords) -> Outputs {
-        let (thread, mut outputs) = (merged::thread(cx), Outputs::new());
-        for (location, component) in dwords.within(self.locations).iter() {
-            let dword = cx.b.u32(component);
-            let address = self.address(cx, location, [thread, dword]);
-            outputs.set(location, component, merged::load(cx.b, address, 0));
-        }
-        outputs
-    }
+    outputs
 }
 
 struct Mesh<'a> {
@@ -64,8 +48,8 @@ struct Mesh<'a> {
     /// The waves that have invocations.
     waves: u32,
     header: u32,
-    vertices: Region,
-    primitives: Region,
+    vertices: Record,
+    primitives: Record,
     /// On gfx10.3, the workgroup's index in the draw.
     index: Option<Value>,
     /// How many barriers the shader has passed, if there are other waves that must pass as many.
@@ -86,12 +70,14 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
         return Err(Error::Limit("invocations, vertices or primitives in a mesh"));
     }
     let taken = varyings.taken(usage.outputs).union(usage.outputs.within(1 << location::INDICES));
-    let kept = usage.with_whole_arrays(taken.locations() | usage.outputs_read[0], false);
+    let kept = usage.with_whole_arrays(taken.union(usage.outputs_read[0]), false);
     let mut lds = Lds { bytes: shader.module.bytes(Space::Workgroup) };
     let header = lds.take(16);
     let [of_vertices, of_primitives] =
-        [(kept & !varyings.per_primitive, vertices), (kept & varyings.per_primitive, primitives)]
-            .map(|(locations, count)| Region { start: lds.take(count * merged::vertex_stride(locations)), locations });
+        [(!varyings.per_primitive, vertices), (varyings.per_primitive, primitives)].map(|(locations, count)| {
+            let record = Record::new(kept.within(locations), 0);
+            Record { start: lds.take(count * record.stride), ..record }
+        });
     let waves = invocations.div_ceil(context.lanes());
     let mut mesh = Mesh {
         shader,
@@ -136,12 +122,10 @@ impl Mesh<'_> {
         }
         let culls = usage.outputs.contains(location::INDICES, CULLED);
         if culls {
-            let (count, thread, dword) = (cx.b.u32(self.launch.primitives), merged::thread(cx), cx.b.u32(CULLED));
+            let (count, thread, mut drawn) = (cx.b.u32(self.launch.primitives), merged::thread(cx), Outputs::new());
             let has_primitive = group::is_below(cx, count);
-            when(cx, has_primitive, |cx| {
-                let address = self.primitives.address(cx, location::INDICES, [thread, dword]);
-                merged::store(cx.b, address, 0, zero);
-            });
+            drawn.set(location::INDICES, CULLED, zero);
+            when(cx, has_primitive, |cx| self.primitives.store(cx.b, thread, &drawn));
         }
         if shares_index || self.barriers.is_some() {
             group::once(cx, |cx| {
@@ -224,7 +208,7 @@ impl Mesh<'_> {
         merged::allocate(cx.b, |_| counts);
         let [has_vertex, has_primitive] = counts.map(|count| group::is_below(cx, count));
         let after = begin_if(cx.b, has_primitive);
-        let outputs = self.primitives.load(cx, taken);
+        let outputs = load_own(cx, self.primitives, taken);
         let (indices, corners) = (outputs.get(location::INDICES), self.shader.interface.geometry.output.vertices());
         let vertices: SmallVec<[Value; 3]> =
             indices[..corners as usize].iter().map(|index| index.unwrap_or_else(|| cx.b.u32(0))).collect();
@@ -236,7 +220,7 @@ impl Mesh<'_> {
         let primitive = exports::primitive(cx, packed, &outputs, varyings);
         cx.b.start(after);
         let after = begin_if(cx.b, has_vertex);
-        let outputs = self.vertices.load(cx, taken);
+        let outputs = load_own(cx, self.vertices, taken);
         let exports = exports::vertex(cx, &outputs, varyings, self.shader.usage.writes_memory)?;
         cx.b.start(after);
         Ok(Exports { primitive, ..exports })
@@ -297,9 +281,12 @@ impl Hooks for Mesh<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (access, zero) = (Arrayed::from(inst.imm), cx.b.u32(0));
-        let region =
-            [self.vertices, self.primitives].into_iter().find(|region| region.locations >> access.location & 1 != 0);
-        Ok(match (inst.op, args, region.filter(|region| region.locations & range(access) == range(access))) {
+        let address = |b: &mut Builder, index, offset| {
+            let reached = reach(b.function(), access, offset);
+            let record = [self.vertices, self.primitives].into_iter().find(|it| reached.without(it.dwords).is_empty());
+            record.map(|record| record.locate(b, [(index, 1)], access, offset))
+        };
+        Ok(match (inst.op, args) {
             (Op::Payload, ..) => {
                 let index = cx.user_data(UserData::TaskIndex);
                 Some(task::payload(cx, index))
@@ -314,16 +301,14 @@ impl Hooks for Mesh<'_> {
                 }
                 None
             }
-            (Op::LoadOutput, &[index, dwords], Some(region)) => {
-                let address = region.address(cx, access.location, [index, dwords]);
-                Some(merged::load(cx.b, address, 0))
+            (Op::LoadOutput, &[index, offset]) => address(cx.b, index, offset).map(|at| merged::load(cx.b, at, 0)),
+            (Op::StoreArrayed, &[index, offset, value]) => {
+                let kept = self.vertices.dwords.union(self.primitives.dwords);
+                if reach(cx.b.function(), access, offset).intersection(kept).is_empty() {
+                    return Ok(Some(value));
+                }
+                address(cx.b, index, offset).map(|at| merged::store(cx.b, at, 0, value)).and(Some(value))
             }
-            (Op::StoreArrayed, &[index, dwords, value], Some(region)) => {
-                let address = region.address(cx, access.location, [index, dwords]);
-                merged::store(cx.b, address, 0, value);
-                Some(value)
-            }
-            (Op::StoreArrayed, ..) if region.is_none() => Some(zero),
             _ => None,
         })
     }

@@ -37,7 +37,7 @@ use gcnc_isa::{Generation, WaveSize};
 use gcnc_linker::{Fetch, Launch, Seam};
 use gcnc_mir::attr::{Access, Export, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
-use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location, rank};
+use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -52,7 +52,7 @@ pub use primitive::lower as primitive;
 use resources::Resources;
 pub use task::lower as task;
 pub use tessellation::{Patches, lower as hull};
-pub use usage::Usage;
+pub use usage::{Usage, exact, reach, writes_memory};
 pub use varyings::Varyings;
 use waterfall::Waterfalls;
 

@@ -77,7 +77,7 @@ fn primitive_shader(
     let (mut size, mut captured) = (SUBGROUP, None);
     if let Some(feedback) = shader.feedback {
         let mut record = Record::new(feedback::captured(Some(feedback)).intersection(shader.usage.outputs), 0);
-        size = size.min(merged::BUDGET_BYTES / record.stride);
+        size = size.min(merged::BUDGET_BYTES / record.stride.max(1));
         record.start = lds.take(size * record.stride);
         let thread = merged::thread(cx);
         record.store(cx.b, thread, &produced.outputs);

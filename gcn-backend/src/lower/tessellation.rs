@@ -1,8 +1,8 @@
 //! The hull stage, which runs a vertex and then a control shader, and the inputs of an evaluation shader.
 //!
 //! A workgroup is one wave. Its LDS has every input vertex, then for each patch the outputs that the control shader
-//! reads back and the tessellation levels. What the evaluation shader reads goes to off-chip memory, location by
-//! location, so that neighbouring lanes write neighbouring vectors.
+//! reads back and the tessellation levels. What the evaluation shader reads goes to off-chip memory, four dwords
+//! at a time, so that neighbouring lanes write neighbouring vectors.
 //!
 //! Gfx900 and gfx902 misplace a vertex's VGPRs in a wave without control invocations. A lone wave always has some.
 
@@ -10,17 +10,15 @@ use gcnc_isa::Generation;
 use gcnc_linker::{HullLaunch, Launch};
 use gcnc_mir::attr::{Access, Arrayed, Ring, Space};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
-use gcnc_pipeline::{Domain, GlobalEntry, Primitive, Spacing, TessellationModes, location};
+use gcnc_pipeline::{Domain, Dwords, GlobalEntry, Primitive, Spacing, TessellationModes, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-use super::merged::{self, Half};
-use super::usage::{Reached, range};
+use super::merged::{self, Half, Record, place_among, sum};
+use super::usage::{Reached, reach};
 use super::varyings::check_declared;
 use super::vertex::{Registers, produce};
-use super::{
-    Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, begin_if, field, lane, rank, scaled, sgpr, vgpr,
-};
+use super::{Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, begin_if, field, lane, sgpr, vgpr};
 use crate::Error;
 
 const MOST_POINTS: u32 = 32;
@@ -44,8 +42,7 @@ pub struct Patches {
     output_points: u32,
     /// The patches of a workgroup.
     count: u32,
-    /// The locations of an input vertex in LDS.
-    inputs: u64,
+    inputs: Record,
     /// The outputs that are in LDS, and those that are off chip.
     on_chip: Reached,
     off_chip: Reached,
@@ -76,12 +73,13 @@ impl Patches {
         if ![input_points, output_points].iter().all(|points| (1..=MOST_POINTS).contains(points)) {
             return Err(Error::Limit("control points in a patch, or fewer,"));
         }
+        let (nothing, levels) = (Dwords::default(), Dwords::whole(LEVELS));
         let (mut on_chip, mut off_chip) =
-            ([0, LEVELS], evaluation.map_or([0; 2], |shader| shader.usage.arrayed_inputs));
+            ([nothing, levels], evaluation.map_or([nothing; 2], |shader| shader.usage.arrayed_inputs));
         if let Some(control) = control {
-            on_chip = [control.usage.outputs_read[0], control.usage.outputs_read[1] | LEVELS];
+            on_chip = [control.usage.outputs_read[0], control.usage.outputs_read[1].union(levels)];
             match evaluation {
-                Some(evaluation) => check_declared(control, off_chip[0] | off_chip[1], evaluation)?,
+                Some(evaluation) => check_declared(control, off_chip[0].union(off_chip[1]).locations(), evaluation)?,
                 None => off_chip = control.usage.arrayed_outputs,
             }
             for (patch, kept) in
@@ -99,7 +97,7 @@ impl Patches {
             input_points,
             output_points,
             count: 1,
-            inputs: control.map_or(0, |shader| shader.usage.arrayed_inputs[0]),
+            inputs: Record::new(control.map_or(nothing, |shader| shader.usage.arrayed_inputs[0]), 0),
             on_chip,
             off_chip,
         };
@@ -110,11 +108,11 @@ impl Patches {
 
     /// The size of some of a patch's outputs.
     fn bytes(&self, [per_vertex, per_patch]: Reached) -> u32 {
-        16 * (self.output_points * per_vertex.count_ones() + per_patch.count_ones())
+        self.output_points * vector_bytes(per_vertex) + vector_bytes(per_patch)
     }
 
     fn input_bytes(&self) -> u32 {
-        self.count * self.input_points * merged::vertex_stride(self.inputs)
+        self.count * self.input_points * self.inputs.stride
     }
 
     fn lds_bytes(&self) -> u32 {
@@ -123,10 +121,10 @@ impl Patches {
 
     /// The LDS address of an output.
     fn on_chip_address(&self, b: &mut Builder, patch: Value, access: Arrayed, [vertex, dwords]: [Value; 2]) -> Value {
-        let vertex_bytes = 16 * self.on_chip[0].count_ones();
-        let first = 16 * rank(self.on_chip[usize::from(access.patch)], access.location);
+        let vertex_bytes = vector_bytes(self.on_chip[0]);
+        let (first, dwords) = place_among(b, self.on_chip[usize::from(access.patch)], access, dwords);
         let start =
-            b.u32(self.input_bytes() + first + if access.patch { self.output_points * vertex_bytes } else { 0 });
+            b.u32(self.input_bytes() + 4 * first + if access.patch { self.output_points * vertex_bytes } else { 0 });
         let terms =
             [(dwords, 4), (vertex, if access.patch { 0 } else { vertex_bytes }), (patch, self.bytes(self.on_chip))];
         sum(b, terms, start)
@@ -135,31 +133,23 @@ impl Patches {
     /// An output's offset in the workgroup's off-chip memory.
     fn off_chip_offset(&self, b: &mut Builder, patch: Value, access: Arrayed, [vertex, dwords]: [Value; 2]) -> Value {
         let points = if access.patch { 1 } else { self.output_points };
-        let before = if access.patch { self.count * self.bytes([self.off_chip[0], 0]) } else { 0 };
-        let location_bytes = 16 * self.count * points;
-        let start = b.u32(before + location_bytes * rank(self.off_chip[usize::from(access.patch)], access.location));
-        let (location, component) = (b.with(Op::LShr, dwords, 2), b.with(Op::And, dwords, 3));
-        sum(
-            b,
-            [
-                (component, 4),
-                (location, location_bytes),
-                (vertex, if access.patch { 0 } else { 16 }),
-                (patch, 16 * points),
-            ],
-            start,
-        )
+        let before = if access.patch { self.count * self.output_points * vector_bytes(self.off_chip[0]) } else { 0 };
+        let (first, moved) = place_among(b, self.off_chip[usize::from(access.patch)], access, dwords);
+        let (dword, start) = (b.with(Op::Add, moved, first.into()), b.u32(before));
+        let (vector, component) = (b.with(Op::LShr, dword, 2), b.with(Op::And, dword, 3));
+        let terms = [
+            (component, 4),
+            (vector, 16 * self.count * points),
+            (vertex, if access.patch { 0 } else { 16 }),
+            (patch, 16 * points),
+        ];
+        sum(b, terms, start)
     }
 }
 
-/// A sum of multiples, with all that is constant added last, where an instruction's offset can take it.
-pub fn sum(b: &mut Builder, terms: impl IntoIterator<Item = (Value, u32)>, start: Value) -> Value {
-    let (mut varying, mut constant) = (b.u32(0), start);
-    for (value, scale) in terms {
-        let total = if b.function().constant(value).is_some() { &mut constant } else { &mut varying };
-        *total = scaled(b, value, scale, *total);
-    }
-    b.binary(Op::Add, varying, constant)
+/// The size of some dwords in whole vectors.
+fn vector_bytes(dwords: Dwords) -> u32 {
+    16 * dwords.count().div_ceil(4)
 }
 
 struct Control<'a>(&'a Patches);
@@ -181,12 +171,11 @@ pub fn lower(
     let mut unit = Unit::new(context, &shaders, merged::USER_SGPR)?;
     let mut last_vertex_input = 0;
     if let Some(vertex) = vertex {
-        check_declared(vertex, patches.inputs, control)?;
+        check_declared(vertex, patches.inputs.dwords.locations(), control)?;
         let after = merged::begin(&mut unit.b, Half::First);
         let produced = produce(&mut unit, vertex, Registers::new(VERTEX_VGPR, PATCHES_SGPR), None)?;
         let lane = lane(&mut unit.b);
-        let address = unit.b.with(Op::Mul, lane, merged::vertex_stride(patches.inputs).into());
-        merged::store_vertex(&mut unit.b, address, &produced.outputs, patches.inputs);
+        patches.inputs.store(&mut unit.b, lane, &produced.outputs);
         unit.b.start(after);
         last_vertex_input = produced.last_input;
     }
@@ -226,7 +215,7 @@ fn store_factors(cx: &mut Lowering, patches: &Patches) {
     let after = begin_if(cx.b, is_first);
     let (ring, patch, zero) =
         (cx.global_descriptor(GlobalEntry::TessellationFactors), relative_id(cx.b, 0, 8), cx.b.u32(0));
-    let levels = Arrayed { location: location::OUTER_LEVELS, locations: 2, patch: true };
+    let levels = Arrayed { location: location::OUTER_LEVELS, locations: 2, patch: true, bound: 0 };
     let address = patches.on_chip_address(cx.b, patch, levels, [zero; 2]);
     let (place, start) = (cx.b.with(Op::Mul, patch, 4 * order.len() as u64), sgpr(cx.b, FACTORS_SGPR));
     for (offset, dwords) in (0..).step_by(16).zip(order.chunks(4)) {
@@ -264,14 +253,12 @@ impl Hooks for Control<'_> {
         };
         let patch = relative_id(cx.b, 0, 8);
         if inst.op == Op::LoadArrayed {
-            let (stride, start) =
-                (merged::vertex_stride(patches.inputs), cx.b.u32(16 * rank(patches.inputs, access.location)));
-            let address = sum(cx.b, [(dwords, 4), (vertex, stride), (patch, patches.input_points * stride)], start);
+            let address = patches.inputs.locate(cx.b, [(vertex, 1), (patch, patches.input_points)], access, dwords);
             return Ok(Some(merged::load(cx.b, address, 0)));
         }
-        let (address, is_in) = (patches.on_chip_address(cx.b, patch, access, [vertex, dwords]), |kept: Reached| {
-            kept[usize::from(access.patch)] & range(access) != 0
-        });
+        let (address, reached) =
+            (patches.on_chip_address(cx.b, patch, access, [vertex, dwords]), reach(cx.b.function(), access, dwords));
+        let is_in = |kept: Reached| !kept[usize::from(access.patch)].intersection(reached).is_empty();
         let &[value] = data else { return Ok(Some(merged::load(cx.b, address, 0))) };
         if is_in(patches.on_chip) {
             merged::store(cx.b, address, 0, value);

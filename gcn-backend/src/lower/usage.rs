@@ -1,13 +1,13 @@
 //! What a shader uses of its surroundings, gathered in one scan.
 
-use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying};
-use gcnc_mir::{Function, Op, Value};
+use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying, Width};
+use gcnc_mir::{Function, Inst, Op, Value};
 use gcnc_pipeline::{Dwords, Interface, Stage, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-/// The locations that arrayed accesses reach: those of vertices, then those of the patch.
-pub type Reached = [u64; 2];
+/// The dwords that arrayed accesses reach: those of vertices, then those of the patch.
+pub type Reached = [Dwords; 2];
 
 #[derive(Default)]
 pub struct Usage {
@@ -20,6 +20,8 @@ pub struct Usage {
     pub smooth: Dwords,
     pub flat: Dwords,
     pub per_vertex: Dwords,
+    /// By [`Width`], the inputs of which that much is wanted.
+    widths: [Dwords; 3],
     /// Without and with `linear`: a bit for each [`Sampling`] that is asked for.
     pub samplings: [u32; 2],
     /// Whether it reads vertices in their primitive's order, and whether it reads their weights in that order.
@@ -30,8 +32,8 @@ pub struct Usage {
     pub arrayed_inputs: Reached,
     pub arrayed_outputs: Reached,
     pub outputs_read: Reached,
-    /// The ranges of locations that single stores of a control or mesh shader reach.
-    pub stored_ranges: SmallVec<[Arrayed; 2]>,
+    /// The arrays that a control or mesh shader stores to at an index that is no constant.
+    indexed_stores: SmallVec<[Arrayed; 2]>,
     /// Whether a descriptor may differ between lanes.
     pub has_varying_descriptors: bool,
     pub writes_memory: bool,
@@ -39,8 +41,30 @@ pub struct Usage {
     pub streams: u32,
 }
 
-pub fn range(access: Arrayed) -> u64 {
-    ((1 << access.locations) - 1) << access.location & ((1 << location::COUNT) - 1)
+/// The location and component that an access reaches, if its offset is a constant within its array.
+pub fn exact(function: &Function, access: Arrayed, offset: Value) -> Option<(u32, u32)> {
+    let dword = function.constant(offset).filter(|&dword| dword < (4 * access.locations).into())? as u32;
+    Some((access.location + dword / 4, dword % 4))
+}
+
+fn array(access: Arrayed) -> Dwords {
+    Dwords::whole(((1 << access.locations) - 1) << access.location & ((1 << location::COUNT) - 1))
+}
+
+/// The dwords that an access may reach.
+pub fn reach(function: &Function, access: Arrayed, offset: Value) -> Dwords {
+    let Some((location, component)) = exact(function, access, offset) else { return array(access) };
+    let mut one = Dwords::default();
+    one.insert(location, component);
+    one
+}
+
+/// Whether an instruction writes to memory that outlives the shader.
+pub fn writes_memory(inst: &Inst) -> bool {
+    match inst.op {
+        Op::Store | Op::Atomic => matches!(Access::from(inst.imm).space, Space::Buffer | Space::Global),
+        op => op == Op::ImageWrite,
+    }
 }
 
 impl Usage {
@@ -48,8 +72,10 @@ impl Usage {
         let mut usage = Usage::default();
         for value in function.values() {
             let inst = &function[value];
-            let reach =
-                |reached: &mut Reached| reached[usize::from(Arrayed::from(inst.imm).patch)] |= range(inst.imm.into());
+            let note = |reached: &mut Reached| {
+                let all = &mut reached[usize::from(Arrayed::from(inst.imm).patch)];
+                *all = all.union(reach(function, inst.imm.into(), function.args(value)[1]));
+            };
             match inst.op {
                 Op::Builtin => usage.note_builtin(inst.imm as u32, (inst.imm >> 32) as u32),
                 Op::Descriptor => {
@@ -64,42 +90,32 @@ impl Usage {
                     usage.outputs.insert(location, component);
                     usage.stores.push(value);
                 }
-                Op::LoadArrayed => reach(&mut usage.arrayed_inputs),
-                Op::LoadOutput => reach(&mut usage.outputs_read),
+                Op::LoadArrayed => note(&mut usage.arrayed_inputs),
+                Op::LoadOutput => note(&mut usage.outputs_read),
                 Op::StoreArrayed => {
-                    reach(&mut usage.arrayed_outputs);
-                    usage.stored_ranges.extend(Some(Arrayed::from(inst.imm)).filter(|access| access.locations > 1));
-                    if interface.stage == Stage::Mesh {
-                        usage.note_mesh_output(inst.imm.into(), function.constant(function.args(value)[1]), interface);
+                    note(&mut usage.arrayed_outputs);
+                    if exact(function, inst.imm.into(), function.args(value)[1]).is_none() {
+                        usage.indexed_stores.push(inst.imm.into());
                     }
                 }
                 Op::EmitVertex => usage.streams |= 1 << (inst.imm & 3),
-                Op::ImageWrite => usage.writes_memory = true,
-                Op::Store | Op::Atomic => {
-                    usage.writes_memory |= matches!(Access::from(inst.imm).space, Space::Buffer | Space::Global)
-                }
-                _ => {}
+                _ => usage.writes_memory |= writes_memory(inst),
             }
+        }
+        if interface.stage == Stage::Mesh {
+            usage.outputs = usage.outputs.union(usage.arrayed_outputs[0].intersection(interface.streams[0]));
         }
         usage
     }
 
-    fn note_mesh_output(&mut self, access: Arrayed, dword: Option<u64>, interface: &Interface) {
-        match dword {
-            Some(component @ 0..4) => self.outputs.insert(access.location, component as u32),
-            _ => self.outputs = self.outputs.union(interface.streams[0].within(range(access))),
-        }
-    }
-
-    /// Some locations of vertices or of the patch, and the rest of each array among them that is indexed dynamically.
-    pub fn with_whole_arrays(&self, locations: u64, patch: bool) -> u64 {
-        let arrays = self.stored_ranges.iter().filter(|access| access.patch == patch).map(|&access| range(access));
-        let grown =
-            |kept: u64| arrays.clone().fold(kept, |kept, array| if kept & array != 0 { kept | array } else { kept });
+    /// Some dwords of vertices or of the patch, and the rest of each array among them that is indexed dynamically.
+    pub fn with_whole_arrays(&self, dwords: Dwords, patch: bool) -> Dwords {
+        let arrays = self.indexed_stores.iter().filter(|access| access.patch == patch).map(|&access| array(access));
+        let join = |kept: Dwords, array| if kept.intersection(array).is_empty() { kept } else { kept.union(array) };
         // Arrays may share locations, so one can bring in another.
-        std::iter::successors(Some(locations), |&kept| Some(grown(kept)).filter(|&more| more != kept))
+        std::iter::successors(Some(dwords), |&kept| Some(arrays.clone().fold(kept, join)).filter(|&more| more != kept))
             .last()
-            .unwrap_or(0)
+            .unwrap_or(dwords)
     }
 
     /// Whether what it computes may depend on which invocations share a wave.
@@ -143,6 +159,14 @@ impl Usage {
             }
         };
         set.insert(varying.location, varying.component);
+        let width = if (1..=1 << 16).contains(&varying.bound) { Width::Short } else { varying.width };
+        self.widths[width as usize].insert(varying.location, varying.component);
+    }
+
+    /// The inputs of which every read wants just this much.
+    pub fn of_width(&self, width: Width) -> Dwords {
+        let others = self.widths.iter().enumerate().filter(|&(index, _)| index != width as usize);
+        others.fold(self.widths[width as usize], |own, (_, &other)| own.without(other))
     }
 
     pub fn inputs(&self) -> Dwords {

@@ -1,16 +1,18 @@
 //! Decides how each dword passes from the last stage before the rasteriser to the fragment shader.
 //!
-//! A whole pipeline passes only what is read, packed. It replaces constants, and passes equal values once. A stage that
-//! is compiled apart has a parameter for each location, and the linker matches them up.
+//! A whole pipeline passes only what is read, packed. It replaces constants, passes equal values once, and gives a
+//! narrow value half a channel. A stage that is compiled apart has a parameter for each location, and the linker matches
+//! them up.
 
 use gcnc_linker::{Parameter, ParameterSource, Seam};
-use gcnc_mir::attr::Varying;
+use gcnc_mir::attr::{Varying, Width};
 use gcnc_mir::{Function, Value};
 use gcnc_pipeline::{Dwords, Stage, compare_locations, location, parameter_number};
 use smallvec::SmallVec;
 
 use super::{Shader, bits};
 use crate::Error;
+use crate::across::amplifies;
 
 const MOST_PARAMETERS: usize = 32;
 /// The locations that a fragment shader can read from the stage before it.
@@ -25,10 +27,34 @@ pub enum Route {
     Constant(u32),
     /// Four times its attribute, plus the channel.
     Channel(u8),
+    /// The same, of which it has the low or the high half.
+    Half {
+        channel: u8,
+        high: bool,
+        width: Width,
+    },
 }
 
-/// For each channel of an export, the location and component that it carries.
-type Carried = [Option<(u8, u8)>; 4];
+/// An output's dword, and how much of it is passed.
+#[derive(Clone, Copy)]
+pub struct Piece {
+    pub location: u8,
+    pub component: u8,
+    pub width: Width,
+}
+
+/// For each channel of an export, what it carries: one full piece, or two narrow ones.
+type Carried = [[Option<Piece>; 2]; 4];
+
+const NOTHING: Carried = [[None; 2]; 4];
+
+fn pieces(dwords: Dwords, width: Width) -> impl Iterator<Item = Piece> {
+    dwords.iter().map(move |(location, component)| Piece {
+        location: location as u8,
+        component: component as u8,
+        width,
+    })
+}
 
 pub struct Varyings {
     routes: [[Route; 4]; location::COUNT as usize],
@@ -83,11 +109,15 @@ impl Varyings {
 
     /// Whether the producer must export a location.
     pub fn passes(&self, location: u32) -> bool {
-        self.exports.as_flattened().iter().flatten().any(|carried| u32::from(carried.0) == location)
+        self.exported().any(|piece| u32::from(piece.location) == location)
+    }
+
+    fn exported(&self) -> impl Iterator<Item = &Piece> {
+        self.exports.as_flattened().as_flattened().iter().flatten()
     }
 
     fn export_by_location(&mut self, producer: &Shader, other: Option<&Seam>) {
-        let (function, amplifies) = (producer.module.entry(), amplifies(producer));
+        let (function, amplifies) = (producer.module.entry(), amplifies(producer.interface.stage));
         let written = producer.usage.outputs.within(PASSED);
         self.seam = Seam { declared: producer.interface.outputs.clone(), used: written, ..Seam::default() };
         if !amplifies {
@@ -102,10 +132,10 @@ impl Varyings {
         (self.seam.passed, self.locations) = (passed, passed.locations());
         self.primitive_exports = (self.locations & self.per_primitive).count_ones() as usize;
         let of_vertices = (self.locations & !self.per_primitive).count_ones() as usize;
-        self.exports.resize(of_vertices.max(self.primitive_exports.min(1)) + self.primitive_exports, [None; 4]);
-        for (location, component) in passed.iter() {
-            let export = parameter_number(self.locations, self.per_primitive, location);
-            self.exports[export as usize][component as usize] = Some((location as u8, component as u8));
+        self.exports.resize(of_vertices.max(self.primitive_exports.min(1)) + self.primitive_exports, NOTHING);
+        for piece in pieces(passed, Width::Full) {
+            let export = parameter_number(self.locations, self.per_primitive, piece.location.into());
+            self.exports[export as usize][usize::from(piece.component)][0] = Some(piece);
         }
     }
 
@@ -141,6 +171,7 @@ impl Varyings {
                 flat: usage.flat.locations() >> location & 1 != 0,
                 per_vertex: usage.per_vertex.locations() >> location & 1 != 0,
                 per_primitive: declared >> location & 1 != 0,
+                halves: false,
             });
         }
     }
@@ -152,7 +183,7 @@ impl Varyings {
         if let Some(location) = bits(usage.smooth.union(usage.per_vertex).locations() & self.per_primitive).next() {
             return Err(Error::Mismatch(format!("location {location} is per primitive only in the mesh shader")));
         }
-        let amplifies = amplifies(producer);
+        let amplifies = amplifies(producer.interface.stage);
         let mut values = [[None; 4]; location::COUNT as usize];
         for &store in producer.usage.stores.iter().filter(|_| !amplifies) {
             let Varying { location, component, .. } = function[store].imm.into();
@@ -168,11 +199,30 @@ impl Varyings {
             flat: false,
             per_vertex: false,
             per_primitive: false,
+            halves: false,
         };
         let flat = Parameter { flat: true, ..plain };
-        let pass = |this: &mut Self, read: Dwords, kind| this.pass(read.intersection(written), kind, function, &values);
-        pass(self, usage.smooth, plain);
-        pass(self, usage.flat.within(!self.per_primitive), flat);
+        let [halves, shorts] = [Width::Half, Width::Short].map(|width| usage.of_width(width).intersection(written));
+        let pass = |this: &mut Self, read: Dwords, kind| {
+            this.pass(pieces(read.intersection(written), Width::Full), kind, function, &values)
+        };
+        // Taking halves apart costs instructions, so it must save a parameter.
+        let pass_flat = |this: &mut Self, read: Dwords, kind| {
+            let [all, halves, shorts] = [written, halves, shorts].map(|dwords| dwords.intersection(read));
+            let full = all.without(halves).without(shorts);
+            if (all.count() + full.count()).div_ceil(8) == all.count().div_ceil(4) {
+                return pass(this, all, kind);
+            }
+            let all = pieces(full, Width::Full).chain(pieces(halves, Width::Half)).chain(pieces(shorts, Width::Short));
+            this.pass(all, kind, function, &values)
+        };
+        // Halves are interpolated in parameters of their own, which saves instructions, but must not cost one more.
+        let (smooth, paired) = (usage.smooth.intersection(written), usage.smooth.intersection(halves));
+        let apart = smooth.without(paired).count().div_ceil(4) + paired.count().div_ceil(8);
+        let paired = if apart <= smooth.count().div_ceil(4) { paired } else { Dwords::default() };
+        pass(self, smooth.without(paired), plain);
+        self.pass(pieces(paired, Width::Half), Parameter { halves: true, ..plain }, function, &values);
+        pass_flat(self, usage.flat.within(!self.per_primitive), flat);
         pass(self, usage.per_vertex, Parameter { per_vertex: true, ..flat });
         if usage.inputs().locations() >> location::POINT_COORD & 1 != 0 {
             self.routes[location::POINT_COORD as usize] =
@@ -183,54 +233,53 @@ impl Varyings {
         if of_primitives.locations() != 0 {
             // The hardware counts one parameter of vertices even if there is none.
             let of_vertices = self.exports.len().max(1);
-            self.exports.resize(of_vertices, [None; 4]);
-            pass(self, of_primitives, Parameter { per_primitive: true, ..flat });
+            self.exports.resize(of_vertices, NOTHING);
+            pass_flat(self, of_primitives, Parameter { per_primitive: true, ..flat });
             self.primitive_exports = self.exports.len() - of_vertices;
         }
         Ok(())
     }
 
-    /// Packs some dwords into new parameters of one kind. `values` has those that one value of `function` stands for.
-    fn pass(&mut self, dwords: Dwords, kind: Parameter, function: &Function, values: &[[Option<Value>; 4]]) {
-        let mut channels: SmallVec<[Option<Value>; 32]> = SmallVec::new();
+    /// Packs some pieces, the full ones first, into new parameters of one kind. `values` has the dwords that one value
+    /// of `function` stands for.
+    fn pass(
+        &mut self,
+        pieces: impl Iterator<Item = Piece>,
+        kind: Parameter,
+        function: &Function,
+        values: &[[Option<Value>; 4]],
+    ) {
+        let mut halves: SmallVec<[(Option<Value>, Width); 64]> = SmallVec::new();
         let (first_attribute, first_export) = (self.parameters.len(), self.exports.len());
-        for (location, component) in dwords.iter() {
-            let value = values[location as usize][component as usize];
-            let route = &mut self.routes[location as usize][component as usize];
+        for piece @ Piece { location, component, width } in pieces {
+            let value = values[usize::from(location)][usize::from(component)];
+            let route = &mut self.routes[usize::from(location)][usize::from(component)];
             if let Some(bits) = value.and_then(|value| function.constant(value)) {
                 *route = Route::Constant(bits as u32);
                 continue;
             }
-            let channel =
-                value.and_then(|_| channels.iter().position(|&known| known == value)).unwrap_or(channels.len());
-            *route = Route::Channel((4 * first_attribute + channel) as u8);
-            if channel < channels.len() {
+            let at =
+                value.and_then(|_| halves.iter().position(|&known| known == (value, width))).unwrap_or(halves.len());
+            let (channel, is_full) = ((4 * first_attribute + at / 2) as u8, width == Width::Full);
+            *route = if is_full { Route::Channel(channel) } else { Route::Half { channel, high: at % 2 == 1, width } };
+            if at < halves.len() {
                 continue;
             }
-            if channel.is_multiple_of(4) {
+            if at.is_multiple_of(8) {
                 self.parameters.push(Parameter { source: ParameterSource::Export(self.exports.len() as u8), ..kind });
-                self.exports.push([None; 4]);
+                self.exports.push(NOTHING);
             }
-            self.exports[first_export + channel / 4][channel % 4] = Some((location as u8, component as u8));
-            channels.push(value);
+            self.exports[first_export + at / 8].as_flattened_mut()[at % 8] = Some(piece);
+            halves.resize(at + 1 + usize::from(is_full), (value, width));
         }
     }
 
     /// The dwords that the rasteriser or the fragment shader takes, of those that are written.
     pub fn taken(&self, written: Dwords) -> Dwords {
         let mut taken = written.within(super::exports::BUILT_IN);
-        self.exports
-            .as_flattened()
-            .iter()
-            .flatten()
-            .for_each(|&(location, component)| taken.insert(location.into(), component.into()));
+        self.exported().for_each(|piece| taken.insert(piece.location.into(), piece.component.into()));
         taken.intersection(written)
     }
-}
-
-/// Whether a shader stores an output many times, so that no one value stands for it.
-fn amplifies(shader: &Shader) -> bool {
-    matches!(shader.interface.stage, Stage::Geometry | Stage::Mesh)
 }
 
 /// Checks that a stage declares the locations that the next one reads.

@@ -297,7 +297,7 @@ fn rasteriser(sink: &mut impl Sink, generation: Generation, exports: &Exports) {
     sink.register(0xa2f9, ".pa_su_vtx_cntl", &snapping);
 }
 
-fn attribute(parameter: &Parameter, ordered: bool, generation: Generation) -> [Field; 5] {
+fn attribute(parameter: &Parameter, ordered: bool, generation: Generation) -> [Field; 8] {
     /// Asks for the default value, or with flat shading for each vertex's own.
     const SPECIAL: u32 = 32;
     let (offset, flat) = match parameter.source {
@@ -312,6 +312,9 @@ fn attribute(parameter: &Parameter, ordered: bool, generation: Generation) -> [F
         (".rotate_pc_ptr", 11, Flag(ordered && parameter.per_vertex)),
         (".prim_attr", 12, Flag(parameter.per_primitive && generation >= Generation::Gfx11)),
         (".pt_sprite_tex", 17, Flag(sprite)),
+        (".fp16_interp_mode", 19, Flag(parameter.halves)),
+        (".attr0_valid", 24, Flag(parameter.halves)),
+        (".attr1_valid", 25, Flag(parameter.halves)),
     ]
 }
 

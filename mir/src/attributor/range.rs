@@ -3,6 +3,7 @@
 use spirv::BuiltIn;
 
 use super::{Attribute, PotentialValues, Site, Solver, induction};
+use crate::attr::{Arrayed, Varying};
 use crate::{Op, Type};
 
 /// A bound that has moved this often moves to its extreme.
@@ -32,6 +33,11 @@ impl Range {
 
     fn up_to(max: i64) -> Range {
         Range::new(0, max, 0)
+    }
+
+    /// An input's, whose bound is zero if it has none.
+    fn below(bound: u32) -> Range {
+        bound.checked_sub(1).map_or(Range::PESSIMISTIC, |max| Range::up_to(max.into()))
     }
 
     fn of_bits(zeros: u32) -> Range {
@@ -98,6 +104,8 @@ impl Attribute for Range {
             _ if solver.program.loaded_part(site).is_some() => loaded(solver, site),
             Op::LaneId | Op::LanesBelow => Range::up_to(MOST_LANES - 1),
             Op::BitCount => Range::up_to(64),
+            Op::LoadInput => Range::below(Varying::from(inst.imm).bound),
+            Op::LoadArrayed => Range::below(Arrayed::from(inst.imm).bound),
             Op::FindLsb | Op::LeadingZeros => Range::new(-1, 63, 0),
             Op::Builtin => builtin(solver.program.module.workgroup_size, inst.imm).unwrap_or(Range::PESSIMISTIC),
             Op::Select => solver.range(solver.program.arg(site, 1)).meet(solver.range(solver.program.arg(site, 2)), 0),

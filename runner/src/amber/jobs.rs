@@ -35,7 +35,7 @@ impl Jobs<'_> {
             instances: 0..1,
             patch_control_points: state.patch_control_points,
             size: pipeline.size,
-            viewport: state.viewport,
+            viewports: state.viewport.into_iter().collect(),
             rasterization: Rasterization { depth_bias: state.bias.get(), ..state.rasterization },
             colors: self.colors(),
             logic_op: state.logic_op.get(),

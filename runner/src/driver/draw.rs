@@ -57,12 +57,16 @@ impl Draw {
         Ok(state)
     }
 
+    /// The viewports, or if it has none the whole framebuffer with depths from 0 to 1.
+    pub fn viewports(&self) -> Vec<Viewport> {
+        if self.viewports.is_empty() { vec![Viewport::whole(self.size)] } else { self.viewports.clone() }
+    }
+
     /// PAL's copy of the registers that a primitive shader culls by, with one viewport.
     fn culling_data(&self) -> [u32; 145] {
         const ZERO_TO_ONE_DEPTH: u32 = 1 << 19;
         const NO_DEPTH_CLIP: u32 = 3 << 26;
-        let (mut data, state, viewport) =
-            ([0; _], self.rasterization, self.viewport.unwrap_or(Viewport::whole(self.size)));
+        let (mut data, state, viewport) = ([0; _], self.rasterization, self.viewports()[0]);
         data[4] = ZERO_TO_ONE_DEPTH | if state.depth_clamp { NO_DEPTH_CLIP } else { 0 };
         let (clockwise, outlined) = (state.front_face == FrontFace::Clockwise, state.polygon_mode != PolygonMode::Fill);
         data[7] = state.cull as u32 | u32::from(clockwise) << 2 | u32::from(outlined) << 3;
@@ -172,7 +176,7 @@ impl Upload<'_> {
             let Some(binding) = binding else { continue };
             *buffer = FeedbackBuffer { offset: binding.filled / 4, size: self.range(&binding.range)?.1 / 4 };
         }
-        draw.viewport = job.viewport.unwrap_or(draw.viewport);
+        draw.viewports = job.viewports();
         (draw.rasterization, draw.multisample, draw.depth_stencil) =
             (job.rasterization, job.multisample, job.depth_stencil);
         (draw.blend_constants, draw.logic_op) = (job.blend_constants, job.logic_op);

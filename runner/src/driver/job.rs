@@ -323,8 +323,8 @@ pub struct Draw {
     pub patch_control_points: u32,
     /// The framebuffer's width and height, which are also the scissor rectangle.
     pub size: [u32; 2],
-    /// The viewport; if absent, the whole framebuffer with depths from 0 to 1.
-    pub viewport: Option<Viewport>,
+    /// The viewports; see [`Draw::viewports`].
+    pub viewports: Vec<Viewport>,
     /// How primitives become fragments.
     pub rasterization: Rasterization,
     /// How pixels are sampled.

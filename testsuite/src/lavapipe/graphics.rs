@@ -148,9 +148,10 @@ impl Batch<'_> {
             .topology(vk::PrimitiveTopology::from_raw(job.topology as i32))
             .primitive_restart_enable(job.indices.is_some_and(|indices| indices.restart));
         let patches = vk::PipelineTessellationStateCreateInfo::default().patch_control_points(job.patch_control_points);
-        let Viewport { origin: [x, y], size: [width, height], depth: [min_depth, max_depth] } =
-            job.viewport.unwrap_or(Viewport::whole(job.size));
-        let (viewports, scissors) = ([vk::Viewport { x, y, width, height, min_depth, max_depth }], [area]);
+        let viewport = |Viewport { origin: [x, y], size: [width, height], depth: [min_depth, max_depth] }| {
+            (vk::Viewport { x, y, width, height, min_depth, max_depth }, area)
+        };
+        let (viewports, scissors): (Vec<_>, Vec<_>) = job.viewports().into_iter().map(viewport).unzip();
         let viewport = vk::PipelineViewportStateCreateInfo::default().viewports(&viewports).scissors(&scissors);
         let mask = [job.multisample.mask];
         let multisample = vk::PipelineMultisampleStateCreateInfo::default()

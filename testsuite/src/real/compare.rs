@@ -48,7 +48,7 @@ impl fmt::Display for Difference {
     }
 }
 
-fn is_near(expected: Channel, actual: f64) -> bool {
+pub fn is_near(expected: Channel, actual: f64) -> bool {
     let margin = expected.step.map_or(0.0, |step| step + ABSOLUTE + RELATIVE * expected.value.abs().max(actual.abs()));
     expected.value == actual || margin.is_finite() && (expected.value - actual).abs() <= margin
 }

@@ -5,10 +5,11 @@
 
 use gcnc_runner::driver::{
     AddressMode, Attribute, Binding, BufferId, ColorAttachment, CompareOp, Dimension, Dispatch, Draw, Filter, Image,
-    Resource, Sampler, Shader, Topology, VertexBuffer,
+    Resource, Sampler, Shader, Topology, VertexBuffer, Viewport,
 };
-use spirv::{Capability, Dim, ExecutionModel, ImageFormat, Op, StorageClass};
+use spirv::{BuiltIn, Capability, Dim, ExecutionModel, ImageFormat, Op, StorageClass};
 
+use super::capture;
 use crate::job::Work;
 use crate::random::Random;
 use crate::reflect::{self, Number, Reflection, Type, Variable, reflect};
@@ -19,6 +20,8 @@ const SIZE: u32 = 16;
 /// The length of an array that runs to the end of its buffer.
 const OPEN_LENGTH: u32 = 2 * SIZE * SIZE;
 const VERTICES: u32 = 12;
+/// Of a framebuffer whose shaders choose one.
+const LAYERS: u32 = 6;
 
 /// Which inputs to make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +40,8 @@ pub enum Style {
     Exact,
     /// Each float in a buffer is changed by about two units in its last place.
     Nudged,
+    /// Nothing is rasterised. The vertices go to the last buffer: see [`capture`].
+    Captured,
 }
 
 /// Work with its buffers.
@@ -153,16 +158,19 @@ pub fn make(modules: &[Vec<u32>], Recipe { attempt, style }: Recipe) -> Result<J
         shaders.push(Shader { stage, spirv, entry: reflection.entry.clone(), ..Shader::default() });
     }
     let work = match &reflections[..] {
-        [_] if let Some((groups, _)) = groups => {
+        [_] if let (Some((groups, _)), false) = (groups, style == Style::Captured) => {
             Work::Dispatch(Dispatch { shader: shaders.remove(0), bindings, push_constants, groups })
         }
         [vertex, between @ .., fragment] => {
-            let mut draw = Draw { shaders, bindings, push_constants, ..maker.draw(vertex, fragment)? };
+            let mut draw = Draw { shaders, bindings, push_constants, ..maker.draw(vertex, fragment, &reflections)? };
             // A patch comes with as many control points as it leaves with.
             if let Some(control) =
                 between.iter().find(|shader| shader.model == ExecutionModel::TessellationControl as u32)
             {
                 (draw.topology, draw.patch_control_points) = (Topology::PatchList, control.output_vertices);
+            }
+            if style == Style::Captured {
+                capture::divert(&mut draw, maker.buffer(capture::buffer()))?;
             }
             Work::Draw(Box::new(draw))
         }
@@ -325,7 +333,7 @@ impl Maker {
         Image { buffer: self.buffer(bytes), ..image }
     }
 
-    fn draw(&mut self, vertex: &Reflection, fragment: &Reflection) -> Result<Draw, String> {
+    fn draw(&mut self, vertex: &Reflection, fragment: &Reflection, all: &[Reflection]) -> Result<Draw, String> {
         let mut draw = Draw { topology: Topology::TriangleList, size: [SIZE; 2], instances: 0..2, ..Draw::default() };
         for (location, ty) in vertex.locations(StorageClass::Input) {
             let Type::Numbers(number, 32, count) = ty else {
@@ -352,14 +360,21 @@ impl Maker {
         }
         // A shader with no attributes makes one triangle over the screen, or a few from a table.
         draw.vertices = 0..if draw.attributes.is_empty() { 3 } else { VERTICES };
-        let target = |format: &str| Image::new(BufferId(0), format, Dimension::D2, [SIZE, SIZE, 1]);
+        let has = |builtin| all.iter().any(|shader| shader.builtins.contains(&builtin));
+        if has(BuiltIn::ViewportIndex) {
+            let half = SIZE as f32 / 2.0;
+            draw.viewports =
+                [0.0, half].map(|x| Viewport { origin: [x, 0.0], ..Viewport::whole([SIZE / 2, SIZE]) }).into();
+        }
+        let layers = has(BuiltIn::Layer).then_some(LAYERS);
+        let target = |format: &str| Image { layers, ..Image::new(BufferId(0), format, Dimension::D2, [SIZE, SIZE, 1]) };
         for (location, ty) in fragment.locations(StorageClass::Output) {
             let Type::Numbers(number, _, count) = ty else { continue };
             let image = self.painted(target(&format_name(number, 32, 4)), true);
             draw.colors.push(ColorAttachment { write_mask: (1 << count) - 1, ..ColorAttachment::new(location, image) });
         }
         let depth = self.painted(target("D32_SFLOAT"), true);
-        self.buffers[depth.buffer.0] = 1f32.to_le_bytes().repeat((SIZE * SIZE) as usize);
+        self.buffers[depth.buffer.0] = 1f32.to_le_bytes().repeat((SIZE * SIZE * depth.layer_count()) as usize);
         draw.depth_attachment = Some(depth);
         (draw.depth_stencil.depth_test, draw.depth_stencil.depth_write) = (Some(CompareOp::Always), true);
         Ok(draw)

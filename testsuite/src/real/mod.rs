@@ -1,5 +1,6 @@
 //! Runs real pipelines with made-up inputs on gcnc and the emulator, and on lavapipe.
 
+mod capture;
 mod compare;
 mod inputs;
 
@@ -64,6 +65,8 @@ enum Outcome {
     AgreesOnOtherInputs,
     /// They differ, but agree on the same values in [`Style::Exact`].
     AgreesWithoutLatitude,
+    /// The pictures differ or show little, but a tessellation or geometry shader makes the same vertices.
+    AgreesInVertices,
     /// They agree, but no inputs were found for which the result varies.
     AgreesTrivially,
     NoReference,
@@ -86,8 +89,10 @@ fn job(files: &[PathBuf], recipe: Recipe) -> Result<Job, String> {
 pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
     let mut words = request.split('\t');
     let mut number = || words.next().and_then(|word| word.parse::<u64>().ok()).ok_or("the request lacks a number");
-    let recipe =
-        Recipe { attempt: number()?, style: [Style::Usual, Style::Exact, Style::Nudged][number()? as usize % 3] };
+    let recipe = Recipe {
+        attempt: number()?,
+        style: [Style::Usual, Style::Exact, Style::Nudged, Style::Captured][number()? as usize % 4],
+    };
     let Job { work, mut buffers, .. } = job(&words.map(PathBuf::from).collect::<Vec<_>>(), recipe)?;
     lavapipe.run(&work, &mut buffers).map(|()| buffers.concat()).map_err(|error| error.to_string())
 }
@@ -179,6 +184,9 @@ impl Run {
             if difference.is_tolerable() {
                 self.inject(if is_varied { inject } else { 0 }, &job, variant, &expected, &actual);
                 return Ok(match first_difference {
+                    _ if !is_varied && self.has_same_vertices(files, attempt, variant)? => {
+                        (Outcome::AgreesInVertices, difference.to_string())
+                    }
                     _ if !is_varied => (Outcome::AgreesTrivially, difference.to_string()),
                     Some(first) => (Outcome::AgreesOnOtherInputs, first),
                     None => (Outcome::Agrees, difference.to_string()),
@@ -191,6 +199,13 @@ impl Run {
             first_difference.get_or_insert(difference.to_string());
         }
         Ok((Outcome::Differs, first_difference.unwrap_or_default()))
+    }
+
+    fn has_same_vertices(&mut self, files: &[PathBuf], attempt: u64, variant: &Variant) -> io::Result<bool> {
+        let recipe = Recipe { attempt, style: Style::Captured };
+        let Ok(Reference { job, buffers }) = self.reference(files, recipe)? else { return Ok(false) };
+        let actual = job.work.emulate(&job.buffers, variant).unwrap_or_default();
+        Ok(buffers.last().zip(actual.last()).is_some_and(|(expected, actual)| capture::agree(expected, actual)))
     }
 
     /// Looks for a cause of a difference that is no fault of gcnc's.
@@ -207,6 +222,9 @@ impl Run {
             && compare::difference(&job, &buffers, &actual).is_tolerable()
         {
             return Ok(Outcome::AgreesWithoutLatitude);
+        }
+        if self.has_same_vertices(files, attempt, variant)? {
+            return Ok(Outcome::AgreesInVertices);
         }
         let nudged = self.reference(files, Recipe { attempt, style: Style::Nudged })?;
         let unstable = nudged.is_ok_and(|Reference { job, buffers }| {

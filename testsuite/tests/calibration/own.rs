@@ -150,7 +150,7 @@ fn rasterisation_and_tests() {
             }),
             plain("viewport", |scene| {
                 with_depth(scene, "D16_UNORM");
-                scene.draw.viewport = Some(Viewport { origin: [4.0, 44.0], size: [60.0, -38.0], depth: [0.9, 0.2] });
+                scene.draw.viewports = vec![Viewport { origin: [4.0, 44.0], size: [60.0, -38.0], depth: [0.9, 0.2] }];
             }),
             plain("depth clamp", |scene| {
                 with_depth(scene, "X8_D24_UNORM_PACK32");

@@ -13,7 +13,7 @@ impl Selector<'_> {
     pub(super) fn graphics(&mut self, value: Value) -> Option<Arg> {
         let (inst, args) = (self.function[value], self.function.args(value));
         match inst.op {
-            Op::Interp => return Some(self.interpolate(inst.imm as u32, args)),
+            Op::Interp => return Some(self.interpolate(inst.imm.into(), inst.ty == Type::B16, args)),
             Op::InterpFlat => return Some(self.vertex_value(inst.imm.into(), args[0])),
             Op::FormatLoad | Op::VertexLoad | Op::FormatStore => return self.formatted(value),
             Op::PackChannels => return Some(self.pack_channels(Pack::from(inst.imm).packing, args)),
@@ -62,13 +62,21 @@ impl Selector<'_> {
         parameter
     }
 
-    fn interpolate(&mut self, channel: u32, args: &[Value]) -> Arg {
+    fn interpolate(&mut self, Attribute { channel, high, .. }: Attribute, is_half: bool, args: &[Value]) -> Arg {
         self.set_m0(args[2]);
         let (i, j, result) = (self.vector(args[0]), self.vector(args[1]), self.fresh_vector(1));
         if self.target.has(LdsParamLoad) {
             let (parameter, partial) = (self.load_parameter(channel), self.fresh_vector(1));
-            self.emit(VInterpP10F32, &[partial], &[parameter, i, parameter]);
-            self.emit(VInterpP2F32Inreg, &[result], &[parameter, j, partial]);
+            let steps = if is_half { [VInterpP10F16F32, VInterpP2F16F32] } else { [VInterpP10F32, VInterpP2F32Inreg] };
+            self.emit(steps[0], &[partial], &[parameter, i, parameter]).mods.op_sel = 0b101 * u8::from(high);
+            self.emit(steps[1], &[result], &[parameter, j, partial]).mods.op_sel = high.into();
+        } else if is_half {
+            let partial = self.fresh_vector(1);
+            for (step, def, sources) in [(VInterpP1llF16, partial, &[i][..]), (VInterpP2F16, result, &[j, partial])] {
+                let mods = &mut self.emit(step, &[def], sources).mods;
+                mods.imm = channel as i32;
+                mods.flags.set(Flags::HIGH_PARAMETER, high);
+            }
         } else {
             self.emit(VInterpP1F32, &[result], &[i]).mods.imm = channel as i32;
             self.emit_onto(VInterpP2F32, result, &[j]).mods.imm = channel as i32;
@@ -76,7 +84,7 @@ impl Selector<'_> {
         result
     }
 
-    fn vertex_value(&mut self, Attribute { channel, vertex }: Attribute, primitives: Value) -> Arg {
+    fn vertex_value(&mut self, Attribute { channel, vertex, .. }: Attribute, primitives: Value) -> Arg {
         self.set_m0(primitives);
         if self.target.has(LdsParamLoad) {
             let parameter = self.load_parameter(channel);
