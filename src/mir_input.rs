@@ -3,7 +3,9 @@
 use gcnc_frontend::LineMap;
 use gcnc_mir::attr::{self, Descriptor, DescriptorKind, ImageAction, Varying};
 use gcnc_mir::{Function, Module, Op, Value};
-use gcnc_pipeline::{Binding, DescriptorType, Interface, SourceFile, Stage, location};
+use gcnc_pipeline::{
+    Binding, Capture, DescriptorType, Feedback, FeedbackBuffer, Interface, SourceFile, Stage, location,
+};
 
 use crate::{Error, Shader};
 
@@ -26,8 +28,15 @@ impl std::hash::Hash for MirInput {
 fn interface_fault(interface: &Interface) -> Option<&'static str> {
     let modes = interface.geometry;
     let mut locations = interface.inputs.iter().chain(&interface.outputs);
+    let is_captured_badly = |buffer: &FeedbackBuffer| {
+        let is_absent = |capture: &Capture| capture.location >= location::COUNT || capture.component > 3;
+        buffer.stream > 3 || buffer.stride > Feedback::LARGEST_STRIDE || buffer.captures.iter().any(is_absent)
+    };
     match interface.stage {
-        Stage::Compute if interface.workgroup_size.contains(&0) => {
+        _ if interface.feedback.iter().flat_map(|feedback| &feedback.buffers).any(is_captured_badly) => {
+            Some("transform feedback has a stream, a stride or a location that is out of range")
+        }
+        Stage::Compute | Stage::Task | Stage::Mesh if interface.workgroup_size.contains(&0) => {
             Some("MIR needs a line `workgroup X Y Z`, or a line such as `interface stage \"Fragment\"`")
         }
         Stage::Geometry if !(1..=6).contains(&modes.input_vertices) || modes.invocations == 0 => {
@@ -44,10 +53,9 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
     use Op::*;
     let (inst, args) = (&function[value], function.args(value));
     match inst.op {
-        Symbol | ScalarArg | VectorArg | ProgramCounter | FirstLanes | Interp | InterpFlat | Export | SendMessage
-        | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad | FormatStore | FormatAtomic => {
-            Some("comes from lowering, and a compile takes MIR from before it")
-        }
+        Symbol | ScalarArg | VectorArg | ProgramCounter | FirstLanes | Interp | InterpFlat | Export | Counter
+        | OrderedAdd | SendMessage | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad
+        | FormatStore | FormatAtomic => Some("comes from lowering, and a compile takes MIR from before it"),
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
         StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
         Image | ImageWrite => {

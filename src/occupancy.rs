@@ -1,7 +1,7 @@
 //! How many of a shader's waves fit a SIMD, and why no more do.
 
 use gcnc_isa::{Generation, Target};
-use gcnc_linker::{HardwareShader, Launch};
+use gcnc_linker::{GeometryLaunch, HardwareShader, Launch};
 
 /// The workgroups of more than one wave that a compute unit has barriers for.
 const BARRIERS: u32 = 16;
@@ -58,6 +58,7 @@ impl Unit {
         let lanes = match &shader.launch {
             Launch::Compute(launch) => launch.workgroup_size.iter().product(),
             Launch::Hull(launch) => launch.patches * launch.input_points.max(launch.output_points),
+            Launch::Geometry(GeometryLaunch { mesh: Some(mesh), .. }) => mesh.threads,
             Launch::Geometry(launch) if shader.lds_bytes > 0 => {
                 let is_ngg = target.generation > Generation::Gfx9;
                 let each = launch.amplification.map_or(1, |by| {
