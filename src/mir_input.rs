@@ -29,12 +29,12 @@ fn interface_fault(interface: &Interface) -> Option<&'static str> {
     let modes = interface.geometry;
     let mut locations = interface.inputs.iter().chain(&interface.outputs);
     let is_captured_badly = |buffer: &FeedbackBuffer| {
-        let is_absent = |capture: &Capture| capture.location >= location::COUNT || capture.component > 3;
+        let is_absent = |at: &Capture| at.location >= location::COUNT || at.component > 3 || at.offset >= buffer.stride;
         buffer.stream > 3 || buffer.stride > Feedback::LARGEST_STRIDE || buffer.captures.iter().any(is_absent)
     };
     match interface.stage {
         _ if interface.feedback.iter().flat_map(|feedback| &feedback.buffers).any(is_captured_badly) => {
-            Some("transform feedback has a stream, a stride or a location that is out of range")
+            Some("transform feedback has a stream, a stride, an offset or a location that is out of range")
         }
         Stage::Compute | Stage::Task | Stage::Mesh if interface.workgroup_size.contains(&0) => {
             Some("MIR needs a line `workgroup X Y Z`, or a line such as `interface stage \"Fragment\"`")

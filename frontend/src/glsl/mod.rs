@@ -104,8 +104,15 @@ impl Unit {
     /// The same SPIR-V with its statements' lines and its text, unless glslang treats the marked text differently.
     pub fn with_lines(&self) -> Option<Vec<u32>> {
         let (marked, names) = markers::mark(&self.preprocessed);
-        let marked = ShaderSource::from(marked);
-        let input = ShaderInput::new(&marked, self.stage.0, &self.settings, None::<&[(&str, Option<&str>)]>, None);
+        let (marked, limits) = (ShaderSource::from(marked), limits());
+        let input = ShaderInput::new_with_limits(
+            &marked,
+            &limits,
+            self.stage.0,
+            &self.settings,
+            None::<&[(&str, Option<&str>)]>,
+            None,
+        );
         let twin = glslang::Compiler::acquire()?.create_shader(input.ok()?).ok()?.compile().ok()?;
         let file = |name: &str| {
             let known = self.included.iter().find(|file| file.name == name).cloned();
@@ -136,10 +143,8 @@ pub fn compile_unit(source: &str, path: &Path, stage: Stage, options: &Options) 
     let defines: Vec<_> = options.defines.iter().map(|(name, value)| (name.as_str(), Some(value.as_str()))).collect();
     let mut includer = Includer { root: path, dirs: &options.include_dirs, included: Vec::new() };
     let settings = CompilerOptions { target, ..CompilerOptions::default() };
-    let mut limits = glslang::limits::DEFAULT_LIMITS;
-    limits.set_max_transform_feedback_interleaved_components(gcnc_pipeline::Feedback::LARGEST_STRIDE as i32 / 4);
     let (words, preprocessed) =
-        ShaderInput::new_with_limits(&source, &limits, stage.0, &settings, Some(&defines), Some(&mut includer))
+        ShaderInput::new_with_limits(&source, &limits(), stage.0, &settings, Some(&defines), Some(&mut includer))
             .and_then(|input| compiler.create_shader(input))
             .and_then(|shader| Ok((shader.compile()?, shader.get_preprocessed_code())))
             .map_err(|error| match error {
@@ -149,6 +154,12 @@ pub fn compile_unit(source: &str, path: &Path, stage: Stage, options: &Options) 
                 _ => fail("the #version line names a version or profile that Vulkan does not take"),
             })?;
     Ok(Unit { words, included: includer.included, main, preprocessed, stage, settings })
+}
+
+fn limits() -> glslang::limits::ResourceLimits {
+    let mut limits = glslang::limits::DEFAULT_LIMITS;
+    limits.set_max_transform_feedback_interleaved_components(gcnc_pipeline::Feedback::LARGEST_STRIDE as i32 / 4);
+    limits
 }
 
 fn target(spirv_minor: u8) -> Option<Target> {
