@@ -11,11 +11,13 @@ pub(crate) struct Editor<'a> {
     /// By value: the instruction that it goes before, which is itself unless it is moved or new.
     anchors: Vec<Value>,
     changed: bool,
+    /// Whether something may have lost its last use.
+    has_dead: bool,
 }
 
 impl<'a> Editor<'a> {
     pub fn new(function: &'a mut Function) -> Self {
-        Editor { anchors: function.values().collect(), function, changed: false }
+        Editor { anchors: function.values().collect(), function, changed: false, has_dead: false }
     }
 
     /// The unmoved instruction at which a value now is.
@@ -41,7 +43,7 @@ impl<'a> Editor<'a> {
 
     /// Makes a value another instruction of the same type.
     pub fn redefine(&mut self, value: Value, op: Op, args: &[Value], imm: u64) {
-        self.changed = true;
+        (self.changed, self.has_dead) = (true, true);
         self.function.redefine(value, op, args, imm);
     }
 
@@ -55,7 +57,8 @@ impl<'a> Editor<'a> {
         if !self.changed {
             return;
         }
-        let (old, live) = (&*self.function, mark_live(self.function));
+        let old = &*self.function;
+        let live = if self.has_dead { mark_live(old) } else { vec![true; old.value_count()] };
         // For each anchor, a list of what goes before it.
         let (mut first, mut next) = (vec![u32::MAX; old.value_count()], vec![u32::MAX; old.value_count()]);
         for value in old.values().rev().filter(|&value| live[value.index()] && self.anchor(value) != value) {

@@ -36,7 +36,18 @@ impl Selector<'_> {
         }
     }
 
+    /// Whether a value is a product for one sum, which would fuse it.
+    #[inline]
+    pub(super) fn may_defer(&self, value: Value) -> bool {
+        let (inst, uses) = (&self.function[value], self.uses[value.index()]);
+        inst.op == Op::FMul
+            && (inst.imm != EXACT && uses.count == 1 && !uses.is_wanted && !uses.escapes)
+            && (self.combines && !self.function.strict_floats)
+            && (!self.target.supports(Features::SCALAR_FLOAT) || self.in_vgprs(self.function.args(value)))
+    }
+
     /// A term as a product, if every user can fuse it so that it need not be computed.
+    #[inline]
     fn product(&self, term: Value) -> Option<Product> {
         let (product, negated) = self.peel(term, Op::FNeg);
         let factors = self.defined_by(product, Op::FMul).filter(|_| self.function[product].imm != EXACT)?;
@@ -64,7 +75,7 @@ impl Selector<'_> {
         None
     }
 
-    fn sum_of_products(&mut self, ty: Type, a: Value, b: Value) -> Option<Arg> {
+    pub(super) fn sum_of_products(&mut self, ty: Type, a: Value, b: Value) -> Option<Arg> {
         let uses = |term: Value| self.uses[self.peel(term, Op::FNeg).0.index()].count;
         let single =
             [(b, a), (a, b)].into_iter().filter(|pair| self.product(pair.0).is_some()).min_by_key(|pair| uses(pair.0));
@@ -73,6 +84,11 @@ impl Selector<'_> {
             Some((term, addend)) => (self.product(term).into_iter().collect(), addend),
             None => [(a, b), (b, a)].into_iter().find_map(|(sum, addend)| Some((self.chain(sum)?, addend)))?,
         };
+        if std::mem::take(&mut self.values[addend.index()].is_deferred) {
+            let place = self.program.place;
+            self.value(addend).ok()?;
+            self.program.place = place;
+        }
         let mut sum = (self.float_source(addend), Some(addend));
         for ([x, y], negated) in products {
             let mixed = sum.1.and_then(|addend| self.mix(ty, [Some(x), Some(y), Some(addend)], negated));
@@ -125,10 +141,15 @@ impl Selector<'_> {
     }
 
     /// A multiply-add that widens its halves itself. A missing factor is one, and a missing term is minus zero.
+    #[inline]
     fn mix(&mut self, ty: Type, operands: [Option<Value>; 3], negated: bool) -> Option<Arg> {
-        let mut present = operands.into_iter().flatten();
-        (ty == Type::B32 && self.target.has(VFmaMixF32) && present.any(|operand| self.widened_half(operand).is_some()))
-            .then_some(())?;
+        let mixes = self.function.has(Op::FConvert)
+            && (ty == Type::B32 && self.target.has(VFmaMixF32))
+            && operands.into_iter().flatten().any(|operand| self.widened_half(operand).is_some());
+        mixes.then(|| self.emit_mix(operands, negated))
+    }
+
+    fn emit_mix(&mut self, operands: [Option<Value>; 3], negated: bool) -> Arg {
         let mut mods = Modifiers::default();
         let mut sources =
             [0, 1, 2].map(|index| match operands[index].map(|operand| (operand, self.widened_half(operand))) {
@@ -143,7 +164,7 @@ impl Selector<'_> {
                 }
             });
         sources[0] = sources[0].negate(negated);
-        Some(self.alu_with(VFmaMixF32, &sources, mods))
+        self.alu_with(VFmaMixF32, &sources, mods)
     }
 
     /// The least, greatest or middle of three.

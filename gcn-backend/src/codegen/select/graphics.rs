@@ -1,5 +1,6 @@
 //! Interpolation, formatted buffers, rings, messages and exports.
 
+use cranelift_entity::EntityRef;
 use gcnc_isa::Opcode::*;
 use gcnc_isa::{Features, Flags, Scope};
 use gcnc_mir::attr::{Attribute, Counter, Export, FormatAccess, Pack, Packing, Ring, Space};
@@ -18,7 +19,7 @@ impl Selector<'_> {
             Op::FormatLoad | Op::VertexLoad | Op::FormatStore => return self.formatted(value),
             Op::PackChannels => return Some(self.pack_channels(Pack::from(inst.imm).packing, args)),
             Op::Demote => self.demote(args.first().copied())?,
-            Op::Export => self.export(Export::from(inst.imm), args),
+            Op::Export => self.export(value),
             Op::RingStore => self.ring_store(Ring::from(inst.imm), args)?,
             Op::Counter => return Some(self.counter(inst.imm.into(), args)),
             Op::OrderedAdd => return Some(self.ordered_add(args)),
@@ -104,16 +105,31 @@ impl Selector<'_> {
         self.valu(opcode, &sources)
     }
 
-    fn export(&mut self, export: Export, args: &[Value]) {
+    fn exported(&mut self, value: Value) -> [Arg; 4] {
+        let (export, args) = (Export::from(self.function[value].imm), self.function.args(value));
         let is_on = |index: usize| match export.compressed {
             true => index < 2 && export.enable >> (2 * index) & 3 != 0,
             false => export.enable >> index & 1 != 0,
         };
-        let sources = [0, 1, 2, 3].map(|index| if is_on(index) { self.vector(args[index]) } else { Arg::Off });
+        [0, 1, 2, 3].map(|index| if is_on(index) { self.vector(args[index]) } else { Arg::Off })
+    }
+
+    fn export(&mut self, value: Value) {
+        let (function, export) = (self.function, Export::from(self.function[value].imm));
+        if function[Value::new(value.index() - 1)].op != Op::Export {
+            // A copy between two exports would wait for the first to release its registers.
+            let run = (value.index()..).map(Value::new).take_while(|&next| function[next].op == Op::Export);
+            run.skip(1).for_each(|next| _ = self.exported(next));
+        }
+        let sources = self.exported(value);
         let has_bits = self.target.supports(Features::COMPRESSED_EXPORTS);
         let mods = &mut self.emit(Exp, &[], &sources).mods;
         // Without the bit, a register of two halves is exported like any other.
-        let enable = if has_bits { export.enable } else { (0..4).map(|index| u32::from(is_on(index)) << index).sum() };
+        let enable = if has_bits {
+            export.enable
+        } else {
+            (0..4).map(|index| u32::from(sources[index] != Arg::Off) << index).sum()
+        };
         (mods.imm, mods.mask) = (export.target as i32, enable as u8);
         mods.flags.set(Flags::COMPRESSED, export.compressed && has_bits);
         mods.flags.set(Flags::VALID_MASK, export.valid_mask && has_bits);

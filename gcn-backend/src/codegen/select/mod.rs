@@ -1,6 +1,6 @@
 //! Instruction selection: uniform work goes to the scalar unit where it has the operation, the rest to the vector unit.
 //!
-//! Every MIR instruction is selected in order; one that folds its operand's definition leaves that to die. Values of 8
+//! MIR instructions are selected in order; one that folds its operand's definition leaves that to die. Values of 8
 //! and 16 bits sit in the low bits of a register whose other bits are undefined.
 
 mod atomic;
@@ -51,6 +51,8 @@ struct Selected {
     producer: u32,
     /// A bit for each dword of a tuple that its registers hold, in order.
     kept: u16,
+    /// It is a product that is not selected yet, since its one user is likely to fuse it.
+    is_deferred: bool,
 }
 
 struct Selector<'a> {
@@ -63,6 +65,8 @@ struct Selector<'a> {
     block: Block,
     /// Whether instructions are fused and modifiers folded.
     combines: bool,
+    /// Whether any loop can be left in different iterations.
+    has_escapes: bool,
     values: Vec<Selected>,
     uses: Vec<uses::Uses>,
     /// Each lane's last copy of an escaping value.
@@ -94,7 +98,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
         regs
     });
     program.push(Kind::Define, &inputs.map(Arg::from), &[]).pinned = true;
-    let unselected = Selected { home: Home::Bits(Arg::Off), producer: u32::MAX, kept: u16::MAX };
+    let unselected = Selected { home: Home::Bits(Arg::Off), producer: u32::MAX, kept: u16::MAX, is_deferred: false };
     let mut selector = Selector {
         function,
         config,
@@ -104,6 +108,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
         program,
         block: Block::new(0),
         combines: config.options.tuning.has(Technique::Combine),
+        has_escapes: divergence.has_divergent_loops(),
         values: vec![unselected; function.value_count()],
         uses: uses::count(function, &divergence),
         escaped: FxHashMap::default(),
@@ -119,7 +124,12 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
     selector.start_lanes();
     for block in function.blocks() {
         selector.enter(block);
-        function[block].values().try_for_each(|value| selector.value(value))?;
+        for value in function[block].values() {
+            match selector.may_defer(value) {
+                true => selector.values[value.index()].is_deferred = true,
+                false => selector.value(value)?,
+            }
+        }
         selector.leave();
     }
     let mut program = selector.program;
@@ -155,6 +165,9 @@ impl Selector<'_> {
             Op::Extract => self.extract(args[0], inst.imm as usize, inst.ty.dwords()),
             Op::Concat => self.concat(args),
             Op::Select => self.choose(value),
+            Op::FAdd if args.iter().any(|arg| self.values[arg.index()].is_deferred) => {
+                self.sum_of_products(inst.ty, args[0], args[1])?
+            }
             Op::FAdd | Op::FMul | Op::Fma => self.float(value)?,
             Op::Packed => self.packed(value),
             Op::Load => self.load(value)?,

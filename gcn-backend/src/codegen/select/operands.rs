@@ -66,16 +66,16 @@ impl<'a> Selector<'a> {
     }
 
     /// The operands of the value's definition, if that is `op` and they still hold here what they held there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn defined_by(&self, value: Value, op: Op) -> Option<&'a [Value]> {
-        let args = self.function.defined_by(value, op)?;
-        (!self.divergence.escapes_to(value, self.block) && !args.iter().any(|&arg| self.escapes_elsewhere(arg)))
-            .then_some(args)
+        self.function.defined_by(value, op).filter(|args| !self.has_escapes || !self.is_stale(value, args))
     }
 
-    /// Whether a value is read here past its loop, though no copy has been kept for that.
-    fn escapes_elsewhere(&self, value: Value) -> bool {
-        !self.uses[value.index()].escapes && self.divergence.escapes_to(value, self.block)
+    /// Whether a value is read here past its loop, or one of its operands is though no copy has been kept for that.
+    #[inline(never)]
+    fn is_stale(&self, value: Value, args: &[Value]) -> bool {
+        let escapes = |value: Value| self.divergence.escapes_to(value, self.block);
+        escapes(value) || args.iter().any(|&arg| !self.uses[arg.index()].escapes && escapes(arg))
     }
 
     /// The same, if the value is computed in this block for one instruction, which may therefore take its work over.

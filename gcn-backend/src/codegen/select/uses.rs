@@ -12,6 +12,8 @@ pub struct Uses {
     pub dwords: u16,
     /// Something reads it that is not a sum with which a product could be fused.
     pub unfused: bool,
+    /// Something reads it that is not a sum in its own block.
+    pub is_wanted: bool,
     /// Lanes read it after leaving its loop in different iterations.
     pub escapes: bool,
 }
@@ -30,10 +32,12 @@ pub fn count(function: &Function, divergence: &Divergence) -> Vec<Uses> {
                 Op::FNeg => own.unfused,
                 _ => true,
             };
+            let is_sum = inst.op == Op::FAdd && !unfused;
             for &arg in function.args(value) {
                 let uses = &mut all[arg.index()];
                 (uses.count, uses.dwords, uses.unfused) =
                     (uses.count + 1, uses.dwords | dwords, uses.unfused | unfused);
+                uses.is_wanted |= !is_sum || arg < function[block].first();
                 uses.escapes |= may_escape && divergence.escapes_to(arg, user);
             }
         }

@@ -41,8 +41,6 @@ impl Source {
     }
 }
 
-type Args = SmallVec<[Arg; 4]>;
-
 /// Whatever the manuals say, the hardware may reverse these instructions' operands before it applies DPP.
 fn permutes_second_operand(opcode: Opcode) -> bool {
     use Opcode::*;
@@ -147,20 +145,23 @@ impl Selector<'_> {
     }
 
     pub(super) fn alu_to(&mut self, mut opcode: Opcode, defs: &[Arg], sources: &[Source], mut mods: Modifiers) {
-        let mut args = Args::new();
-        for (index, source) in sources.iter().enumerate() {
+        let (mut room, mut scalars, mut has_constants, mut has_shortcuts) = ([Arg::Off; 4], 0, false, false);
+        let args = &mut room[..sources.len()];
+        for (index, (source, arg)) in sources.iter().zip(&mut *args).enumerate() {
             mods.neg |= u8::from(source.negated) << index;
             mods.abs |= u8::from(source.absolute) << index;
-            args.push(source.arg);
+            *arg = source.arg;
+            (scalars, has_constants) = (scalars + u32::from(arg.is_scalar()), has_constants | arg.regs().is_none());
+            has_shortcuts |= !matches!(source.shortcut, Shortcut::None);
         }
-        if sources.iter().any(|source| !matches!(source.shortcut, Shortcut::None)) {
-            self.take_parts(opcode, sources, &mut args, &mut mods);
-            opcode = self.take_lanes(opcode, sources, &mut args, &mut mods);
+        if has_shortcuts {
+            self.take_parts(opcode, sources, args, &mut mods);
+            opcode = self.take_lanes(opcode, sources, args, &mut mods);
         }
-        if args.iter().any(|arg| !arg.is_vector()) {
-            opcode = self.fit_scalars(opcode, &mut args, &mods);
+        if has_constants || scalars > 1 {
+            opcode = self.fit_scalars(opcode, args, &mods);
         }
-        self.emit(opcode, defs, &args).mods = mods;
+        self.emit(opcode, defs, args).mods = mods;
     }
 
     /// Whether an instruction can have a further dword that says where its operands come from.
@@ -173,7 +174,7 @@ impl Selector<'_> {
             && !args.iter().zip(kinds).any(|(&arg, &kind)| is_literal(arg, kind))
     }
 
-    fn take_parts(&self, opcode: Opcode, sources: &[Source], args: &mut Args, mods: &mut Modifiers) {
+    fn take_parts(&self, opcode: Opcode, sources: &[Source], args: &mut [Arg], mods: &mut Modifiers) {
         let selects = opcode.format() == Format::Valu
             && (self.target.supports(Features::TRUE16) || !opcode.has_short_form(self.target));
         let has_sdwa = self.target.supports(Features::SDWA) && self.is_extensible(opcode, args);
@@ -189,7 +190,7 @@ impl Selector<'_> {
         }
     }
 
-    fn take_lanes(&self, mut opcode: Opcode, sources: &[Source], args: &mut Args, mods: &mut Modifiers) -> Opcode {
+    fn take_lanes(&self, mut opcode: Opcode, sources: &[Source], args: &mut [Arg], mods: &mut Modifiers) -> Opcode {
         let is_plain = mods.extension == Extension::None && mods.flags.is_empty() && mods.op_sel == 0;
         let usable = is_plain
             && self.is_extensible(opcode, args)
@@ -223,7 +224,7 @@ impl Selector<'_> {
     }
 
     /// Moves operands to registers until the constant bus and the room for a literal suffice.
-    fn fit_scalars(&mut self, opcode: Opcode, args: &mut Args, mods: &Modifiers) -> Opcode {
+    fn fit_scalars(&mut self, opcode: Opcode, args: &mut [Arg], mods: &Modifiers) -> Opcode {
         let kind = |index: usize| match opcode.sources()[index] {
             Kind::F16 if opcode.format() == Format::Vop3p && mods.op_sel_hi >> index & 1 == 0 => Kind::F32,
             kind => kind,
@@ -233,7 +234,7 @@ impl Selector<'_> {
             return form;
         }
         let mut has_room = mods.extension == Extension::None && (long_literal || self.stays_short(opcode, args, mods));
-        let mut on_bus = Args::new();
+        let mut on_bus = SmallVec::<[Arg; 4]>::new();
         // A lane mask comes last and must stay scalar; literals yield to SGPRs, since their copies can be shared.
         for wants_literals in [false, true] {
             for index in (0..args.len()).rev() {
@@ -256,7 +257,7 @@ impl Selector<'_> {
     }
 
     /// The form of a multiply-add that has its one literal built in.
-    fn literal_form(&self, opcode: Opcode, args: &mut Args, mods: &Modifiers) -> Option<Opcode> {
+    fn literal_form(&self, opcode: Opcode, args: &mut [Arg], mods: &Modifiers) -> Option<Opcode> {
         let [_, multiplies, adds] =
             short_forms(opcode).filter(|forms| *mods == Modifiers::default() && self.target.has(forms[1]))?;
         let literal = (0..3).find(|&index| is_literal(args[index], opcode.sources()[index]))?;
