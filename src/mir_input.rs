@@ -53,7 +53,7 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
     use Op::*;
     let (inst, args) = (&function[value], function.args(value));
     match inst.op {
-        Symbol | ScalarArg | VectorArg | ProgramCounter | FirstLanes | Interp | InterpFlat | Export | Counter
+        Symbol | ScalarArg | VectorArg | CodeBase | KeepLanes | FirstLanes | Interp | InterpFlat | Export | Counter
         | OrderedAdd | SendMessage | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad
         | FormatStore | FormatAtomic => Some("comes from lowering, and a compile takes MIR from before it"),
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),

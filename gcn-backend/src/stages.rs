@@ -2,10 +2,10 @@
 
 use gcnc_isa::{Features, WaveSize};
 use gcnc_linker::hsa::Arguments;
-use gcnc_linker::{Fetch, Glue, GlueCode, HardwareShader, Relocation, Seam};
+use gcnc_linker::{Fetch, Glue, GlueCode, HardwareShader, Leaves, Relocation, Seam};
 use gcnc_mir::attr::Space;
 use gcnc_mir::{Level, Module, Observer, end_step, optimise};
-use gcnc_pipeline::{Dwords, Feedback, FloatMode, GlobalEntry, Home, Interface, Layout, Location, Stage, location};
+use gcnc_pipeline::{Feedback, FloatMode, GlobalEntry, Home, Interface, Layout, Stage, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -28,8 +28,8 @@ pub struct Compiled {
     pub seam: Seam,
     /// What its first shader wants of a prolog.
     pub fetch: Option<Fetch>,
-    /// What its fragment shader leaves to an epilog: the locations that it declares, and the dwords that it writes.
-    pub export: Option<(Vec<Location>, Dwords)>,
+    /// What its fragment shader leaves to an epilog.
+    pub export: Option<Leaves>,
 }
 
 /// An error, with the stage of the shader that it concerns.
@@ -139,7 +139,11 @@ pub fn compile(
         add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
     }
     let leaves_export = |_: &&Shader| context.relocatable && context.state.colour.is_none();
-    let export = fragment.filter(leaves_export).map(|shader| (shader.interface.outputs.clone(), shader.usage.outputs));
+    let export = fragment.filter(leaves_export).map(|Shader { interface, usage, .. }| Leaves {
+        declared: interface.outputs.clone(),
+        dwords: usage.outputs,
+        ones: usage.ones,
+    });
     Ok(Compiled { warnings: varyings.warning.into_iter().collect(), seam: varyings.seam, export, ..compiled })
 }
 
@@ -239,6 +243,8 @@ fn generate(
         all_lanes: inputs.merged,
         falls_through: inputs.falls_through,
         follows_part: inputs.follows_part,
+        hands_over_lanes: inputs.hands_over_lanes,
+        tables_sgpr: inputs.tables_sgpr,
         in_flight: inputs.fetched[0]..inputs.fetched[0] + inputs.fetched[1],
         robust,
         single_wave: dispatched && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),

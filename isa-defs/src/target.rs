@@ -211,8 +211,6 @@ pub struct Target {
     pub lds_bytes: u32,
     /// How many bytes of it a workgroup gets at a time.
     pub lds_granule: u32,
-    /// The unit of a wave's scratch size, in bytes.
-    pub scratch_granule: u32,
     /// The most instructions that `s_clause` may cover.
     pub longest_clause: u8,
     address_fields: u8,
@@ -254,7 +252,6 @@ impl Target {
         constant_bus_limit: 1,
         lds_bytes: 65536,
         lds_granule: 512,
-        scratch_granule: 1024,
         longest_clause: 0,
         address_fields: 1,
     };
@@ -301,7 +298,6 @@ impl Target {
         hazards: RDNA3_HAZARDS.union(hazards!(TRANSCENDENTAL_USE PARTIAL_FORWARDING MASK_WRITE)),
         vgpr_file: 768,
         vgpr_granule: 12,
-        scratch_granule: 256,
         longest_clause: 32,
         address_fields: 5,
         ..Target::GFX1030.sibling("gfx1100", 0x41, "Navi 31: Radeon RX 7900")

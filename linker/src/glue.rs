@@ -12,8 +12,8 @@ pub struct Fetch {
     pub dwords: Dwords,
     /// The locations that it declares.
     pub declared: Vec<Location>,
-    /// Whether only the lanes of a merged stage's first shader have vertices.
-    pub merged: bool,
+    /// How the prolog starts the wave.
+    pub opening: Opening,
     /// The SGPRs that its waves start with.
     pub sgprs: u32,
     /// Which of those has the base vertex. The next has the base instance.
@@ -26,6 +26,37 @@ pub struct Fetch {
     pub instance_vgpr: u32,
 }
 
+impl Fetch {
+    /// The pair of SGPRs, after the wave's own, in which the prolog leaves the base of the tables.
+    pub fn tables_sgpr(&self) -> u32 {
+        self.sgprs.next_multiple_of(2)
+    }
+}
+
+/// How a prolog starts a wave.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Opening {
+    /// Every lane that runs has a vertex.
+    #[default]
+    Plain,
+    /// Only the lanes of a merged stage's first shader have one.
+    Merged,
+    /// The same, in a primitive shader that passes its primitives through. The prolog exports them, and leaves just
+    /// the vertices' lanes running.
+    PassThrough,
+}
+
+/// What a fragment shader that was compiled without its colour targets leaves to an epilog.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Leaves {
+    /// The locations that it declares.
+    pub declared: Vec<Location>,
+    /// The dwords that it writes. Each has a VGPR, from the first on.
+    pub dwords: Dwords,
+    /// Those that are always 1.0, whose VGPRs it does not set.
+    pub ones: Dwords,
+}
+
 /// Code that the linker puts before or after a part's.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Glue {
@@ -33,8 +64,10 @@ pub enum Glue {
     Fetch(Fetch, VertexInput),
     /// An epilog that exports a fragment.
     Export {
-        /// The dwords that the shader leaves, in consecutive VGPRs from the first.
+        /// As in [`Leaves`].
         dwords: Dwords,
+        /// As in [`Leaves`].
+        ones: Dwords,
         /// Where they go.
         colour: ColourState,
         /// Whether alpha decides coverage.

@@ -7,7 +7,7 @@ use gcnc_isa::WaveSize;
 use gcnc_pipeline::{ColourState, DescriptorName, DescriptorType, Home, Layout, Stage, State, Symbol, UserData};
 use gcnc_pipeline::{VertexInput, compare_locations, location, parameter_number};
 
-use crate::{Glue, GlueCode, HardwareShader, Launch, ParameterSource, Part, Seam, VertexSource};
+use crate::{Glue, GlueCode, HardwareShader, Launch, Leaves, ParameterSource, Part, Seam, VertexSource};
 
 /// Why parts make no pipeline.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -123,7 +123,8 @@ impl Part {
             let input = state.vertex_input.clone().unwrap_or_else(|| VertexInput::interleaved(&fetch.declared));
             return Some(Glue::Fetch(fetch.clone(), input));
         }
-        let (Launch::Pixel(launch), (declared, dwords)) = (&self.shaders.get(shader)?.launch, self.export.as_ref()?)
+        let (Launch::Pixel(launch), Leaves { declared, dwords, ones }) =
+            (&self.shaders.get(shader)?.launch, self.export.as_ref()?)
         else {
             return None;
         };
@@ -134,6 +135,7 @@ impl Part {
         }
         Some(Glue::Export {
             dwords: *dwords,
+            ones: *ones,
             colour,
             alpha_to_coverage: state.multisample.alpha_to_coverage,
             discards: launch.discards,

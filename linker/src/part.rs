@@ -5,7 +5,7 @@ use gcnc_pipeline::{Assumption, Binding, Constant, Dwords, Location, Stage, Symb
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Fetch, HardwareShader, ReadError, elf, pal, read};
+use crate::{Fetch, HardwareShader, Leaves, ReadError, elf, pal, read};
 
 /// What parts and caches must have been made by. The number after the release counts changes to their encoding.
 pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/3");
@@ -56,8 +56,8 @@ pub struct Part {
     pub seam: Seam,
     /// What its first shader wants of a prolog.
     pub fetch: Option<Fetch>,
-    /// What its fragment shader leaves to an epilog: the locations that it declares, and the dwords that it writes.
-    pub export: Option<(Vec<Location>, Dwords)>,
+    /// What its fragment shader leaves to an epilog.
+    pub export: Option<Leaves>,
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {

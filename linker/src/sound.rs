@@ -4,7 +4,7 @@
 
 use gcnc_pipeline::{Dwords, Layout, Location, Symbol, UserData, location};
 
-use crate::{Fetch, GlueCode, HardwareShader, Launch, Part, VertexSource};
+use crate::{Fetch, GlueCode, HardwareShader, Launch, Leaves, Part, VertexSource};
 
 const MOST_VGPRS: u32 = 256;
 const MOST_SGPRS: u32 = 106;
@@ -24,9 +24,8 @@ fn are_declared(locations: &[Location]) -> bool {
 impl Part {
     /// Whether it is fit to be linked.
     pub fn is_sound(&self) -> bool {
-        let exports_fit = |(declared, dwords): &(Vec<Location>, Dwords)| {
-            are_declared(declared) && has_locations(*dwords, location::COUNT)
-        };
+        let exports_fit =
+            |Leaves { declared, dwords, .. }: &_| are_declared(declared) && has_locations(*dwords, location::COUNT);
         !self.shaders.is_empty()
             && self.shaders.iter().all(HardwareShader::is_sound)
             && are_declared(&self.seam.declared)

@@ -55,7 +55,7 @@ impl Function {
     pub fn is_table(&self, address: Option<Value>) -> bool {
         let Some(&[low, high]) = address.and_then(|address| self.defined_by(address, Op::Concat)) else { return false };
         self[low].op == Op::ScalarArg
-            && self.defined_by(high, Op::Extract).is_some_and(|args| self[args[0]].op == Op::ProgramCounter)
+            && self.defined_by(high, Op::Extract).is_some_and(|args| self[args[0]].op == Op::CodeBase)
     }
 
     /// An integer as a base, unless it is a constant, and a signed constant.

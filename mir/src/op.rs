@@ -181,7 +181,7 @@ operations! {
 
         ScalarArg "scalararg" "*=" Pure Number "What the hardware loads into SGPR `imm` and, if wider, the next ones.";
         VectorArg "vectorarg" "w=" Pure Number "What the hardware loads into VGPR `imm`.";
-        ProgramCounter "programcounter" "d=" Pure None "A 64-bit address in the shader's code.";
+        CodeBase "codebase" "d=" Pure None "The address whose high half is that of the shader's code, and whose low half is zero.";
         Demote "demote" "v=b+" Writes None
             "Turns the active lanes into helpers, or those for which its operand holds. A kill also jumps to the end.";
         IsHelper "ishelper" "b=" Reads None "Whether the lane is a helper by now.";
@@ -202,6 +202,8 @@ operations! {
             "Of an amount and the subgroup's ordered ID: adds to one of gfx11's stream-out registers, and gives what it held.";
         OrderedAdd "orderedadd" "d=dd" Writes None
             "Of an address, and an ID with an amount: gives the ID and sum there, and if the IDs match advances both.";
+        KeepLanes "keeplanes" "v=b" Writes None
+            "In the last block, with all lanes on: only those where the operand holds go on, into the code that follows too.";
         HandOver "handover" "v=w" Writes Number
             "In the last block: the code that follows finds the dword in SGPR `imm`, or in VGPR `imm - 256`.";
     }

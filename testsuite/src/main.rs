@@ -29,6 +29,12 @@ enum Command {
     Bench(bench::Settings),
     /// Prints how time and memory grow with a shader's size, with threads, and over many compiles
     Scale(bench::scale::Settings),
+    /// Holds the size and modelled cycles of the code to figures.tsv
+    Figures {
+        /// Record the figures
+        #[arg(long)]
+        update: bool,
+    },
     /// Answers the other commands' requests to lavapipe
     #[command(hide = true)]
     Worker,
@@ -53,6 +59,7 @@ fn run(command: Command) -> io::Result<bool> {
         Command::Audit(settings) => return audit::run(&settings),
         Command::Bench(settings) => bench::run(&settings)?,
         Command::Scale(settings) => return bench::scale::run(&settings),
+        Command::Figures { update } => return bench::figures::run(update),
         Command::Worker => lavapipe::serve(answer)?,
     }
     Ok(true)

@@ -36,6 +36,11 @@ pub(super) struct Spot {
 }
 
 impl Spot {
+    /// Its depth in the viewport's range.
+    pub fn depth(&self) -> f64 {
+        self.values.depth
+    }
+
     /// Projects a corner of a primitive whose vertices have these values of `w`.
     pub fn new(corner: &Corner, ws: [f64; 3], viewport: &Viewport) -> Spot {
         let [x, y, z, w] = corner.position;

@@ -116,7 +116,7 @@ impl<'a> Rasteriser<'a> {
             _ => Shape::polygon(&spots, state),
         };
         let Some(bias) = state.depth_bias else { return (front, shapes) };
-        let deepest = corners.iter().map(|corner| corner.position[2] / corner.position[3]).fold(0.0, f64::max);
+        let deepest = spots.iter().map(|spot| spot.depth().abs()).fold(0.0, f64::max);
         for shape in &mut shapes {
             let offset = f64::from(bias.slope) * shape.depth_slope()
                 + f64::from(bias.constant) * self.draw.depth_resolution(deepest);

@@ -1,7 +1,7 @@
 //! Functions of whole vectors and matrices. A matrix's scalars are its columns in order.
 
 use gcnc_mir::attr::relation::LESS;
-use gcnc_mir::{Builder, Op, Value};
+use gcnc_mir::{Builder, Op, Type, Value};
 use smallvec::SmallVec;
 use spirv::GlslStd450Op as Glsl;
 
@@ -84,6 +84,12 @@ impl Translator<'_> {
                 incident.iter().zip(normal).map(|(&i, &n)| b.emit(Op::Fma, b.ty(i), &[scale, n, i], 0)).collect()
             }
             (Glsl::Refract, [incident, normal, eta]) => refract(b, incident, normal, eta[0]),
+            // The terms cancel, which in halves leaves too few bits.
+            (Glsl::Determinant, [matrix]) if matches!(matrix.len(), 9 | 16) && b.ty(matrix[0]) == Type::B16 => {
+                let wide: Scalars = matrix.iter().map(|&half| b.emit(Op::FConvert, Type::B32, &[half], 0)).collect();
+                let result = determinant(b, &wide, matrix.len().isqrt());
+                [b.emit(Op::FConvert, Type::B16, &[result], 0)][..].into()
+            }
             (Glsl::Determinant, [matrix]) if matches!(matrix.len(), 4 | 9 | 16) => {
                 [determinant(b, matrix, matrix.len().isqrt())][..].into()
             }

@@ -109,7 +109,7 @@ pub enum Kind {
     Branch(Opcode, u32),
     /// Copies one dword or a lane mask; free if both ends get the same register.
     Copy,
-    /// Defines registers with whatever they hold.
+    /// Defines registers with whatever they hold. With [`Alias::Constant`], an earlier part is still loading them.
     Define,
     /// Removed.
     Dead,

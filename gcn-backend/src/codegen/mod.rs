@@ -40,6 +40,10 @@ pub struct Config {
     pub falls_through: bool,
     /// Whether other code may come first.
     pub follows_part: bool,
+    /// Whether a prolog leaves EXEC at the lanes of a merged stage's first shader.
+    pub hands_over_lanes: bool,
+    /// The pair of input SGPRs in which a prolog has left the base of the tables.
+    pub tables_sgpr: Option<u32>,
     /// The VGPRs whose loads one part leaves for the next to wait for.
     pub in_flight: std::ops::Range<u32>,
     /// Whether accesses outside a buffer must be caught by its descriptor.
@@ -61,9 +65,9 @@ pub struct Config {
 }
 
 impl Config {
-    /// Whether the code that follows takes EXEC as it is left. A merged stage sets its own.
+    /// Whether the code that follows takes EXEC as it is left. A merged stage usually sets its own.
     fn hands_on_exec(&self) -> bool {
-        self.falls_through && !self.all_lanes
+        self.falls_through && (self.hands_over_lanes || !self.all_lanes)
     }
 }
 

@@ -117,7 +117,7 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
     };
     let falls_through = context.relocatable && context.state.colour.is_none();
     if falls_through {
-        glue::leave_outputs(&mut unit.b, shader.usage.outputs, &outputs);
+        glue::leave_outputs(&mut unit.b, &shader.usage, &outputs);
     } else {
         let targets = context.state.colour.unwrap_or_else(|| ColourState::for_outputs(&shader.interface.outputs));
         let flags = [multisample.alpha_to_coverage, launch.discards];

@@ -2,13 +2,13 @@
 
 use std::convert::Infallible;
 
-use gcnc_linker::{Fetch, Glue, GlueCode};
+use gcnc_linker::{Fetch, Glue, GlueCode, Opening};
 use gcnc_mir::{Builder, Module, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Dwords, VertexInput, bits};
 
 use super::fetch::{self, Source};
 use super::merged::{self, Half};
-use super::{Inputs, Outputs, colour, sgpr, vgpr};
+use super::{Inputs, Outputs, Usage, colour, primitive, sgpr, vgpr};
 use crate::{Error, Options};
 
 /// What `HandOver` adds to the number of a VGPR.
@@ -19,9 +19,10 @@ fn hand_over(b: &mut Builder, register: u32, value: Value) {
 }
 
 /// Leaves a fragment's outputs where an epilog finds them.
-pub fn leave_outputs(b: &mut Builder, dwords: Dwords, outputs: &Outputs) {
-    for ((location, component), register) in dwords.iter().zip(VGPRS..) {
-        outputs.get(location)[component as usize].into_iter().for_each(|value| hand_over(b, register, value));
+pub fn leave_outputs(b: &mut Builder, usage: &Usage, outputs: &Outputs) {
+    for ((location, component), register) in usage.outputs.iter().zip(VGPRS..) {
+        let value = outputs.get(location)[component as usize].filter(|_| !usage.ones.contains(location, component));
+        value.into_iter().for_each(|value| hand_over(b, register, value));
     }
 }
 
@@ -41,6 +42,8 @@ pub fn settle_fetch(module: &mut Module, fetch: &mut Fetch, inputs: &mut Inputs)
         module.functions = vec![b.finish()];
     }
     (inputs.fetched, inputs.follows_part) = ([first, used.count_ones()], true);
+    (inputs.tables_sgpr, inputs.sgprs) = (Some(fetch.tables_sgpr()), fetch.tables_sgpr() + 2);
+    inputs.hands_over_lanes = fetch.opening == Opening::PassThrough;
     inputs.vgprs = inputs.vgprs.max(first + used.count_ones());
 }
 
@@ -52,12 +55,12 @@ pub fn lower(glue: &Glue, options: &Options) -> Result<(Module, Inputs, GlueCode
             code.instanced = fetch::is_instanced(input, fetch.dwords.locations());
             prolog(&mut b, fetch, input, options)?
         }
-        &Glue::Export { dwords, ref colour, alpha_to_coverage, discards } => {
+        &Glue::Export { dwords, ones, ref colour, alpha_to_coverage, discards } => {
             let mut outputs = Outputs::new();
-            dwords
-                .iter()
-                .zip(0..)
-                .for_each(|((location, component), register)| outputs.set(location, component, vgpr(&mut b, register)));
+            for ((location, component), register) in dwords.iter().zip(0..) {
+                let value = if ones.contains(location, component) { b.f32(1.0) } else { vgpr(&mut b, register) };
+                outputs.set(location, component, value);
+            }
             code.exports = colour::export_all(&mut b, options.target, colour, [alpha_to_coverage, discards], &outputs)?;
             Inputs { vgprs: dwords.iter().count() as u32, follows_part: true, ..Inputs::default() }
         }
@@ -67,7 +70,13 @@ pub fn lower(glue: &Glue, options: &Options) -> Result<(Module, Inputs, GlueCode
 
 fn prolog(b: &mut Builder, wanted: &Fetch, input: &VertexInput, options: &Options) -> Result<Inputs, Error> {
     let variables: Vec<_> = wanted.dwords.iter().map(|_| b.variable(Type::B32)).collect();
-    let after = wanted.merged.then(|| merged::begin(b, Half::First));
+    let (base, hands_over_lanes) = (b.emit(Op::CodeBase, Type::B64, &[], 0), wanted.opening == Opening::PassThrough);
+    if hands_over_lanes {
+        primitive::pass_primitives_through(b, options.target.generation);
+        let has_vertex = merged::runs(b, Half::First);
+        b.emit(Op::KeepLanes, Type::VOID, &[has_vertex], 0);
+    }
+    let after = (wanted.opening == Opening::Merged).then(|| merged::begin(b, Half::First));
     let source = Source {
         table: sgpr(b, wanted.table_sgpr),
         vertex: [vgpr(b, wanted.vertex_vgpr), sgpr(b, wanted.base_vertex_sgpr)],
@@ -89,7 +98,12 @@ fn prolog(b: &mut Builder, wanted: &Fetch, input: &VertexInput, options: &Option
         let value = sgpr(b, register);
         hand_over(b, register, value);
     }
+    for half in 0..2 {
+        let value = b.extract(base, half);
+        hand_over(b, wanted.tables_sgpr() + half as u32, value);
+    }
     (VGPRS..).zip(vectors).for_each(|(register, value)| hand_over(b, register, value));
     let fetched = [vgprs, wanted.dwords.iter().count() as u32];
-    Ok(Inputs { sgprs: wanted.sgprs, vgprs, fetched, merged: wanted.merged, falls_through: true, ..Inputs::default() })
+    let (sgprs, merged) = (wanted.sgprs, wanted.opening != Opening::Plain);
+    Ok(Inputs { sgprs, vgprs, fetched, merged, hands_over_lanes, falls_through: true, ..Inputs::default() })
 }

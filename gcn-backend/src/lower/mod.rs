@@ -34,7 +34,7 @@ mod waterfall;
 mod ycbcr;
 
 use gcnc_isa::{Generation, WaveSize};
-use gcnc_linker::{Fetch, Launch, Seam};
+use gcnc_linker::{Fetch, Launch, Opening, Seam};
 use gcnc_mir::attr::{Access, Export, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
@@ -122,6 +122,10 @@ pub struct Inputs {
     /// Whether other code comes before it, and whether other code comes after it.
     pub follows_part: bool,
     pub falls_through: bool,
+    /// Whether a prolog leaves EXEC at the lanes of the first shader.
+    pub hands_over_lanes: bool,
+    /// The pair of SGPRs in which a prolog has left the base of the tables.
+    pub tables_sgpr: Option<u32>,
     /// The first VGPR that a prolog fetches to, and how many it does.
     pub fetched: [u32; 2],
 }
@@ -189,6 +193,12 @@ impl<'a> Unit<'a> {
         let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
         let resources = Resources::new(context, shaders, first_sgpr, own)?;
         Ok(Unit { b, context, resources, objects: Vec::new(), stages: Vec::new(), fetch: None })
+    }
+
+    /// Whether a prolog will fetch its vertices.
+    fn has_prolog(&self) -> bool {
+        let is_open = self.context.relocatable && self.context.state.vertex_input.is_none();
+        is_open && self.resources.number(UserData::VertexBuffers).is_some()
     }
 
     fn cx(&mut self) -> Lowering<'_> {
@@ -265,7 +275,11 @@ impl<'a> Unit<'a> {
         let mut module = Module::new(self.b.finish());
         module.objects = self.objects;
         let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
-        let fetch = self.fetch.map(|fetch| Fetch { sgprs: inputs.sgprs, merged: inputs.merged, ..fetch });
+        let fetch = self.fetch.map(|fetch| {
+            let opening =
+                if inputs.merged && fetch.opening == Opening::Plain { Opening::Merged } else { fetch.opening };
+            Fetch { sgprs: inputs.sgprs, opening, ..fetch }
+        });
         let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
         Lowered {
             module,

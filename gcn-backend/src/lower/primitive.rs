@@ -1,8 +1,8 @@
 //! A vertex or evaluation shader that feeds the rasteriser: an NGG primitive shader, or the hardware vertex stage.
 
 use gcnc_isa::{Features, Generation};
-use gcnc_linker::{Exports, GeometryLaunch, GeometryOutput, Launch, VertexLaunch};
-use gcnc_mir::{Op, Type, Value};
+use gcnc_linker::{Exports, GeometryLaunch, GeometryOutput, Launch, Opening, VertexLaunch};
+use gcnc_mir::{Builder, Label, Op, Type, Value};
 use gcnc_pipeline::{Primitive, Stage, location};
 use smallvec::SmallVec;
 
@@ -49,23 +49,21 @@ fn primitive_shader(
     let moves_id = passes_id && shader.interface.stage == Stage::Vertex;
     let (pass_through, mut lds) =
         (!moves_id && stream_out.is_none(), Lds { bytes: if moves_id { 4 * SUBGROUP } else { 0 } });
-    // Navi 1x hangs if a subgroup asks for room before all of its waves have started.
-    if generation == Generation::Gfx10_1 {
-        unit.b.emit(Op::Barrier, Type::VOID, &[], 0);
+    if !pass_through {
+        let after = begin_primitives(&mut unit.b, generation, true);
+        let packed = assemble(&mut unit.cx(), primitive, moves_id);
+        merged::export_primitive(&mut unit.b, packed, None);
+        unit.b.start(after);
+    } else if !unit.has_prolog() {
+        pass_primitives_through(&mut unit.b, generation);
     }
-    if !pass_through || generation < Generation::Gfx11 {
-        merged::allocate(&mut unit.b, merged::subgroup_counts);
-    }
-    let after = merged::begin(&mut unit.b, Half::Second);
-    let packed = if pass_through { vgpr(&mut unit.b, 0) } else { assemble(&mut unit.cx(), primitive, moves_id) };
-    merged::export_primitive(&mut unit.b, packed, None);
-    unit.b.start(after);
     if moves_id {
         merged::barrier(&mut unit.b);
     }
     let (end, registers) =
         (merged::begin(&mut unit.b, Half::First), Registers::new(merged::vertex_vgpr(generation), 4));
     let mut produced = produce(&mut unit, shader, registers, patches)?;
+    unit.fetch.iter_mut().filter(|_| pass_through).for_each(|fetch| fetch.opening = Opening::PassThrough);
     let cx = &mut unit.cx();
     if moves_id {
         let thread = merged::thread(cx);
@@ -107,6 +105,25 @@ fn primitive_shader(
         pass_through,
     };
     Ok(finish(unit, &produced, primitive, output, [size, last_primitive_input], lds))
+}
+
+/// Opens a block for the lanes that have a primitive, and returns the label after it.
+fn begin_primitives(b: &mut Builder, generation: Generation, allocates: bool) -> Label {
+    // Navi 1x hangs if a subgroup asks for room before all of its waves have started.
+    if generation == Generation::Gfx10_1 {
+        b.emit(Op::Barrier, Type::VOID, &[], 0);
+    }
+    if allocates {
+        merged::allocate(b, merged::subgroup_counts);
+    }
+    merged::begin(b, Half::Second)
+}
+
+/// Exports the primitives as they came.
+pub fn pass_primitives_through(b: &mut Builder, generation: Generation) {
+    let (after, packed) = (begin_primitives(b, generation, generation < Generation::Gfx11), vgpr(b, 0));
+    merged::export_primitive(b, packed, None);
+    b.start(after);
 }
 
 /// Ends a primitive shader whose subgroups have some size, and whose primitives have their VGPRs up to some last one.

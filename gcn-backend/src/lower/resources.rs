@@ -290,7 +290,7 @@ pub fn load(b: &mut Builder, base: Value, ty: Type, offset: Value) -> Value {
 
 /// A table's whole address.
 pub fn table(b: &mut Builder, low: Value) -> Value {
-    let code = b.emit(Op::ProgramCounter, Type::B64, &[], 0);
+    let code = b.emit(Op::CodeBase, Type::B64, &[], 0);
     let high = b.extract(code, 1);
     b.concat(&[low, high])
 }

@@ -92,7 +92,8 @@ impl Jobs<'_> {
             let buffer =
                 self.pipeline.indices.ok_or_else(|| Fault::Invalid("the pipeline has no index data".into()))?;
             let (range, restart) = (BufferId(buffer).into(), self.pipeline.state.restart);
-            draw.indices = Some(Indices { range, vertex_offset: first as i32, restart });
+            let bytes = self.script.buffers[buffer].ty.scalar(0).1.bytes;
+            draw.indices = Some(Indices { range, bytes, vertex_offset: first as i32, restart });
         }
         Ok(draw)
     }

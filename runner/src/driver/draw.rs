@@ -120,8 +120,11 @@ impl Upload<'_> {
     pub fn indices(&self, job: &Draw) -> Result<Vec<u32>, Error> {
         let Some(indices) = &job.indices else { return Ok((0..job.vertices.len() as u32).collect()) };
         let bytes = self.read(&indices.range)?;
-        let index = |place: u32| match bytes.as_chunks::<4>().0.get(place as usize) {
-            Some(index) if index.iter().all(|byte| byte.1 == 0) => Ok(u32::from_le_bytes(index.map(|byte| byte.0))),
+        let index = |place: u32| match bytes.chunks_exact(indices.bytes.clamp(1, 4)).nth(place as usize) {
+            Some(index) if indices.restart && index.iter().all(|&byte| byte == (0xff, 0)) => Ok(u32::MAX),
+            Some(index) if index.iter().all(|byte| byte.1 == 0) => {
+                Ok(index.iter().rfold(0, |high, byte| high << 8 | u32::from(byte.0)))
+            }
             _ => Err(invalid("an index is undefined, or beyond its buffer")),
         };
         job.vertices.clone().map(index).collect()

@@ -255,8 +255,10 @@ pub struct Attribute {
 /// The index buffer of a draw.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Indices {
-    /// The indices, of 32 bits each.
+    /// The indices.
     pub range: BufferRange,
+    /// The size of one: 1, 2 or 4.
+    pub bytes: usize,
     /// Added to each index.
     pub vertex_offset: i32,
     /// Whether an index of all ones starts a new strip or fan.

@@ -1,5 +1,6 @@
 //! Where compile time goes, and what each optimisation is worth. Only a release build's times mean anything.
 
+pub mod figures;
 mod linking;
 mod peer;
 pub mod scale;
@@ -112,21 +113,23 @@ fn print_phases(measured: &[&Measured]) {
     println!("| all | {:.2} | {:.2} µs per instruction |", 1e3 * seconds, 1e6 * seconds / instructions);
 }
 
-/// A column of the table of switches, and how to read it off a compile.
-type Figure = (&'static str, fn(&Measured) -> f64);
+/// A figure of the code, and how to read it off a pipeline.
+type Figure = (&'static str, fn(&Pipeline) -> f64);
 
-const FIGURES: [Figure; 5] = [
-    ("Instructions", |one| instructions(&one.pipeline)),
-    ("Bytes", |one| total(&one.pipeline, |shader| shader.code_bytes)),
-    ("VGPRs", |one| total(&one.pipeline, |shader| shader.vgprs.max(1))),
-    ("Cycles", |one| cycles(&one.pipeline)),
-    ("Compile time", Measured::seconds),
+const FIGURES: [Figure; 4] = [
+    ("Instructions", instructions),
+    ("Bytes", |pipeline| total(pipeline, |shader| shader.code_bytes)),
+    ("VGPRs", |pipeline| total(pipeline, |shader| shader.vgprs.max(1))),
+    ("Cycles", cycles),
 ];
 
 fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
     println!("\nWith one optimisation off, or with the other allocator, over the default, as geometric means:\n");
     let titles = FIGURES.map(|(title, _)| title).join(" | ");
-    println!("| Switch | Pipelines changed | {titles} |\n| --- |{}", " ---: |".repeat(FIGURES.len() + 1));
+    println!(
+        "| Switch | Pipelines changed | {titles} | Compile time |\n| --- |{}",
+        " ---: |".repeat(FIGURES.len() + 2)
+    );
     for technique in Technique::ALL.iter().copied().map(Some).chain([None]) {
         let mut without = options.clone();
         match technique {
@@ -137,9 +140,11 @@ fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
         let both = |sources| Some((measure(sources, options, runs)?, measure(sources, &without, runs)?));
         let pairs: Vec<_> = pipelines.iter().filter_map(both).collect();
         let changed = pairs.iter().filter(|(on, off)| on.pipeline.elf != off.pipeline.elf).count();
-        let cells = FIGURES.map(|(_, figure)| {
+        let change = |figure: &dyn Fn(&Measured) -> f64| {
             format!("{:+.1}%", 100.0 * (geometric_mean(pairs.iter().map(|(on, off)| figure(off) / figure(on))) - 1.0))
-        });
+        };
+        let mut cells = FIGURES.map(|(_, figure)| change(&|one| figure(&one.pipeline))).to_vec();
+        cells.push(change(&Measured::seconds));
         let name = technique.map_or("--allocator regalloc2", Technique::name);
         println!("| `{name}` | {changed} of {} | {} |", pairs.len(), cells.join(" | "));
     }

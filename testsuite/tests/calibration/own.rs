@@ -99,7 +99,7 @@ fn topologies() {
                 let restart = !name.contains("List");
                 let index = |place: u32| if restart && place % 13 == 12 { u32::MAX } else { place * 11 % 139 };
                 let range = scene.buffer((0..200).flat_map(|place| index(place).to_le_bytes()).collect()).into();
-                scene.draw.indices = Some(Indices { range, vertex_offset: 2, restart });
+                scene.draw.indices = Some(Indices { range, bytes: 4, vertex_offset: 2, restart });
                 (scene.draw.topology, scene.draw.vertices) =
                     (topology, 4..if name.contains("Line") { 110 } else { 60 });
                 scene.outliers = if name.contains("Line") { LINE_OUTLIERS } else { scene.outliers };

@@ -56,6 +56,11 @@ fn the_interpreter_gives_lavapipes_results() {
 }
 
 #[test]
+fn the_code_keeps_its_figures() {
+    testsuite(&["figures"]);
+}
+
+#[test]
 fn the_corpus_keeps_to_its_baseline() {
     if paths::corpus().is_none() {
         return eprintln!("skipped: there is no ../shared/corpus");

@@ -8,7 +8,7 @@ use gcnc_isa::{Opcode, Traits};
 use super::graph::{Graph, Queue};
 use super::{Reads, Slot};
 use crate::Options;
-use crate::codegen::ir::{Arg, Bank, Kind, MachineInst, Program, Role};
+use crate::codegen::ir::{Alias, Arg, Bank, Kind, MachineInst, Program, Role};
 
 /// How far ahead work is looked for, in instructions, and how many that could run are looked at.
 const WINDOW: usize = 128;
@@ -112,6 +112,7 @@ impl<'a> Filler<'a> {
         match inst.kind {
             Kind::Copy => (self.program.defs(inst)[0].is_vector() && !self.program.sources(inst)[0].is_vector())
                 .then_some(Opcode::VMovB32),
+            Kind::Define if inst.alias == Alias::Constant => Some(Opcode::BufferLoadDword),
             _ => inst.opcode(),
         }
     }

@@ -54,6 +54,9 @@ pub struct Graph {
 
 fn queue(inst: &MachineInst, program: &Program) -> Option<Queue> {
     let returns = program.defs(inst).first().is_some_and(|def| def.regs().is_some());
+    if inst.kind == Kind::Define && inst.alias == Alias::Constant {
+        return Some(Queue::Vector);
+    }
     match inst.opcode()?.class() {
         Class::Smem => Some(Queue::Scalar),
         Class::Vmem if returns => Some(Queue::Vector),

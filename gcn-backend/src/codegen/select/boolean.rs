@@ -66,6 +66,7 @@ impl Selector<'_> {
             }
             Op::And | Op::Or | Op::Xor | Op::Not => self.logic(inst.op, args),
             Op::IsHelper => self.is_helper(),
+            Op::FirstLanes if self.is_set_by_prolog(value) => Home::Mask(Arg::Exec),
             Op::FirstLanes => Home::Mask(self.first_lanes(args[0], inst.imm)),
             _ => Home::Mask(self.vector_compare(value)?),
         })

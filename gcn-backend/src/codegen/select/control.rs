@@ -35,6 +35,7 @@ impl Selector<'_> {
         let preds = self.function[block].preds.iter().map(|&pred| body(pred) as u32);
         self.program.lane_preds.extend([preds.collect(), smallvec![gate(block) as u32]]);
         self.release_helpers(None);
+        self.note_fetch();
     }
 
     pub(super) fn leave(&mut self) {

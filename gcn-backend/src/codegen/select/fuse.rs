@@ -36,13 +36,13 @@ impl Selector<'_> {
         }
     }
 
-    /// Whether a value is a product for one sum, which would fuse it.
+    /// Whether a value is a product for one sum, which would fuse it. One that reads other lanes must run while they do.
     #[inline]
     pub(super) fn may_defer(&self, value: Value) -> bool {
         let (inst, uses) = (&self.function[value], self.uses[value.index()]);
         inst.op == Op::FMul
             && (inst.imm != EXACT && uses.count == 1 && !uses.is_wanted && !uses.escapes)
-            && (self.combines && !self.function.strict_floats)
+            && (self.combines && !self.function.strict_floats && !self.function.has(Op::QuadPermute))
             && (!self.target.supports(Features::SCALAR_FLOAT) || self.in_vgprs(self.function.args(value)))
     }
 

@@ -28,7 +28,7 @@ impl Helpers {
 
 impl Selector<'_> {
     pub(super) fn start_lanes(&mut self) {
-        if self.config.all_lanes {
+        if self.config.all_lanes && (self.config.falls_through || !self.config.hands_over_lanes) {
             self.move_mask(Arg::Exec, ALL_LANES);
         }
         if !self.config.fragment {
@@ -68,7 +68,7 @@ impl Selector<'_> {
     pub(super) fn release_helpers(&mut self, after: Option<Value>) {
         let Some(live) = self.helpers.live else { return };
         let is_past = after.map_or(self.helpers.last < Some(self.function[self.block].first()), |value| {
-            self.helpers.last == Some(value)
+            self.helpers.last.is_some_and(|last| last <= value)
         });
         if is_past && self.plan.blocks[self.block.as_u32() as usize].is_unconditional {
             self.move_mask(Arg::Exec, live);

@@ -2,7 +2,7 @@
 
 use gcnc_isa::Opcode::*;
 use gcnc_isa::{Dpp, Extension, Features, Flags, Generation, Operand, WaveSize};
-use gcnc_mir::{Function, Op, Value};
+use gcnc_mir::{Block, Function, Op, Value};
 use smallvec::SmallVec;
 
 use super::Selector;
@@ -70,15 +70,15 @@ impl Selector<'_> {
                 result
             }
             Op::Clock => self.clock(inst.imm != 0),
-            Op::ProgramCounter => {
-                let mut counter = self.salu(SGetpcB64, &[]);
-                // gfx12 gives 48 bits, and an address in the upper half needs their sign.
-                if self.target.generation == Generation::Gfx12 {
-                    let high = self.salu(SSextI32I16, &[counter.dword(1)]);
-                    counter = self.join(&[counter.dword(0), high]);
-                }
-                self.tables = self.join(&[Arg::Const(0), counter.dword(1)]);
-                counter
+            Op::CodeBase => {
+                let given = self.config.tables_sgpr.map(|first| self.inputs[0].slice(first as usize, 2).into());
+                self.tables = given.unwrap_or_else(|| self.code_base());
+                self.tables
+            }
+            Op::KeepLanes => {
+                let mask = self.mask(args[0]);
+                self.put_in(Arg::Exec, args[0], mask);
+                Arg::Off
             }
             Op::LaneId => self.lanes_below(ALL_LANES),
             Op::LanesBelow => self.lanes_below(self.bits(args[0])),
@@ -103,6 +103,30 @@ impl Selector<'_> {
             }
             _ => return None,
         })
+    }
+
+    fn code_base(&mut self) -> Arg {
+        let mut high = self.salu(SGetpcB64, &[]).dword(1);
+        // gfx12 gives 48 bits, and an address in the upper half needs their sign.
+        if self.target.generation == Generation::Gfx12 {
+            high = self.salu(SSextI32I16, &[high]);
+        }
+        self.join(&[Arg::Const(0), high])
+    }
+
+    /// Whether a value is the condition of the branch to a merged stage's first shader, which EXEC already holds.
+    pub(super) fn is_set_by_prolog(&self, value: Value) -> bool {
+        let first_branch = self.function.args(self.function[Block::from_u32(0)].terminator());
+        self.config.hands_over_lanes && self.config.follows_part && first_branch == [value] && self.is_used_once(value)
+    }
+
+    /// Shows the scheduler a prolog's loads, at the start of the vertex shader's first block.
+    pub(super) fn note_fetch(&mut self) {
+        let (config, fetched) = (self.config, &self.config.in_flight);
+        if config.follows_part && !fetched.is_empty() && self.block.as_u32() == u32::from(config.hands_over_lanes) {
+            let regs = [self.inputs[1].slice(fetched.start as usize, fetched.len()).into()];
+            self.program.push(Kind::Define, &regs, &regs).alias = Alias::Constant;
+        }
     }
 
     pub(super) fn permute(&mut self, source: Arg, lanes: u8) -> Arg {

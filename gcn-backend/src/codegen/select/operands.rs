@@ -152,6 +152,7 @@ impl<'a> Selector<'a> {
             |inst: &MachineInst| inst.opcode().is_some_and(|opcode| opcode.class() == gcnc_isa::Class::Salu);
         match self.producer(value).filter(is_scalar).filter(|inst| self.program.defs(inst) == [computed]) {
             Some(inst) => _ = self.program.repeat(inst, to),
+            None if to == computed => {}
             None => _ = self.program.push(Kind::Copy, &[to], &[computed]),
         }
     }

@@ -59,7 +59,12 @@ impl Parser<'_, '_> {
             // These passes of spirv-opt keep a shader's meaning, so the results are the same without them.
             "SHADER_OPTIMIZATION" => {
                 find(&self.shaders, tokens.word()?)?;
-                while tokens.take_in_block()?.is_some() {}
+                while let Some(pass) = tokens.take_in_block()? {
+                    // The other passes leave a shader's meaning as it is.
+                    if pass == "--graphics-robust-access" {
+                        return Err(Fault::Unsupported(format!("the optimiser's pass {pass}")));
+                    }
+                }
             }
             "FRAMEBUFFER_SIZE" => pipeline.size = tokens.several(Tokens::count)?,
             "VIEWPORT" => {
