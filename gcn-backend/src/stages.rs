@@ -99,6 +99,7 @@ pub fn compile(
                 lower::settle_fetch(&mut lowered.module, &mut fetch, &mut lowered.inputs);
                 compiled.fetch = Some(fetch);
             }
+            compiled.export = lowered.export.take();
             hardware_shader(lowered, &shaders, context, &mut compiled.traces, observer)
         });
         shader.map(|shader| compiled.shaders.push(shader)).map_err(|error| (stage, error))
@@ -138,13 +139,7 @@ pub fn compile(
     if let Some(fragment) = fragment {
         add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
     }
-    let leaves_export = |_: &&Shader| context.relocatable && context.state.colour.is_none();
-    let export = fragment.filter(leaves_export).map(|Shader { interface, usage, .. }| Leaves {
-        declared: interface.outputs.clone(),
-        dwords: usage.outputs,
-        ones: usage.ones,
-    });
-    Ok(Compiled { warnings: varyings.warning.into_iter().collect(), seam: varyings.seam, export, ..compiled })
+    Ok(Compiled { warnings: varyings.warning.into_iter().collect(), seam: varyings.seam, ..compiled })
 }
 
 /// Compiles a prolog or an epilog.

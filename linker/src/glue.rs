@@ -51,10 +51,21 @@ pub enum Opening {
 pub struct Leaves {
     /// The locations that it declares.
     pub declared: Vec<Location>,
-    /// The dwords that it writes. Each has a VGPR, from the first on.
+    /// The dwords that it writes.
     pub dwords: Dwords,
-    /// Those that are always 1.0, whose VGPRs it does not set.
-    pub ones: Dwords,
+    /// Where each of them is, in order.
+    pub sources: Vec<Leaf>,
+}
+
+/// Where an epilog finds a dword.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Leaf {
+    /// In the VGPR of this number.
+    Register(u8),
+    /// Nowhere: it is zero.
+    Zero,
+    /// Nowhere: it is the float one.
+    One,
 }
 
 /// Code that the linker puts before or after a part's.
@@ -67,7 +78,7 @@ pub enum Glue {
         /// As in [`Leaves`].
         dwords: Dwords,
         /// As in [`Leaves`].
-        ones: Dwords,
+        sources: Vec<Leaf>,
         /// Where they go.
         colour: ColourState,
         /// Whether alpha decides coverage.

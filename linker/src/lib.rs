@@ -16,7 +16,7 @@ mod shader;
 mod sound;
 
 pub use debug::{DebugReader, Frame, LineTable, has_lines};
-pub use glue::{Fetch, Glue, GlueCode, Leaves, Opening};
+pub use glue::{Fetch, Glue, GlueCode, Leaf, Leaves, Opening};
 pub use link::{LinkError, Linked, Request, link};
 pub use pal::write;
 pub use part::{ConstantOutput, Part, Relocation, Seam, VERSION};

@@ -123,7 +123,7 @@ impl Part {
             let input = state.vertex_input.clone().unwrap_or_else(|| VertexInput::interleaved(&fetch.declared));
             return Some(Glue::Fetch(fetch.clone(), input));
         }
-        let (Launch::Pixel(launch), Leaves { declared, dwords, ones }) =
+        let (Launch::Pixel(launch), Leaves { declared, dwords, sources }) =
             (&self.shaders.get(shader)?.launch, self.export.as_ref()?)
         else {
             return None;
@@ -135,7 +135,7 @@ impl Part {
         }
         Some(Glue::Export {
             dwords: *dwords,
-            ones: *ones,
+            sources: sources.clone(),
             colour,
             alpha_to_coverage: state.multisample.alpha_to_coverage,
             discards: launch.discards,

@@ -4,7 +4,7 @@
 
 use gcnc_pipeline::{Dwords, Layout, Location, Symbol, UserData, location};
 
-use crate::{Fetch, GlueCode, HardwareShader, Launch, Leaves, Part, VertexSource};
+use crate::{Fetch, GlueCode, HardwareShader, Launch, Leaf, Leaves, Part, VertexSource};
 
 const MOST_VGPRS: u32 = 256;
 const MOST_SGPRS: u32 = 106;
@@ -24,14 +24,12 @@ fn are_declared(locations: &[Location]) -> bool {
 impl Part {
     /// Whether it is fit to be linked.
     pub fn is_sound(&self) -> bool {
-        let exports_fit =
-            |Leaves { declared, dwords, .. }: &_| are_declared(declared) && has_locations(*dwords, location::COUNT);
         !self.shaders.is_empty()
             && self.shaders.iter().all(HardwareShader::is_sound)
             && are_declared(&self.seam.declared)
             && [self.seam.used, self.seam.passed].iter().all(|&dwords| has_locations(dwords, location::COUNT))
             && self.fetch.as_ref().is_none_or(Fetch::is_sound)
-            && self.export.as_ref().is_none_or(exports_fit)
+            && self.export.as_ref().is_none_or(Leaves::is_sound)
     }
 }
 
@@ -44,6 +42,16 @@ impl Fetch {
             && self.table_sgpr < self.sgprs
             && self.vertex_vgpr < self.instance_vgpr
             && self.instance_vgpr < MOST_INPUT_VGPRS
+    }
+}
+
+impl Leaves {
+    fn is_sound(&self) -> bool {
+        let count = self.sources.len();
+        are_declared(&self.declared)
+            && has_locations(self.dwords, location::COUNT)
+            && count == self.dwords.count() as usize
+            && self.sources.iter().all(|source| !matches!(*source, Leaf::Register(vgpr) if usize::from(vgpr) >= count))
     }
 }
 

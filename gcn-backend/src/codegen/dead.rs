@@ -4,8 +4,8 @@ use gcnc_isa::{Class, Opcode};
 
 use super::ir::{Arg, Kind, MachineInst, Program, each_register};
 
-/// One backward sweep. `falls_through` says that other code follows the last block.
-pub fn remove(program: &mut Program, falls_through: bool) {
+/// One backward sweep. `falls_through` says that other code follows the last block. Gives each register's reads.
+pub fn remove(program: &mut Program, falls_through: bool) -> Vec<u32> {
     let mut uses = vec![0u32; program.group_of.len()];
     program.insts.iter().for_each(|inst| each_register(program.sources(inst), |register| uses[register] += 1));
     // By block: whether EXEC matters at its start. A loop's header is not known in time, so there it does.
@@ -39,6 +39,7 @@ pub fn remove(program: &mut Program, falls_through: bool) {
         exec_wanted_at[block] = exec_wanted;
     }
     compact(program);
+    uses
 }
 
 fn reads_exec(program: &Program, inst: &MachineInst) -> bool {

@@ -93,9 +93,9 @@ pub struct Generated {
 pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observer) -> Result<Generated, Error> {
     let (options, tuning) = (&config.options, &config.options.tuning);
     let mut program = select::select(function, config)?;
-    dead::remove(&mut program, config.hands_on_exec());
+    let reads = dead::remove(&mut program, config.hands_on_exec());
     end_step("select", observer)?;
-    let (ranges, budget) = order(&mut program, config);
+    let (ranges, budget) = order(&mut program, reads, config);
     end_step("schedule", observer)?;
     let mut allocator = Allocator::new(&program, ranges);
     let placed = match options.allocator {
@@ -151,7 +151,7 @@ fn end_step(step: &'static str, observer: &mut dyn Observer) -> Result<(), Error
 }
 
 /// Brings the instructions into their final order, and gives their live ranges.
-fn order(program: &mut Program, config: &Config) -> (Liveness, Budget) {
+fn order(program: &mut Program, mut reads: Vec<u32>, config: &Config) -> (Liveness, Budget) {
     let tuning = &config.options.tuning;
     let live_ranges = |program: &Program| Liveness::new(program, tuning.has(Technique::LaneLiveness));
     let mut ranges = live_ranges(program);
@@ -159,11 +159,11 @@ fn order(program: &mut Program, config: &Config) -> (Liveness, Budget) {
     let mut budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
     let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
     if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
-        dead::remove(program, config.hands_on_exec());
+        reads = dead::remove(program, config.hands_on_exec());
         ranges = live_ranges(program);
         pressure = ranges.pressure(program);
     }
-    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, &mut budget, &config.options) {
+    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, reads, &mut budget, &config.options) {
         ranges = live_ranges(program);
     }
     (ranges, budget)

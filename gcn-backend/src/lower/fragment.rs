@@ -116,9 +116,8 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
         ..PixelLaunch::default()
     };
     let falls_through = context.relocatable && context.state.colour.is_none();
-    if falls_through {
-        glue::leave_outputs(&mut unit.b, &shader.usage, &outputs);
-    } else {
+    let export = falls_through.then(|| glue::leave_outputs(&mut unit.b, shader, &outputs));
+    if !falls_through {
         let targets = context.state.colour.unwrap_or_else(|| ColourState::for_outputs(&shader.interface.outputs));
         let flags = [multisample.alpha_to_coverage, launch.discards];
         launch.exports = colour::export_all(&mut unit.b, context.options.target, &targets, flags, &outputs)?;
@@ -132,7 +131,7 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
         scratch_offset_sgpr,
         ..Inputs::default()
     };
-    Ok(unit.finish(inputs, 0, Launch::Pixel(launch)))
+    Ok(Lowered { export, ..unit.finish(inputs, 0, Launch::Pixel(launch)) })
 }
 
 impl Fragment<'_> {

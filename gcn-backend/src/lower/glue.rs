@@ -2,13 +2,13 @@
 
 use std::convert::Infallible;
 
-use gcnc_linker::{Fetch, Glue, GlueCode, Opening};
+use gcnc_linker::{Fetch, Glue, GlueCode, Leaf, Leaves, Opening};
 use gcnc_mir::{Builder, Module, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Dwords, VertexInput, bits};
 
 use super::fetch::{self, Source};
 use super::merged::{self, Half};
-use super::{Inputs, Outputs, Usage, colour, primitive, sgpr, vgpr};
+use super::{Inputs, Outputs, Shader, colour, primitive, sgpr, vgpr};
 use crate::{Error, Options};
 
 /// What `HandOver` adds to the number of a VGPR.
@@ -19,11 +19,22 @@ fn hand_over(b: &mut Builder, register: u32, value: Value) {
 }
 
 /// Leaves a fragment's outputs where an epilog finds them.
-pub fn leave_outputs(b: &mut Builder, usage: &Usage, outputs: &Outputs) {
-    for ((location, component), register) in usage.outputs.iter().zip(VGPRS..) {
-        let value = outputs.get(location)[component as usize].filter(|_| !usage.ones.contains(location, component));
-        value.into_iter().for_each(|value| hand_over(b, register, value));
-    }
+pub fn leave_outputs(b: &mut Builder, shader: &Shader, outputs: &Outputs) -> Leaves {
+    let (dwords, mut held) = (shader.usage.outputs, Vec::new());
+    let leaf = |(location, component): (u32, u32)| {
+        let Some(value) = outputs.get(location)[component as usize] else { return Leaf::Zero };
+        match b.function().constant(value) {
+            Some(0) => Leaf::Zero,
+            Some(bits) if bits == u64::from(1f32.to_bits()) => Leaf::One,
+            _ => {
+                held.extend((!held.contains(&value)).then_some(value));
+                Leaf::Register(held.iter().take_while(|&&other| other != value).count() as u8)
+            }
+        }
+    };
+    let sources = dwords.iter().map(leaf).collect();
+    (VGPRS..).zip(held).for_each(|(register, value)| hand_over(b, register, value));
+    Leaves { declared: shader.interface.outputs.clone(), dwords, sources }
 }
 
 /// Asks the prolog for just the dwords that an optimised shader still reads, and moves them together.
@@ -55,10 +66,14 @@ pub fn lower(glue: &Glue, options: &Options) -> Result<(Module, Inputs, GlueCode
             code.instanced = fetch::is_instanced(input, fetch.dwords.locations());
             prolog(&mut b, fetch, input, options)?
         }
-        &Glue::Export { dwords, ones, ref colour, alpha_to_coverage, discards } => {
+        &Glue::Export { dwords, ref sources, ref colour, alpha_to_coverage, discards } => {
             let mut outputs = Outputs::new();
-            for ((location, component), register) in dwords.iter().zip(0..) {
-                let value = if ones.contains(location, component) { b.f32(1.0) } else { vgpr(&mut b, register) };
+            for ((location, component), source) in dwords.iter().zip(sources) {
+                let value = match *source {
+                    Leaf::Register(register) => vgpr(&mut b, register.into()),
+                    Leaf::Zero => b.u32(0),
+                    Leaf::One => b.f32(1.0),
+                };
                 outputs.set(location, component, value);
             }
             code.exports = colour::export_all(&mut b, options.target, colour, [alpha_to_coverage, discards], &outputs)?;

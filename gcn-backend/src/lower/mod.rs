@@ -34,7 +34,7 @@ mod waterfall;
 mod ycbcr;
 
 use gcnc_isa::{Generation, WaveSize};
-use gcnc_linker::{Fetch, Launch, Opening, Seam};
+use gcnc_linker::{Fetch, Launch, Leaves, Opening, Seam};
 use gcnc_mir::attr::{Access, Export, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
@@ -106,6 +106,8 @@ pub struct Lowered {
     pub launch: Launch,
     /// What it wants of a prolog.
     pub fetch: Option<Fetch>,
+    /// What it leaves to an epilog.
+    pub export: Option<Leaves>,
 }
 
 /// The registers that a wave starts with.
@@ -291,6 +293,7 @@ impl<'a> Unit<'a> {
             spilled,
             launch,
             fetch,
+            export: None,
         }
     }
 }

@@ -28,8 +28,6 @@ pub struct Usage {
     pub ordered_vertices: bool,
     pub barycentrics: bool,
     pub outputs: Dwords,
-    /// The outputs that are the float one.
-    pub ones: Dwords,
     pub stores: SmallVec<[Value; 32]>,
     pub arrayed_inputs: Reached,
     pub arrayed_outputs: Reached,
@@ -91,9 +89,6 @@ impl Usage {
                     let Varying { location, component, .. } = inst.imm.into();
                     usage.outputs.insert(location, component);
                     usage.stores.push(value);
-                    if function.constant(function.args(value)[0]) == Some(1f32.to_bits().into()) {
-                        usage.ones.insert(location, component);
-                    }
                 }
                 Op::LoadArrayed => note(&mut usage.arrayed_inputs),
                 Op::LoadOutput => note(&mut usage.outputs_read),

@@ -130,7 +130,8 @@ pub fn run(arguments: &Arguments) -> Result<Vec<Failure>, Failure> {
     sort(&build.cache, &arguments.output, &[])?;
     let total = build.cache.keys().len();
     eprintln!(
-        "\r{}: files: {}; entries stored: {}; entries in all: {total}",
+        "{}{}: files: {}; entries stored: {}; entries in all: {total}",
+        if std::io::stderr().is_terminal() { "\r" } else { "" },
         arguments.output.display(),
         paths.len(),
         progress.stored
@@ -263,7 +264,8 @@ impl Build<'_> {
             >= Duration::from_millis(if terminal { 100 } else { 5000 })
         {
             let (done, stored) = (progress.files, progress.stored);
-            eprint!("\rfiles: {done} of {files}; entries stored: {stored}{}", if terminal { "" } else { "\n" });
+            let [before, after] = if terminal { ["\r", ""] } else { ["", "\n"] };
+            eprint!("{before}files: {done} of {files}; entries stored: {stored}{after}");
             progress.shown = None;
         }
         Ok(())

@@ -22,12 +22,6 @@ type Slot = (u32, [i32; 2]);
 struct Reads(Vec<u32>);
 
 impl Reads {
-    fn new(program: &Program) -> Reads {
-        let mut reads = Reads(vec![0; program.group_of.len()]);
-        (0..program.insts.len()).for_each(|index| reads.count(program, index, 1));
-        reads
-    }
-
     #[inline]
     fn count(&mut self, program: &Program, index: usize, change: i32) {
         let sources = program.sources(&program.insts[index]);
@@ -41,8 +35,14 @@ impl Reads {
 }
 
 /// Reorders the blocks, and raises the budget's target where a load is worth that. Returns whether anything has moved.
-pub fn schedule(program: &mut Program, pressure: [Vec<i32>; 2], budget: &mut Budget, options: &Options) -> bool {
-    let (reads, mut graph) = (Reads::new(program), Graph::new(program));
+pub fn schedule(
+    program: &mut Program,
+    pressure: [Vec<i32>; 2],
+    reads: Vec<u32>,
+    budget: &mut Budget,
+    options: &Options,
+) -> bool {
+    let (reads, mut graph) = (Reads(reads), Graph::new(program));
     let (mut filler, mut batcher) =
         (Filler::new(program, options, reads.clone()), Batcher::new(program, pressure, reads));
     let (mut slots, mut order) = (Vec::new(), Vec::with_capacity(program.insts.len()));

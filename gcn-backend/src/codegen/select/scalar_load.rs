@@ -29,9 +29,9 @@ impl Selector<'_> {
         let is_buffer = access.space == Space::Buffer;
         let ([base, dynamic, symbol], offset) = self.scalar_address(is_buffer, args);
         let mut dwords = self.keep_used_span(value);
-        // A buffer's descriptor guards reading past the value. Elsewhere only the value's own dwords are safe.
+        // A buffer's descriptor guards reading past the value, but what lies there may have been written.
         let rounded = dwords.len().next_power_of_two();
-        let is_padded = is_buffer || dwords.start + rounded <= ty.dwords();
+        let is_padded = is_buffer && access.invariant || dwords.start + rounded <= ty.dwords();
         let widest = 1 << (self.config.options.sgpr_limit / LARGEST_SHARE).clamp(4, 16).ilog2();
         let count = if is_padded && rounded <= widest { rounded } else { dwords.len() };
         let (result, first) = (self.program.fresh(Bank::Scalar, count), dwords.start);

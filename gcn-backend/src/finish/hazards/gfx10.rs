@@ -122,10 +122,9 @@ impl Recent {
                 }
                 // An invalidation is not known to separate a workgroup access from what follows.
                 if inst.reads().next().is_some() || inst.defs[0] != Operand::Off {
-                    self.accessed = 0;
+                    (self.accessed, self.branched_after) = (0, 0);
                 }
                 (self.accessed, self.exec_read) = (self.accessed | access(unit), true);
-                self.branched_after = 0;
             }
             Unit::Control if destination(inst).is_some() => {
                 self.branched_after |= self.accessed;
