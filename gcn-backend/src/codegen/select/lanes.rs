@@ -70,11 +70,10 @@ impl Selector<'_> {
                 result
             }
             Op::Clock => self.clock(inst.imm != 0),
-            Op::CodeBase => {
-                let given = self.config.tables_sgpr.map(|first| self.inputs[0].slice(first as usize, 2).into());
-                self.tables = given.unwrap_or_else(|| self.code_base());
-                self.tables
-            }
+            Op::CodeBase => match self.config.tables_sgpr {
+                Some(first) => self.inputs[0].slice(first as usize, 2).into(),
+                None => self.code_base(),
+            },
             Op::KeepLanes => {
                 let mask = self.mask(args[0]);
                 self.put_in(Arg::Exec, args[0], mask);

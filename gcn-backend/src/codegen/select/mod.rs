@@ -77,8 +77,6 @@ struct Selector<'a> {
     /// This block's copies of constants and registers in another form.
     copies: FxHashMap<(operands::Form, u64), Regs>,
     inputs: [Regs; 2],
-    /// The address whose low half is zero and whose high half is the code's.
-    tables: Arg,
     helpers: helpers::Helpers,
     /// What M0 holds.
     m0: Option<Value>,
@@ -116,7 +114,6 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
         waiting: vec![Arg::Off; function.block_count()],
         copies: FxHashMap::default(),
         inputs,
-        tables: Arg::Off,
         helpers: helpers::Helpers::default(),
         m0: None,
         handed: Vec::new(),

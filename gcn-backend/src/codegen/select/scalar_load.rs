@@ -64,9 +64,10 @@ impl Selector<'_> {
             (dynamic.map(|dword| self.scalar(dword)), symbol.map_or(Arg::Off, |it| self.symbol(it)));
         // All tables share one base, since the low half of an address serves as the offset from it.
         let table = self.defined_by(base, Op::Concat).filter(|_| self.function.is_table(Some(base)) && self.combines);
-        match (table.map(|halves| self.scalar(halves[0])), dynamic) {
-            (Some(low), Some(dynamic)) => ([self.tables, self.salu(SAddU32, &[low, dynamic]), symbol], offset),
-            (Some(low), None) => ([self.tables, low, symbol], offset),
+        let table = table.and_then(|halves| Some([halves[0], self.defined_by(halves[1], Op::Extract)?[0]]));
+        match (table.map(|parts| parts.map(|part| self.scalar(part))), dynamic) {
+            (Some([low, shared]), Some(dynamic)) => ([shared, self.salu(SAddU32, &[low, dynamic]), symbol], offset),
+            (Some([low, shared]), None) => ([shared, low, symbol], offset),
             (None, _) => ([self.scalar(base), dynamic.unwrap_or(Arg::Off), symbol], offset),
         }
     }
