@@ -87,7 +87,11 @@ impl Scalar {
     /// The bits of `number` in this type. Integers wrap, as scripts write -1 for all ones.
     pub fn encode(self, number: Number) -> Result<u64, Fault> {
         Ok(match (self.kind, self.bytes, number) {
-            (Kind::Float, 2, _) => f16::from_f64(number.as_float()).to_bits().into(),
+            (Kind::Float, 2, _) => {
+                // Amber drops the bits that a half lacks, and scripts expect what follows from that.
+                let (exact, nearest) = (f64::from(number.as_float() as f32), f16::from_f64(number.as_float()));
+                (nearest.to_bits() - u16::from(nearest.is_finite() && nearest.to_f64().abs() > exact.abs())).into()
+            }
             (Kind::Float, 4, _) => (number.as_float() as f32).to_bits().into(),
             (Kind::Float, ..) => number.as_float().to_bits(),
             (.., Number::Int(value)) => value as u64 & self.mask(),

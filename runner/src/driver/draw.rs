@@ -138,7 +138,8 @@ impl Upload<'_> {
             // The last element need only have room for the inputs, not for the whole stride.
             let mut needed = 0;
             for input in job.attributes.iter().filter(|input| input.binding == binding) {
-                needed = needed.max(input.offset.saturating_add(format(&input.format)?.bytes()));
+                let offset = input.offset.checked_rem(buffer.stride).unwrap_or(input.offset);
+                needed = needed.max(offset.saturating_add(format(&input.format)?.bytes()));
             }
             let descriptor = match buffer.stride {
                 0 => Buffer::raw(address, size),

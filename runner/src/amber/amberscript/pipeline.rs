@@ -56,11 +56,10 @@ impl Parser<'_, '_> {
             "BIND" => self.bind(pipeline)?,
             "VERTEX_DATA" => self.vertex_data(pipeline)?,
             "INDEX_DATA" => pipeline.indices = Some(self.named_buffer()?),
-            // These passes of spirv-opt keep a shader's meaning, so the results are the same without them.
             "SHADER_OPTIMIZATION" => {
                 find(&self.shaders, tokens.word()?)?;
                 while let Some(pass) = tokens.take_in_block()? {
-                    // The other passes leave a shader's meaning as it is.
+                    // The other passes of spirv-opt keep a shader's meaning, so the results are the same without them.
                     if pass == "--graphics-robust-access" {
                         return Err(Fault::Unsupported(format!("the optimiser's pass {pass}")));
                     }
