@@ -23,6 +23,8 @@ mod error;
 pub mod fossilize;
 mod linking;
 mod mir_input;
+#[cfg(feature = "mir-text")]
+mod mir_text;
 mod occupancy;
 mod parts;
 mod pipeline;
@@ -40,7 +42,7 @@ pub use gcnc_frontend::Overrides;
 pub use gcnc_isa::{Target, WaveSize};
 pub use gcnc_linker::{Frame, cache};
 pub use gcnc_mir::{self as mir, Observer, Technique, Tuning};
-pub use gcnc_pipeline::{self as state, Layout, Stage, State};
+pub use gcnc_pipeline::{Layout, Stage, State};
 
 pub use compiler::Compiler;
 pub use disassembly::disassemble;
@@ -55,12 +57,24 @@ pub use shader::{Reflection, Shader};
 pub use source_map::{SourceMap, symbolize};
 pub use whole::{compile, compile_kernel_object, compile_observed};
 
+/// What a [`State`] and a [`Reflection`] are made of, and what a driver hands to a shader.
+pub mod state {
+    pub use gcnc_pipeline::{
+        Binding, Class, ColourModel, ColourState, ColourTarget, Constant, Conversion, DescriptorType, FIELDS, Field,
+        Format, GlobalEntry, Home, ImmutableSampler, InputRate, Layout, Location, Multisample, Numeric, Primitive,
+        Reading, Robustness, Slot, Stage, State, Swizzle, Topology, UserData, VertexAttribute, VertexBinding,
+        VertexInput, location,
+    };
+}
+
 /// What the `gcnc` command needs besides the API. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::dump::Recipe;
     pub use crate::linking::GlueRequest;
     pub use crate::mir_input::MirInput;
+    #[cfg(feature = "mir-text")]
+    pub use crate::mir_text::{is_mir, read_mir, with_interface};
     pub use crate::stored::Stored;
     pub use crate::whole::to_mir;
 }

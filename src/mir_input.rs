@@ -1,8 +1,10 @@
 //! MIR text in the place of a SPIR-V module.
 
+use std::ops::RangeInclusive;
+
 use gcnc_frontend::LineMap;
-use gcnc_mir::attr::{self, Descriptor, DescriptorKind, ImageAction, Varying};
-use gcnc_mir::{Function, Module, Op, Value};
+use gcnc_mir::attr::{self, Combine, Descriptor, DescriptorKind, ImageAction, Varying};
+use gcnc_mir::{Function, Module, Op, Type, Value};
 use gcnc_pipeline::{
     Binding, Capture, DescriptorType, Feedback, FeedbackBuffer, Interface, SourceFile, Stage, location,
 };
@@ -51,25 +53,44 @@ fn interface_fault(interface: &Interface) -> Option<&'static str> {
 /// The same for an instruction. `stores_count` says whether outputs that are stored there reach the next stage.
 fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> Option<&'static str> {
     use Op::*;
-    let (inst, args) = (&function[value], function.args(value));
+    let inst = &function[value];
     match inst.op {
         Symbol | ScalarArg | VectorArg | CodeBase | KeepLanes | FirstLanes | Interp | InterpFlat | Export | Counter
         | OrderedAdd | SendMessage | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad
         | FormatStore | FormatAtomic => Some("comes from lowering, and a compile takes MIR from before it"),
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
         StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
-        Image | ImageWrite => {
-            let action = attr::Image::from(inst.imm).action;
-            let (writes, least) = match action {
-                ImageAction::Store | ImageAction::Atomic => (true, 3),
-                ImageAction::Sample | ImageAction::Gather | ImageAction::Lod => (false, 3),
-                _ => (false, 1 + usize::from(action == ImageAction::Load)),
-            };
-            let fits = writes == (inst.op == ImageWrite) && args.len() >= least && function[args[0]].ty.dwords() >= 4;
-            (!fits).then_some("does not have the operands of its action")
-        }
+        Image | ImageWrite if !is_typed_image(function, value) => Some("does not have the operands of its action"),
+        LoadPush if !(8..=128).contains(&inst.ty.bits()) => Some("has a type that push constants cannot have"),
+        FCmp if inst.imm > attr::relation::ANY => Some("has no such relation"),
+        QuadPermute if inst.imm > 0xff => Some("has no such lanes"),
+        EmitVertex | EndPrimitive | Derivative if inst.imm > 3 => Some("has an immediate above 3"),
+        Builtin if inst.imm >> 32 > 3 => Some("has no such component"),
         _ => None,
     }
+}
+
+/// An image operation has its descriptor, then any sampler or data, and then dwords.
+fn is_typed_image(function: &Function, value: Value) -> bool {
+    let (inst, image) = (&function[value], attr::Image::from(function[value].imm));
+    let (short, dwords) =
+        (Type::tuple(4), |counts: RangeInclusive<usize>| counts.map(Type::tuple).any(|ty| ty == inst.ty));
+    let (op, second, result_fits) = match image.action {
+        ImageAction::Store => (Op::ImageWrite, vec![short], inst.ty == Type::VOID),
+        ImageAction::Atomic => {
+            (Op::ImageWrite, vec![inst.ty; 1 + usize::from(image.combine == Combine::CompareSwap)], dwords(1..=2))
+        }
+        ImageAction::Sample | ImageAction::Gather | ImageAction::Lod => (Op::Image, vec![short], dwords(1..=5)),
+        _ => (Op::Image, Vec::new(), dwords(1..=5)),
+    };
+    let is_query = matches!(image.action, ImageAction::Size | ImageAction::Levels | ImageAction::Samples);
+    let descriptor = if image.dim == attr::Dim::Buffer { short } else { Type::tuple(8) };
+    let args = function.args(value);
+    let wanted = [descriptor].into_iter().chain(second.iter().copied()).chain(std::iter::repeat(Type::B32));
+    inst.op == op
+        && result_fits
+        && args.len() > second.len() + usize::from(!is_query)
+        && args.iter().zip(wanted).all(|(&arg, ty)| function[arg].ty == ty)
 }
 
 impl MirInput {

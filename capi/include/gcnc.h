@@ -26,6 +26,12 @@
 // Makes an AMDHSA kernel, and not a PAL pipeline.
 #define GCNC_REQUEST_HSA (1 << 1)
 
+// Adds DWARF line tables. No instruction changes.
+#define GCNC_REQUEST_DEBUG_INFO (1 << 2)
+
+// Has the primitive shader drop what cannot be seen, where that is safe.
+#define GCNC_REQUEST_CULL (1 << 3)
+
 // The layout is known even if it has no descriptors. Otherwise the shaders' bindings, or the link, decide it.
 #define GCNC_STATE_KNOWN_LAYOUT (1 << 0)
 
@@ -67,6 +73,9 @@
 
 // Descriptors may be null.
 #define GCNC_STATE_NULL_DESCRIPTORS (1 << 13)
+
+// A query may count the primitives that each stream generates, even without transform feedback.
+#define GCNC_STATE_COUNT_PRIMITIVES (1 << 14)
 
 // Stands for no entry of the user data.
 #define GCNC_NO_ENTRY 4294967295
@@ -300,6 +309,48 @@ typedef struct gcnc_descriptor {
     const struct gcnc_place *place;
 } gcnc_descriptor;
 
+// A `VkSamplerYcbcrConversion`, with what matters of its format.
+typedef struct gcnc_conversion {
+    // This struct's size.
+    uint32_t size;
+    // The image's planes: 1, 2 or 3. Each has a descriptor, and they share the binding's stride equally.
+    uint32_t planes;
+    // The bits of red, green and blue.
+    uint32_t bits[3];
+    // Whether chroma has half of luma's samples along x, and along y.
+    uint32_t subsampled[2];
+    // The `VkChromaLocation` along x, and along y.
+    uint32_t chroma_offsets[2];
+    // The sampler's own `VkFilter`.
+    uint32_t luma_filter;
+    // The `VkFilter` of chroma.
+    uint32_t chroma_filter;
+    // `forceExplicitReconstruction`.
+    uint32_t explicit_reconstruction;
+    // The `VkComponentSwizzle` of each channel.
+    uint32_t components[4];
+    // The `VkSamplerYcbcrRange`.
+    uint32_t range;
+    // The `VkSamplerYcbcrModelConversion`.
+    uint32_t model;
+} gcnc_conversion;
+
+// One element of a binding whose samplers are compiled in.
+typedef struct gcnc_sampler {
+    // This struct's size.
+    uint32_t size;
+    // The set.
+    uint32_t set;
+    // The binding's number.
+    uint32_t binding;
+    // The index in its array.
+    uint32_t element;
+    // The descriptor.
+    uint32_t words[4];
+    // What it converts, or NULL.
+    const struct gcnc_conversion *conversion;
+} gcnc_sampler;
+
 // A vertex buffer.
 typedef struct gcnc_vertex_binding {
     // This struct's size.
@@ -354,6 +405,10 @@ typedef struct gcnc_state_info {
     const struct gcnc_descriptor *descriptors;
     // How many there are.
     size_t descriptor_count;
+    // The immutable samplers to compile in. Those with a conversion must be; the others may be in their tables.
+    const struct gcnc_sampler *samplers;
+    // How many there are.
+    size_t sampler_count;
     // The vertex buffers.
     const struct gcnc_vertex_binding *vertex_bindings;
     // How many there are.
@@ -378,6 +433,8 @@ typedef struct gcnc_state_info {
     uint32_t sample_pattern;
     // The device's index in its group.
     uint32_t device_index;
+    // The vertex stream that is rasterised.
+    uint32_t raster_stream;
 } gcnc_state_info;
 
 // It did all that was asked.

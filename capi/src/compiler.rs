@@ -4,7 +4,7 @@ use std::ffi::c_char;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use gcnc::{Abi, Compiler, Options, Request, Stage, State, Target, WaveSize, vulkan};
+use gcnc::{Abi, Compiler, Culling, Options, Request, Stage, State, Target, WaveSize, vulkan};
 
 use crate::boundary::{
     self, Result, Tagged, call, create, destroy, handle, known_flags, read, read_array, slice, text,
@@ -44,6 +44,10 @@ pub struct gcnc_cancellation(AtomicBool);
 pub const GCNC_REQUEST_CACHED_ONLY: u32 = 1 << 0;
 /// Makes an AMDHSA kernel, and not a PAL pipeline.
 pub const GCNC_REQUEST_HSA: u32 = 1 << 1;
+/// Adds DWARF line tables. No instruction changes.
+pub const GCNC_REQUEST_DEBUG_INFO: u32 = 1 << 2;
+/// Has the primitive shader drop what cannot be seen, where that is safe.
+pub const GCNC_REQUEST_CULL: u32 = 1 << 3;
 
 /// Some shaders, and what to compile them for.
 #[derive(Clone, Copy)]
@@ -148,6 +152,8 @@ fn options(target: &'static Target, request: &gcnc_request) -> Result<Options> {
     };
     let given = |number: u32| Some(number).filter(|&number| number > 0);
     options.abi = if request.flags & GCNC_REQUEST_HSA == 0 { Abi::Pal } else { Abi::Hsa };
+    options.debug_info = request.flags & GCNC_REQUEST_DEBUG_INFO != 0;
+    options.culling = if request.flags & GCNC_REQUEST_CULL == 0 { options.culling } else { Culling::ALL };
     options.vgpr_limit = given(request.vgpr_limit).map_or(options.vgpr_limit, |limit| limit as usize);
     options.sgpr_limit = given(request.sgpr_limit).map_or(options.sgpr_limit, |limit| limit as usize);
     options.waves_per_eu = given(request.waves_per_eu);
@@ -161,7 +167,7 @@ unsafe fn with_request<T>(
 ) -> Result<T> {
     unsafe {
         let (gcnc_compiler { compiler, target }, given) = (handle(compiler)?, read(request)?);
-        let flags = known_flags(given.flags, GCNC_REQUEST_CACHED_ONLY | GCNC_REQUEST_HSA)?;
+        let flags = known_flags(given.flags, 2 * GCNC_REQUEST_CULL - 1)?;
         let checked = read_array(given.shaders, given.shader_count)?.into_iter().map(|shader| Checked::new(shader));
         let checked = checked.collect::<Result<Vec<_>>>()?;
         let shaders = Vec::from_iter(checked.iter().map(Checked::shader));

@@ -10,6 +10,7 @@ mod cache;
 mod compiler;
 mod error;
 mod pipeline;
+mod sampler;
 mod shader;
 mod state;
 
@@ -17,6 +18,7 @@ pub use cache::*;
 pub use compiler::*;
 pub use error::*;
 pub use pipeline::*;
+pub use sampler::*;
 pub use shader::*;
 pub use state::*;
 

@@ -6,6 +6,7 @@ use gcnc::{Layout, State};
 
 use crate::boundary::{Result, Tagged, create, destroy, known_flags, read, read_array};
 use crate::error::*;
+use crate::sampler::gcnc_sampler;
 
 /// The state of a pipeline, or what is known of it.
 pub struct gcnc_state(pub(crate) State);
@@ -38,6 +39,8 @@ pub const GCNC_STATE_ROBUST_BUFFERS: u32 = 1 << 11;
 pub const GCNC_STATE_ROBUST_IMAGES: u32 = 1 << 12;
 /// Descriptors may be null.
 pub const GCNC_STATE_NULL_DESCRIPTORS: u32 = 1 << 13;
+/// A query may count the primitives that each stream generates, even without transform feedback.
+pub const GCNC_STATE_COUNT_PRIMITIVES: u32 = 1 << 14;
 
 /// Stands for no entry of the user data.
 pub const GCNC_NO_ENTRY: u32 = 0xffff_ffff;
@@ -146,6 +149,10 @@ pub struct gcnc_state_info {
     pub descriptors: *const gcnc_descriptor,
     /// How many there are.
     pub descriptor_count: usize,
+    /// The immutable samplers to compile in. Those with a conversion must be; the others may be in their tables.
+    pub samplers: *const gcnc_sampler,
+    /// How many there are.
+    pub sampler_count: usize,
     /// The vertex buffers.
     pub vertex_bindings: *const gcnc_vertex_binding,
     /// How many there are.
@@ -170,6 +177,8 @@ pub struct gcnc_state_info {
     pub sample_pattern: u32,
     /// The device's index in its group.
     pub device_index: u32,
+    /// The vertex stream that is rasterised.
+    pub raster_stream: u32,
 }
 
 unsafe impl Tagged for gcnc_state_info {}
@@ -200,11 +209,12 @@ unsafe fn own_layout(layout: &Layout, descriptors: &[gcnc_descriptor], push_cons
         let home = if table_entry == GCNC_NO_ENTRY { Home::UserData } else { Home::Table(table_entry) };
         slots.extend(layout.slot(given.set, given.binding).map(|&slot| Slot { home, offset, stride, ..slot }));
     }
-    Ok(Layout::from_slots(slots, Some(push_constants).filter(|&entry| entry != GCNC_NO_ENTRY)))
+    let push_constants = Some(push_constants).filter(|&entry| entry != GCNC_NO_ENTRY);
+    Ok(Layout::from_slots(slots, push_constants).with_samplers(layout.samplers().into()))
 }
 
 unsafe fn build(info: &gcnc_state_info) -> Result<State> {
-    let (flags, mut builder) = (known_flags(info.flags, 2 * GCNC_STATE_NULL_DESCRIPTORS - 1)?, StateBuilder::new());
+    let (flags, mut builder) = (known_flags(info.flags, 2 * GCNC_STATE_COUNT_PRIMITIVES - 1)?, StateBuilder::new());
     let has = |flag: u32| flags & flag != 0;
     if has(GCNC_STATE_KNOWN_LAYOUT | GCNC_STATE_OWN_LAYOUT) {
         builder.known_layout();
@@ -222,6 +232,9 @@ unsafe fn build(info: &gcnc_state_info) -> Result<State> {
     for given in &descriptors {
         builder.descriptor(given.set, given.binding, given.descriptor_type, given.count);
     }
+    for given in unsafe { read_array(info.samplers, info.sampler_count) }? {
+        builder.immutable_sampler(unsafe { given.checked() }?);
+    }
     unsafe { add_graphics(&mut builder, info) }?;
     let mut state = builder.build()?;
     if let Some(layout) = state.layout.as_mut().filter(|_| has(GCNC_STATE_OWN_LAYOUT)) {
@@ -237,7 +250,8 @@ unsafe fn build(info: &gcnc_state_info) -> Result<State> {
     state.robustness.buffers = has(GCNC_STATE_ROBUST_BUFFERS);
     state.robustness.images = has(GCNC_STATE_ROBUST_IMAGES);
     state.robustness.null_descriptors = has(GCNC_STATE_NULL_DESCRIPTORS);
-    state.device_index = info.device_index;
+    state.count_primitives = has(GCNC_STATE_COUNT_PRIMITIVES);
+    (state.device_index, state.raster_stream) = (info.device_index, info.raster_stream);
     Ok(state)
 }
 

@@ -141,6 +141,35 @@ static void parts_link_as_a_linked_compile_does(void) {
     gcnc_state_destroy(dynamic);
 }
 
+static gcnc_statistics statistics(gcnc_request request, size_t shader) {
+    gcnc_pipeline *pipeline;
+    gcnc_statistics figures = {.size = sizeof figures};
+    assert(gcnc_compile(compiler, &request, &pipeline, NULL) == GCNC_STATUS_OK);
+    assert(gcnc_pipeline_get_statistics(pipeline, shader, &figures) == GCNC_STATUS_OK);
+    gcnc_pipeline_destroy(pipeline);
+    return figures;
+}
+
+static void conversions_and_culling_add_code(void) {
+    gcnc_descriptor image = {sizeof image, 0, 1, VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, .count = 1};
+    gcnc_conversion conversion = {
+        sizeof conversion, 3, {8, 8, 8}, .model = VK_SAMPLER_YCBCR_MODEL_CONVERSION_YCBCR_709};
+    gcnc_sampler sampler = {sizeof sampler, 0, 1, .conversion = &conversion};
+    gcnc_state_info info = {sizeof info, 0, &image, 1, &sampler, .sampler_count = 1};
+    gcnc_state *state;
+    assert(gcnc_state_create(&info, &state, NULL) == GCNC_STATUS_OK);
+    gcnc_request plain = request_for(&shaders[1], 1), changed = plain;
+    changed.state = state;
+    assert(statistics(changed, 0).instructions > statistics(plain, 0).instructions + 8);
+    gcnc_state_destroy(state);
+    conversion.planes = 4;
+    assert(gcnc_state_create(&info, &state, NULL) == GCNC_STATUS_INVALID);
+
+    changed = plain = request_for(shaders, 2);
+    changed.flags = GCNC_REQUEST_CULL;
+    assert(statistics(changed, 0).instructions > statistics(plain, 0).instructions + 8);
+}
+
 static void cache_data_is_vulkans(void) {
     size_t whole, size;
     assert(gcnc_cache_get_data(cache, &whole, NULL, NULL) == GCNC_STATUS_OK);
@@ -181,6 +210,7 @@ int main(int count, char **arguments) {
     structs_of_a_later_release_are_read();
     reflection_tells_what_is_declared();
     parts_link_as_a_linked_compile_does();
+    conversions_and_culling_add_code();
     cache_data_is_vulkans();
 
     gcnc_cache_destroy(cache);

@@ -33,6 +33,7 @@ limits! {
     MEMBER_DECORATIONS "decorations of members" = 1 << 22;
     CONSTANTS "specialization constants" = 1 << 14;
     TYPE_DEPTH "levels in a type" = 64;
+    COMPONENTS "components in a vector" = 1 << 12;
     SCALARS "scalars in a value" = 1 << 16;
     PARTS "scalars and aggregates in a value" = 1 << 18;
     VARIABLE_BYTES "bytes of private or of workgroup variables" = 1 << 30;
@@ -42,5 +43,5 @@ limits! {
     NESTING "nested branches and loops, after inlining" = 1023;
     BLOCKS "blocks, after inlining" = 1 << 17;
     WORK "SPIR-V instructions and scalars, after inlining" = 1 << 23;
-    INSTRUCTIONS "scalar operations, after inlining" = 1 << 21;
+    INSTRUCTIONS "scalar operations" = gcnc_mir::MOST_INSTRUCTIONS;
 }

@@ -5,9 +5,8 @@ use std::path::Path;
 
 use gcnc::cache::{Cache, Device, Entry};
 use gcnc::fossilize::Archive;
-use gcnc::internal::{Recipe, Stored};
-use gcnc::mir::{Level, PassError};
-use gcnc::{Abi, Compiler, ErrorKind, Options, Part, Request, Shader, State, Target, Tuning, WaveSize};
+use gcnc::internal::{Recipe, Stored, read_mir};
+use gcnc::{Abi, Compiler, Culling, ErrorKind, Options, Part, Request, Shader, State, Target, WaveSize};
 use gcnc_frontend::{asm, pipe, text};
 
 use crate::Outcome;
@@ -50,6 +49,7 @@ fn compile(shaders: &[Shader], state: &State, choice: u32) -> Checked {
     match extra % 16 {
         1 => options.abi = Abi::Hsa,
         2 | 3 => options.debug_info = true,
+        5 | 6 => options.culling = Culling::ALL,
         4 => (options.vgpr_limit, options.sgpr_limit) = (24, 24),
         _ => {}
     }
@@ -90,13 +90,10 @@ pub fn amber(input: &[u8]) -> Checked {
 }
 
 pub fn mir(input: &[u8]) -> Checked {
-    let (mut module, mut tuning) = (gcnc::mir::parse(&decode(input)?).map_err(refused)?, Tuning::default());
-    tuning.verify = true;
-    match gcnc::mir::optimise(&mut module, Level::Shader, &tuning, &mut ()) {
-        Err(PassError::TooLarge(_)) => Err(Outcome::Refused),
-        Err(error) => Err(Outcome::Bug(error.to_string())),
-        Ok(()) => gcnc::mir::parse(&module.to_string()).map(drop).map_err(|error| Outcome::Bug(error.to_string())),
-    }
+    let text = decode(input)?;
+    let printed = gcnc::mir::parse(&text).map_err(refused)?.to_string();
+    gcnc::mir::parse(&printed).map_err(|error| Outcome::Bug(error.to_string()))?;
+    compile(&[read_mir(&text, String::new())?.shader()], &State::default(), input.len() as u32 & 0xff)
 }
 
 /// An ELF file, or the entries of one or two parts, each after its length. Entries have no checksum to stop damage.

@@ -6,8 +6,8 @@ use std::sync::Mutex;
 use std::{fs, io};
 
 use gcnc::cache::Cache;
-use gcnc::internal::Stored;
-use gcnc::{Compiler, Observer, Options, Request, Shader, Stage, State};
+use gcnc::internal::{Stored, to_mir, with_interface};
+use gcnc::{Compiler, Options, Request, Shader, Stage, State};
 use gcnc_runner::amber::{self, Language};
 use gcnc_runner::driver;
 
@@ -44,12 +44,6 @@ struct Collector {
     dumps: PathBuf,
 }
 
-impl Observer for &Collector {
-    fn after(&mut self, step: &'static str, module: Option<&gcnc::mir::Module>) {
-        module.filter(|_| step == "translate").into_iter().for_each(|module| self.add("mir", module.to_string()));
-    }
-}
-
 impl Collector {
     fn add(&self, target: &'static str, seed: impl Into<Vec<u8>>) {
         self.seeds
@@ -64,7 +58,10 @@ impl Collector {
         let modules =
             Vec::from_iter(shaders.iter().flat_map(|shader| shader.spirv).flat_map(|word| word.to_le_bytes()));
         self.add("spirv", modules.clone());
-        gcnc::compile_observed(shaders, state, &options, &mut &*self)?;
+        for &shader in shaders {
+            let (module, interface, _) = to_mir(shader, &options)?;
+            self.add("mir", with_interface(&module.to_string(), &interface));
+        }
 
         let compiler = Compiler::new().with_cache(Cache::new()).with_dumps(&self.dumps);
         compiler.compile(&Request::new(shaders, state, &options))?;

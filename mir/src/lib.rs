@@ -32,7 +32,7 @@ pub use divergence::Divergence;
 pub use function::{Block, BlockData, Function, Inst, Type, Unroll, Value};
 pub use module::{Module, Object};
 pub use op::{Effect, Level, Op};
-pub use passes::{NoSuchPass, Observer, PASSES, Pass, PassError, Passes, end_step, optimise};
+pub use passes::{MOST_INSTRUCTIONS, NoSuchPass, Observer, PASSES, Pass, PassError, Passes, end_step, optimise};
 pub use rewrite::{Results, rewrite};
 pub use text::{Analysis, ParseError, parse, parse_numbered};
 pub use tuning::{Technique, Tuning};

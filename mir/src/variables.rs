@@ -13,6 +13,9 @@ pub struct Variable(u32);
 /// How many merges a read looks through at once. Beyond that it makes a phi that is completed at the end.
 const EAGER_DEPTH: u32 = 4;
 
+/// The blocks beyond which a climb of the dominator tree is worth cutting short.
+const LONG_CLIMB: usize = 32;
+
 type Writes = SmallVec<[(Block, Value); 2]>;
 
 #[derive(Default)]
@@ -98,6 +101,13 @@ impl Builder {
                 return self.undef(ty);
             }
             let dominator = self.dominator[block.index()];
+            let floor = earlier.map(|write| write.0).max(self.open_loops.last().copied()).map_or(0, Block::index);
+            // Below the write before and any open loop, only a closed loop with a later write could stop the climb.
+            let is_clear = later == writes.len() || self.variables.headers.len() <= floor + 1;
+            if is_clear && dominator.index() > floor + LONG_CLIMB && self.dominates[block.index()] {
+                block = (floor + 1..block.index()).find(|&index| self.dominates[index]).map_or(dominator, Block::new);
+                continue;
+            }
             if self.variables.headers.get(block.index()) == Some(&true) {
                 let changes = match self.function.latch(block) {
                     Some(latch) => writes.get(later).is_some_and(|write| write.0 <= latch),

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use gcnc::state::Sources;
 use gcnc::{Pipeline, SourceMap, Stage, Statistics};
 use gcnc_backend::{LiveRange, Trace};
 use gcnc_frontend::LineMap;
 use gcnc_linker::Symbol;
+use gcnc_pipeline::Sources;
 use serde::Serialize;
 
 use crate::job::Loaded;

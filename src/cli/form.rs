@@ -75,7 +75,7 @@ fn text_form(bytes: &[u8], path: &Path) -> Result<Form, String> {
         () if text.trim().is_empty() => return Err("the file is empty".into()),
         () if has_suffix(path, "pipe") => Form::Pipe(text),
         () if has_suffix(path, "spvasm") => Form::Assembly(text),
-        () if has_suffix(path, "mir") || crate::mir_text::has_heading(&text) => Form::Mir(text),
+        () if has_suffix(path, "mir") || gcnc::internal::is_mir(&text) => Form::Mir(text),
         () if any_line(&|line| line.starts_with("#!amber")) => return Err("an Amber script; use `gcnc run`".into()),
         () if any_line(&is_section) && glsl::Stage::from_path(path).is_none() => Form::Pipe(text),
         () if any_line(&|line| line.starts_with("OpMemoryModel"))

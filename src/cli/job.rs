@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use gcnc::internal::{MirInput, Recipe};
-use gcnc::state::SourceFile;
 use gcnc::{Options, Overrides, Shader, State, WaveSize};
 use gcnc_frontend::pipe::{self, Language, Pipe};
 use gcnc_frontend::{asm, glsl};
+use gcnc_pipeline::SourceFile;
 
 use crate::constants::{self, Literal};
 use crate::form::{self, Form, Input};
-use crate::{Failure, Machine, dependencies, excerpt, files, mir_text, warn};
+use crate::{Failure, Machine, dependencies, excerpt, files, warn};
 
 /// Amber's and LLPC's assembly text says nothing of its version.
 const SPIRV_MINOR: u8 = 6;
@@ -92,7 +92,10 @@ impl Module {
     fn of(Input { path, entry, form }: Input, preprocessor: &Preprocessor) -> Result<Module, Failure> {
         let (words, origin) = match form {
             Form::Spirv(words) => (words, Origin::Spirv),
-            Form::Mir(text) => (Vec::new(), Origin::Mir(Box::new(mir_text::read(text, &path)?))),
+            Form::Mir(text) => {
+                let read = gcnc::internal::read_mir(&text, path.display().to_string());
+                (Vec::new(), Origin::Mir(Box::new(read.map_err(|error| Failure::in_text(&path, &text, error))?)))
+            }
             Form::Assembly(text) => assemble(text, &path)?,
             Form::Glsl(text) => {
                 let cause = "neither SPIR-V nor GLSL of a known stage: give it a suffix such as .comp, or use --stage";

@@ -16,7 +16,6 @@ mod job;
 mod link;
 mod list;
 mod machine;
-mod mir_text;
 mod opt;
 mod replay;
 mod run;

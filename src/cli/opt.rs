@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use clap::Args;
 use gcnc::mir::{Analysis, Level, Module, PASSES, Pass};
-use gcnc::state::Interface;
 use gcnc::{Observer, SourceMap};
+use gcnc_pipeline::Interface;
 
 use crate::batch::Setup;
 use crate::job::{Loaded, Origin};
 use crate::list::Job;
 use crate::steps::{Recorder, Step};
-use crate::{Failure, files, mir_text, terminal};
+use crate::{Failure, files, terminal};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -160,7 +160,7 @@ impl Outcome {
         } else {
             module.annotated(&arguments.analyse, line_of).to_string()
         };
-        self.interface.iter().fold(text, |text, interface| mir_text::with_interface(&text, interface))
+        self.interface.iter().fold(text, |text, interface| gcnc::internal::with_interface(&text, interface))
     }
 }
 

@@ -24,8 +24,9 @@ mod dynamic {
     pub const DISCARD: &[u32] = &[1_000_377_001];
     /// Whether and how to blend, and the write mask.
     pub const COLOUR: &[u32] = &[1_000_455_010, 1_000_455_011, 1_000_455_012];
-    /// The domain's origin, the samples, alpha to coverage and to one, and the provoking vertex.
-    pub const OTHERS: &[u32] = &[1_000_455_002, 1_000_455_005, 1_000_455_007, 1_000_455_008, 1_000_455_019];
+    /// The domain's origin, the samples, alpha to coverage and to one, the stream, and the provoking vertex.
+    pub const OTHERS: &[u32] =
+        &[1_000_455_002, 1_000_455_005, 1_000_455_007, 1_000_455_008, 1_000_455_013, 1_000_455_019];
 }
 
 /// A pipeline, then its libraries.
@@ -67,7 +68,7 @@ impl<R: Read + Seek> Archive<R> {
         vertex_input(&mut builder, &pieces)?;
         colour_targets(&mut builder, &pieces, &attachments.formats)?;
         let mut state = rasterisation(&mut builder, &pieces)?;
-        state.multiview = attachments.multiview;
+        (state.multiview, state.count_primitives) = (attachments.multiview, self.counts_primitives);
 
         let unknown = [dynamic::VERTEX_INPUT, dynamic::CONTROL_POINTS, dynamic::COLOUR, dynamic::OTHERS].concat();
         let complete = !pieces.is_library() && !pieces.is_dynamic(&unknown);
@@ -198,6 +199,7 @@ fn rasterisation(builder: &mut StateBuilder, pieces: &Pieces) -> Result<State, E
     state.multisample.alpha_to_coverage = samples.flag("alphaToCoverageEnable");
     state.domain_origin_lower_left = tessellation.extension(extension::DOMAIN_ORIGIN).flag("domainOrigin");
     state.provoking_vertex_last = rasteriser.extension(extension::PROVOKING_VERTEX).flag("provokingVertexMode");
+    state.raster_stream = rasteriser.extension(extension::STREAM).number("rasterizationStream").unwrap_or(0);
     state.rasteriser_discard = rasteriser.flag("rasterizerDiscardEnable") && !pieces.is_dynamic(dynamic::DISCARD);
     Ok(state)
 }

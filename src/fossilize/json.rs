@@ -8,6 +8,7 @@ use crate::Error;
 
 /// The `sType`s of the structs that extend others and matter to the code.
 pub mod extension {
+    pub const STREAM: u32 = 1_000_028_002;
     pub const MULTIVIEW: u32 = 1_000_053_000;
     pub const RENDERING: u32 = 1_000_044_002;
     pub const ROBUSTNESS: u32 = 1_000_068_000;
@@ -20,6 +21,7 @@ pub mod extension {
     pub const ROBUSTNESS_FEATURES: u32 = 1_000_286_000;
     pub const LIBRARIES: u32 = 1_000_290_000;
     pub const IMAGE_ROBUSTNESS_FEATURES: u32 = 1_000_335_000;
+    pub const COUNTING_FEATURES: u32 = 1_000_382_000;
     pub const FLAGS: u32 = 1_000_470_005;
 }
 

@@ -24,6 +24,7 @@ pub struct Archive<R> {
     index: BTreeMap<(Tag, u64), (usize, Extent)>,
     /// What any of the recorded devices had switched on.
     robustness: Robustness,
+    counts_primitives: bool,
 }
 
 /// The name of a pipeline in an archive. It prints as Fossilize's tools print it.
@@ -70,7 +71,12 @@ impl Recorded {
 
 impl<R> Default for Archive<R> {
     fn default() -> Self {
-        Archive { files: Vec::new(), index: BTreeMap::new(), robustness: Robustness::default() }
+        Archive {
+            files: Vec::new(),
+            index: BTreeMap::new(),
+            robustness: Robustness::default(),
+            counts_primitives: false,
+        }
     }
 }
 

@@ -21,6 +21,7 @@ impl<R: Read + Seek> Archive<R> {
         let features = &document["physicalDeviceFeatures"];
         let [second, images] =
             [extension::ROBUSTNESS_FEATURES, extension::IMAGE_ROBUSTNESS_FEATURES].map(|kind| features.extension(kind));
+        self.counts_primitives |= features.extension(extension::COUNTING_FEATURES).flag("primitivesGeneratedQuery");
         self.robustness.buffers |= features.flag("robustBufferAccess");
         self.robustness.images |= second.flag("robustImageAccess2") || images.flag("robustImageAccess");
         self.robustness.null_descriptors |= second.flag("nullDescriptor");

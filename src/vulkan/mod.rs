@@ -18,7 +18,8 @@
 mod format;
 
 use gcnc_pipeline::{
-    Binding, ColourTarget, DescriptorType, Home, InputRate, Slot, Topology, UserData, VertexAttribute, VertexBinding,
+    Binding, ColourTarget, Conversion, DescriptorType, Home, ImmutableSampler, InputRate, Slot, Topology, UserData,
+    VertexAttribute, VertexBinding,
 };
 
 pub use format::format;
@@ -68,6 +69,7 @@ pub struct StateBuilder {
     state: State,
     /// The bindings, and whether each is dynamic.
     descriptors: Option<Vec<(Binding, bool)>>,
+    samplers: Vec<ImmutableSampler>,
     fault: Option<Error>,
 }
 
@@ -122,6 +124,19 @@ impl StateBuilder {
         let added = (count > 0).then_some((Binding { set, binding, ty, count }, matches!(descriptor_type, 8 | 9)));
         self.descriptors.get_or_insert_default().extend(added);
         self
+    }
+
+    /// Has one element of a binding's samplers compiled in. With a conversion, each element of the binding is an image
+    /// descriptor for each plane.
+    pub fn immutable_sampler(&mut self, sampler: ImmutableSampler) -> &mut Self {
+        let is_sound = |given: Conversion| {
+            (1..=3).contains(&given.planes) && given.bits.iter().all(|bits| (1..=16).contains(bits))
+        };
+        if !sampler.conversion.is_none_or(is_sound) {
+            return self.fail(Error::invalid("a conversion has one to three planes, and channels of 1 to 16 bits"));
+        }
+        self.samplers.push(sampler);
+        self.known_layout()
     }
 
     /// Adds a vertex buffer. A dynamic stride is zero.
@@ -194,12 +209,12 @@ impl StateBuilder {
             return Err(Error::invalid(format_args!("vertex input {} has no binding", stray.location)));
         }
         let mut state = self.state.clone();
-        state.layout = self.descriptors.clone().map(layout).transpose()?;
+        state.layout = self.descriptors.clone().map(|descriptors| layout(descriptors, &self.samplers)).transpose()?;
         Ok(state)
     }
 }
 
-fn layout(mut descriptors: Vec<(Binding, bool)>) -> Result<Layout, Error> {
+fn layout(mut descriptors: Vec<(Binding, bool)>, samplers: &[ImmutableSampler]) -> Result<Layout, Error> {
     let name = |(binding, _): &(Binding, bool)| (binding.set, binding.binding);
     descriptors.sort_unstable_by_key(name);
     if let Some((set, binding)) =
@@ -208,7 +223,28 @@ fn layout(mut descriptors: Vec<(Binding, bool)>) -> Result<Layout, Error> {
         return Err(Error::invalid(format_args!("the layout has set {set}, binding {binding} twice")));
     }
     let of_kind = |dynamic| descriptors.iter().filter(move |one| one.1 == dynamic).map(|one| one.0);
-    let mut slots = Layout::new(of_kind(false)).slots().to_vec();
+    let compiled_in = Layout::default().with_samplers(samplers.into());
+    let planes = |binding: Binding| {
+        compiled_in
+            .samplers_of(binding.set, binding.binding)
+            .iter()
+            .filter_map(|one| Some(one.conversion?.planes))
+            .max()
+    };
+    // A converted image takes the room of an image for each plane.
+    let as_images = |binding: Binding, planes| Binding {
+        ty: DescriptorType::Image,
+        count: binding.count.saturating_mul(planes),
+        ..binding
+    };
+    let room = of_kind(false).map(|binding| planes(binding).map_or(binding, |planes| as_images(binding, planes)));
+    let placed = Layout::new(room);
+    let slots = placed.slots().iter().zip(of_kind(false));
+    let mut slots = Vec::from_iter(slots.map(|(&slot, binding)| Slot {
+        binding,
+        stride: slot.stride * planes(binding).unwrap_or(1),
+        ..slot
+    }));
     let mut offset = descriptors.last().map_or(0, |last| 4 * (last.0.set + 1));
     for binding in of_kind(true) {
         let slot = Slot { binding, home: Home::UserData, offset, stride: binding.ty.size() };
@@ -219,5 +255,5 @@ fn layout(mut descriptors: Vec<(Binding, bool)>) -> Result<Layout, Error> {
         let cause = format!("the dynamic buffers need more than {} dwords of user data", UserData::ENTRIES);
         return Err(Error::new(ErrorKind::Limit, 0, cause));
     }
-    Ok(Layout::from_slots(slots, Some(Layout::SETS.max(offset / 4))))
+    Ok(Layout::from_slots(slots, Some(Layout::SETS.max(offset / 4))).with_samplers(samplers.into()))
 }

@@ -4,7 +4,7 @@ use gcnc::{Error, ErrorKind, Options, Shader, State};
 use gcnc_frontend::asm;
 use gcnc_frontend::limits::{self, Limit};
 
-use crate::support::assert_has;
+use crate::support::{Folder, assert_has};
 
 /// A compute shader with some declarations, a body, and more functions. `%out` points to an integer in a buffer.
 fn module(declarations: &str, body: &str, functions: &str) -> Vec<u32> {
@@ -108,6 +108,15 @@ fn a_small_module_cannot_ask_for_much() {
         (array(65536, "Private") + " %null = OpConstantNull %array", "%copy = OpCopyObject %array %null");
     assert_exceeds(&calls(10, 2, &wide, copy), limits::WORK);
     assert_exceeds(&calls(10, 2, &wide, "%all = OpLoad %array %v"), limits::INSTRUCTIONS);
+    let divisions = repeat(32, |last, own| format!("%d{own} = OpSDiv %long %large %d{last}"));
+    let divide = format!(
+        "%low = OpLoad %t0 %out %d0 = OpUConvert %long %low {divisions} %back = OpUConvert %t0 %d32 OpStore %out %back"
+    );
+    assert_exceeds(
+        &calls(14, 2, "%long = OpTypeInt 64 0 %large = OpConstant %long 0x123456789abcdef", &divide),
+        limits::INSTRUCTIONS,
+    );
+    assert_exceeds(&module("%vector = OpTypeVector %t0 4097", "%any = OpUndef %vector", ""), limits::COMPONENTS);
     let doubling = repeat(40, |inner, own| format!("%e{own} = OpTypeStruct %e{inner} %e{inner}"));
     assert_exceeds(&module(&format!("%e0 = OpTypeStruct {doubling}"), "%nothing = OpUndef %e40", ""), limits::PARTS);
     let mut words = module("", "", "");
@@ -115,6 +124,35 @@ fn a_small_module_cannot_ask_for_much() {
     assert_exceeds(&words, limits::IDS);
     words.resize(limits::WORDS.most + 1, 0);
     assert_exceeds(&words, limits::WORDS);
+}
+
+/// These are large enough for the compiler to take its shortcuts in liveness, allocation and waits.
+#[test]
+fn a_wide_switch_in_deep_loops_computes_what_it_should() {
+    const CASES: usize = 400;
+    let cases = repeat(CASES, |case, _| format!("case {case}: x = x * {} + data[64 + (x & 63)]; break;", 2 * case + 3));
+    let loops = repeat(6, |level, _| {
+        format!("for (uint i{level} = 0; i{level} <= (lane >> {level} & 1) * data[65]; i{level}++)")
+    });
+    let expected = (0..64u32).map(|lane| {
+        let step = |x: u32, _| x.wrapping_mul(2 * (x % CASES as u32) + 3).wrapping_add(x & 63);
+        (0..1 << lane.count_ones()).fold(lane * 7, step).to_string()
+    });
+    let script = format!(
+        "#!amber\nSHADER compute cs GLSL\n#version 450\nlayout(local_size_x = 64) in; layout(binding = 0) buffer B {{ uint data[]; }};
+        void main() {{ uint lane = gl_LocalInvocationIndex, x = lane * 7; {loops} switch (x % {CASES}) {{ {cases} }} data[lane] = x; }}\nEND
+        BUFFER data DATA_TYPE uint32 DATA {} {} END
+        PIPELINE compute p\nATTACH cs\nBIND BUFFER data AS storage DESCRIPTOR_SET 0 BINDING 0\nEND
+        RUN p 1 1 1\nEXPECT data IDX 0 EQ {}\n",
+        "0 ".repeat(64),
+        repeat(64, |index, _| index.to_string()),
+        Vec::from_iter(expected).join(" "),
+    );
+    let folder = Folder::new("wide switch");
+    folder.write("a.amber", script);
+    for target in ["gfx900", "gfx1100"] {
+        assert_has(&folder.run(&format!("gcnc run a.amber --target {target}")), "passed");
+    }
 }
 
 #[test]

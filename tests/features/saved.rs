@@ -142,6 +142,14 @@ fn dumps_replay_to_the_same_bytes() {
 }
 
 #[test]
+fn the_library_prints_nothing_about_an_unknown_import() {
+    let folder = Folder::new("silent");
+    let import = "%notes = OpExtInstImport \"NonSemantic.Notes\"\nOpMemoryModel";
+    folder.write("a.spv", bytes(&gcnc_frontend::asm::assemble(&ASSEMBLY.replace("OpMemoryModel", import), 6).unwrap()));
+    assert_eq!(folder.run("gcnc compile -g a.spv"), "");
+}
+
+#[test]
 fn a_dump_comes_before_a_failure_and_never_causes_one() {
     let (folder, [words, _]) = (Folder::new("failing dumps"), textured());
     folder.write("cut.spv", bytes(&words[..words.len() - 9]));

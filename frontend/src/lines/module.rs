@@ -96,8 +96,8 @@ impl Lines {
 
     /// Takes the module's disassembly as its source.
     pub fn list(&mut self, words: &[u32], name: &str) {
-        let Ok(module) = rspirv::dr::load_words(words) else { return };
-        let (text, file) = (module.disassemble(), self.files.len() as u32);
+        let Some(text) = disassemble(words) else { return };
+        let file = self.files.len() as u32;
         let has_op = |line: &str, op: Op| line.split(' ').take(3).any(|word| word == format!("Op{op:?}"));
         // The disassembly has the functions last, in their order and with one instruction a line.
         let mut listed = (1..).zip(text.lines()).skip_while(|(_, line)| !has_op(line, Op::Function)).peekable();
@@ -111,6 +111,21 @@ impl Lines {
         self.runs = runs;
         self.files.push(SourceFile { name: name.into(), text: text + "\n" });
     }
+}
+
+/// `rspirv` prints a complaint about each imported set that it does not know, so it is shown those as strings.
+fn disassemble(words: &[u32]) -> Option<String> {
+    let (mut shown, mut hidden) = (words.to_vec(), Vec::new());
+    for import in instructions(words).filter(|inst| inst.op == Op::ExtInstImport) {
+        if rspirv::grammar::ext_inst_table(&text(import, 1)).is_none() {
+            shown[import.place as usize] ^= Op::ExtInstImport as u32 ^ Op::String as u32;
+            hidden.push(format!("%{} = Op", import.word(0)));
+        }
+    }
+    let listing = rspirv::dr::load_words(shown).ok()?.disassemble();
+    let restore =
+        |listing: String, start| listing.replacen(&format!("{start}String"), &format!("{start}ExtInstImport"), 1);
+    Some(hidden.into_iter().fold(listing, restore))
 }
 
 impl Reader {

@@ -9,8 +9,6 @@ use super::decorations::{Decorations, flag};
 use super::{Inst, Meaning, Result, Translator};
 use crate::limits;
 
-/// The most scalars of a value or a promoted variable.
-pub const MOST_SCALARS: u32 = limits::SCALARS.most as u32;
 pub const IMAGE: Type = Type(256);
 /// The descriptor of a buffer or a sampler.
 pub const SHORT_DESCRIPTOR: Type = Type(128);
@@ -156,10 +154,10 @@ impl<'a> Translator<'a> {
             Op::TypeArray | Op::TypeRuntimeArray => {
                 (Shape::Array(part.id, count), count > 0 || inst.op == Op::TypeRuntimeArray)
             }
-            _ => (
-                Shape::Vector(part.id, count),
-                matches!(part.shape, Shape::Scalar) && (1..=MOST_SCALARS).contains(&count),
-            ),
+            _ => {
+                self.within(&limits::COMPONENTS, count as usize)?;
+                (Shape::Vector(part.id, count), matches!(part.shape, Shape::Scalar) && count > 0)
+            }
         };
         self.require(fits, "a type has the wrong parts, or a wrong number of them")?;
         let array = matches!(shape, Shape::Array(..));

@@ -76,14 +76,15 @@ impl Plan {
             }
             innermost.push(loops.last().copied());
             while reaches.pop_if(|reach| reach.1 <= block).is_some() {}
-            let wave_preds = plan.preds[gate(block)].iter().map(|&pred| pred as usize);
+            let wave_preds = plan.preds[gate(block)].iter().rev().map(|&pred| pred as usize);
             dominators[gate(block)] = wave_preds.reduce(|a, b| common(&dominators, a, b)).unwrap_or(0);
             dominators[body(block)] = gate(block);
 
             let preds = &function[block].preds;
             let mask = divergence.is_awaited(block).then(|| {
-                let shared =
-                    preds.iter().fold(dominators[gate(block)], |at, &pred| common(&dominators, at, body(pred)));
+                // From the last on, so that a chain of exits is climbed once.
+                let sources = preds.iter().rev().map(|&pred| body(pred)).chain([dominators[gate(block)]]);
+                let shared = sources.reduce(|a, b| common(&dominators, a, b)).unwrap_or(0);
                 let origin = origin_above(function, &dominators, &innermost, shared, block);
                 plan.blocks[origin.index()].origin_of.push(block);
                 let none_leave = reaches.last().is_none_or(|reach| reach.0 < origin);

@@ -4,7 +4,7 @@
 //! be, so a value that waits for the other side of a branch leaves its register to this side's lanes.
 //!
 //! A register with one definition gets its ranges from the nesting of the blocks, in a step or two. Only the others,
-//! which are mostly the short-lived ends of phis, are followed from block to block.
+//! which are mostly the short-lived ends of phis, are followed from block to block, while a budget lasts.
 
 use std::ops::Range;
 
@@ -12,6 +12,8 @@ use super::ir::{Bank, Program, Regs, each_register};
 
 /// How many holes are left on the way from a use to its definition. Then the rest counts as live.
 const MOST_HOLES: usize = 8;
+/// How many steps from block to block all registers together may take, for each block and instruction.
+const STEPS: usize = 16;
 const NONE: u32 = u32::MAX;
 
 /// Every virtual register's ranges, each in order. A new definition starts a new range.
@@ -156,6 +158,7 @@ struct Extender<'a> {
     /// Blocks at whose start the register is live.
     work: Vec<u32>,
     pieces: Vec<Range<u32>>,
+    steps_left: usize,
 }
 
 impl<'a> Extender<'a> {
@@ -183,6 +186,7 @@ impl<'a> Extender<'a> {
             live_out: vec![NONE; program.blocks.len()],
             work: Vec::new(),
             pieces: Vec::new(),
+            steps_left: STEPS * (program.blocks.len() + program.insts.len()),
         }
     }
 
@@ -207,6 +211,9 @@ impl<'a> Extender<'a> {
                 self.pieces.sort_unstable_by_key(|piece| piece.start);
                 let first = ranges.len();
                 self.pieces.iter().for_each(|piece| append(ranges, first, piece.clone()));
+            }
+            _ if self.steps_left == 0 && segments.clone().last().is_some_and(|first| first.is_defined) => {
+                self.cover(segments, ranges)
             }
             _ => {
                 let mut born = NONE;
@@ -243,10 +250,29 @@ impl<'a> Extender<'a> {
         false
     }
 
+    /// Makes a register live from its first definition to its last use, and to the end of the loops that this enters.
+    fn cover(&self, segments: impl Iterator<Item = Segment> + Clone, ranges: &mut Vec<Range<u32>>) {
+        let (Some(last), Some(first)) = (segments.clone().next(), segments.clone().last()) else { return };
+        let (mut block, mut end, own) = (last.block, self.positions(last.block).end, ranges.len());
+        while let header = self.nests[block as usize].header
+            && header > first.block
+        {
+            (block, end) = (header - 1, self.positions(self.program.lane_preds[header as usize][1]).end);
+        }
+        // A segment's own range ends with its block, past which the register may hold another definition's value.
+        for segment in segments {
+            let cut = self.positions(segment.block).end.min(end).max(segment.end);
+            ranges.extend([cut..end, segment.start..cut].into_iter().filter(|range| !range.is_empty()));
+            end = segment.start;
+        }
+        ranges[own..].reverse();
+    }
+
     /// Makes a register live on every path back from the blocks in `work` to one of its pieces.
     fn walk(&mut self, register: u32, is_vector: bool, born: u32) {
         let (program, local) = (self.program, self.pieces.len());
         while let Some(block) = self.work.pop() {
+            self.steps_left = self.steps_left.saturating_sub(1);
             // The wave may skip a definition, but only where it skips the use too.
             let lanes = if is_vector { &program.lane_preds[block as usize][..] } else { &[] };
             let wave = if is_vector && self.by_lane { &[] } else { &program.wave_preds[block as usize][..] };

@@ -198,6 +198,7 @@ impl Tidier {
         }
         bounds.push(length as u32);
         self.insts.truncate(length);
+        super::flow::flatten(&mut latches);
         Program { insts: self.insts, notes: vec![Default::default(); length], bounds, latches }
     }
 }

@@ -17,6 +17,21 @@ pub trait Analysis {
     fn enter(&mut self, entry: &Self::Entry);
 }
 
+/// The nesting beyond which a loop is not gone over again by itself.
+const DEEPEST: usize = 4;
+
+/// Has deep loops repeat only at the end of one around them, since each level would repeat all those within it.
+pub fn flatten(latches: &mut [u32]) {
+    let mut open = smallvec::SmallVec::<[u32; DEEPEST]>::new();
+    for (block, latch) in (0..).zip(latches).filter(|(block, latch)| **latch >= *block) {
+        open.retain(|end| *end >= block);
+        match open.get(DEEPEST - 1) {
+            Some(&end) => *latch = end.max(*latch),
+            None => open.push(*latch),
+        }
+    }
+}
+
 /// Runs the analysis, whose state is the one at the program's start.
 pub fn run<A: Analysis>(program: &mut Program, analysis: &mut A) {
     let mut entries: Vec<Option<A::Entry>> = vec![None; program.blocks()];

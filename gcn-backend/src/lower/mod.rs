@@ -223,6 +223,9 @@ impl<'a> Unit<'a> {
         let mut planes = ycbcr::Planes::default();
         let mut masks = fmask::Masks::default();
         rewrite(old, &mut self.b, |b, value, args| {
+            if b.function().value_count() > gcnc_mir::MOST_INSTRUCTIONS {
+                return Err(gcnc_mir::PassError::TooLarge(gcnc_mir::MOST_INSTRUCTIONS).into());
+            }
             let inst = &old[value];
             if inst.op.is_pure() && inst.op.level() == Level::Machine {
                 return Ok(expand(b, inst, args, context.options));
@@ -242,7 +245,8 @@ impl<'a> Unit<'a> {
                 Op::LoadPush => Some(cx.push_constant(inst.ty, args[0])),
                 Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| {
                     let component = (inst.imm >> 32) as u32;
-                    cx.builtin(builtin, component).or_else(|| hooks.builtin(cx, builtin, component))
+                    let found = cx.builtin(builtin, component).or_else(|| hooks.builtin(cx, builtin, component));
+                    found.filter(|&found| cx.b.ty(found) == inst.ty)
                 }),
                 Op::StoreOutput => {
                     let Varying { location, component, .. } = inst.imm.into();

@@ -4,11 +4,8 @@ use std::convert::Infallible;
 
 use rustc_hash::FxHashMap;
 
-use super::{PassError, replaced};
+use super::{MOST_INSTRUCTIONS, PassError, replaced};
 use crate::{Function, Module, Op, Tuning, rewrite};
-
-/// Bounds the growth, which can be exponential in the depth of calls.
-const MOST_INSTRUCTIONS: usize = 1 << 22;
 
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
     let mut total = 0;

@@ -67,12 +67,15 @@ pub static PASSES: &[Pass] = &[
     pass("merge", Level::Machine, &[Technique::Merge], merge::run),
 ];
 
+/// The limit on a function, since inlining and lowering can multiply a small one.
+pub const MOST_INSTRUCTIONS: usize = 1 << 21;
+
 /// Why a pass failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum PassError {
     /// The shader grows past a limit.
-    #[error("the shader has more than {0} instructions after inlining")]
+    #[error("the shader has more than {0} scalar operations, which is gcnc's limit")]
     TooLarge(usize),
     /// The observer no longer wants the result.
     #[error("the compile was cancelled")]

@@ -9,6 +9,8 @@ use crate::{Builder, Function, Module, Object, Op, Tuning, Type, Value, Variable
 
 /// A dynamic index costs a select per slot, so a larger variable stays in scratch memory.
 const MOST_INDEXED_SLOTS: u32 = 64;
+/// Each costs a select for every slot.
+const MOST_INDEXED_ACCESSES: usize = 1 << 12;
 const MOST_BYTES: u32 = 1 << 14;
 
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
@@ -41,6 +43,7 @@ fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
         small(&object).then(|| Promoted { object, slots: Vec::new(), size: 0, align: 0, indexed: false })
     };
     let mut promoted: Vec<_> = module.objects.iter().map(unused).collect();
+    let mut indexed = 0;
     let accesses = function.values().filter(|&value| matches!(function[value].op, Op::Load | Op::Store));
     for at in accesses.filter_map(|value| Location::of(function, value)).filter(|at| at.access.space == Space::Private)
     {
@@ -49,11 +52,13 @@ fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
         entry.size = entry.size.max(at.bytes.min(4) as u32);
         entry.align |= (at.offset - i64::from(object.start)) as u32 | stride(function, at.base, 4) as u32;
         entry.indexed |= at.base.is_some();
+        indexed += usize::from(at.base.is_some());
     }
     for entry in &mut promoted {
         entry.take_if(|entry| {
             let slots = entry.object.bytes.div_ceil(entry.size.max(1));
-            !entry.align.is_multiple_of(entry.size.max(1)) || entry.indexed && slots > MOST_INDEXED_SLOTS
+            !entry.align.is_multiple_of(entry.size.max(1))
+                || entry.indexed && (slots > MOST_INDEXED_SLOTS || indexed > MOST_INDEXED_ACCESSES)
         });
     }
     promoted

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use gcnc::Target;
 use gcnc::mir::Module;
-use gcnc::state::Sources;
 use gcnc_frontend::LineMap;
+use gcnc_pipeline::Sources;
 use serde::Serialize;
 
 use crate::anatomy::{self, Anatomy, Block, Held, Instruction};

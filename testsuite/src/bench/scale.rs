@@ -4,6 +4,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{env, fs, io, thread};
 
+use cpu_time::ThreadTime;
 use gcnc::cache::Cache;
 use gcnc::{Compiler, Observer, Options, Request, Shader, State};
 
@@ -33,9 +34,9 @@ fn memory(field: &str) -> io::Result<u64> {
     figure.ok_or_else(|| io::Error::other(format!("the process has no {field}")))
 }
 
-/// The shortest time of each step over some compiles, which a busy machine disturbs less than that of a whole.
+/// The least processor time of each step over some compiles, which a busy machine disturbs little.
 struct Stopwatch {
-    last: Instant,
+    last: ThreadTime,
     next: usize,
     steps: Vec<(&'static str, Duration)>,
 }
@@ -46,7 +47,7 @@ impl Observer for Stopwatch {
             Some((_, best)) => *best = self.last.elapsed().min(*best),
             None => self.steps.push((step, self.last.elapsed())),
         }
-        (self.next, self.last) = (self.next + 1, Instant::now());
+        (self.next, self.last) = (self.next + 1, ThreadTime::now());
     }
 }
 
@@ -56,9 +57,9 @@ fn print_one(shape: &Shape, size: u32, runs: u32) -> io::Result<()> {
     // The compiler's own pages are not the shader's memory.
     gcnc::compile(&[Shader::new(&warm)], &state, &options).map_err(io::Error::other)?;
     let (before, mut first) = (memory("VmRSS")?, None);
-    let mut watch = Stopwatch { last: Instant::now(), next: 0, steps: Vec::new() };
+    let mut watch = Stopwatch { last: ThreadTime::now(), next: 0, steps: Vec::new() };
     for _ in 0..runs {
-        (watch.next, watch.last) = (0, Instant::now());
+        (watch.next, watch.last) = (0, ThreadTime::now());
         let made =
             gcnc::compile_observed(&[Shader::new(&words)], &state, &options, &mut watch).map_err(io::Error::other)?;
         first = first.or(Some((memory("VmHWM")? - before, made.statistics[0].instructions)));

@@ -17,9 +17,9 @@ pub const SHAPES: [Shape; 12] = [
     Shape { name: "early returns", size: 300, body: early_returns },
     Shape { name: "nested branches", size: 100, body: nested_branches },
     Shape { name: "nested loops", size: 100, body: nested_loops },
-    Shape { name: "live values", size: 1000, body: live_values },
-    Shape { name: "values live across blocks", size: 300, body: live_across_blocks },
-    Shape { name: "variables", size: 300, body: variables },
+    Shape { name: "live values", size: 2000, body: live_values },
+    Shape { name: "values live across blocks", size: 1000, body: live_across_blocks },
+    Shape { name: "variables", size: 1000, body: variables },
     Shape { name: "stores", size: 2000, body: stores },
     Shape { name: "workgroup stores", size: 1000, body: workgroup_stores },
 ];

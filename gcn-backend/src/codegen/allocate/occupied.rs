@@ -6,7 +6,12 @@ use std::ops::Range;
 pub struct Occupied {
     registers: usize,
     words: Vec<u64>,
+    /// In a long program, the same with a position for each word, so that a long range is checked in few steps.
+    summary: Option<Box<Occupied>>,
 }
+
+/// The positions beyond which a program is long.
+const LONG: usize = 1 << 12;
 
 /// The words that a range touches, each with its bits.
 #[inline]
@@ -21,7 +26,8 @@ fn pieces(range: &Range<u32>) -> impl Iterator<Item = (usize, u64)> {
 impl Occupied {
     /// Nothing is taken at any of so many positions.
     pub fn new(positions: usize, registers: usize) -> Self {
-        Occupied { registers, words: vec![0; (positions / 64 + 1) * registers] }
+        let summary = (positions > LONG).then(|| Box::new(Occupied::new(positions / 64 + 1, registers)));
+        Occupied { registers, words: vec![0; (positions / 64 + 1) * registers], summary }
     }
 
     /// Takes a register over some ranges.
@@ -29,15 +35,31 @@ impl Occupied {
     pub fn take(&mut self, ranges: &[Range<u32>], register: usize) {
         for range in ranges {
             pieces(range).for_each(|(word, bits)| self.words[word * self.registers + register] |= bits);
+            if let Some(summary) = &mut self.summary {
+                summary.take_words(range, register);
+            }
         }
+    }
+
+    #[inline(never)]
+    fn take_words(&mut self, range: &Range<u32>, register: usize) {
+        self.take(std::slice::from_ref(&(range.start / 64..range.end.div_ceil(64))), register);
     }
 
     /// Whether a register is free over some ranges.
     #[inline]
     pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
-        ranges
-            .iter()
-            .all(|range| pieces(range).all(|(word, bits)| self.words[word * self.registers + register] & bits == 0))
+        ranges.iter().all(|range| match &self.summary {
+            Some(summary) if range.len() > 256 => self.is_long_range_free(summary, range, register),
+            _ => pieces(range).all(|(word, bits)| self.words[word * self.registers + register] & bits == 0),
+        })
+    }
+
+    #[inline(never)]
+    fn is_long_range_free(&self, summary: &Occupied, range: &Range<u32>, register: usize) -> bool {
+        let whole = range.start / 64 + 1..(range.end - 1) / 64;
+        summary.is_free(std::slice::from_ref(&whole), register)
+            && self.is_free(&[range.start..64 * whole.start, 64 * whole.end..range.end], register)
     }
 
     /// The first register of some that is free over the start of a range, which rules out most.
@@ -55,10 +77,10 @@ mod tests {
 
     #[test]
     fn finds_exactly_the_overlapping_ranges() {
-        let points = [0, 1, 31, 63, 64, 65, 127, 128, 200];
+        let points = [0, 1, 31, 63, 64, 65, 127, 128, 200, 448, 449, 4095, 4096, 4200, 300_000, 300_100];
         let ranges: Vec<_> =
             points.iter().flat_map(|&start| points.map(|end| start..end)).filter(|range| !range.is_empty()).collect();
-        let mut occupied = Occupied::new(200, ranges.len());
+        let mut occupied = Occupied::new(300_100, ranges.len());
         ranges.chunks(1).enumerate().for_each(|(register, range)| occupied.take(range, register));
         for query in ranges.chunks(1) {
             for (register, range) in ranges.iter().enumerate() {

@@ -187,7 +187,7 @@ impl<'a> Planner<'a> {
                 }
                 Some(inner) if depth > 0 => {
                     cost = cost.plus(inner.cost, 1);
-                    blocks.find(|&last| Some(last) == function.latch(block));
+                    blocks = span(Block::new(function.latch(block).unwrap_or(block).index() + 1), latch);
                     continue;
                 }
                 _ => {}

@@ -4,7 +4,7 @@ use cranelift_entity::EntityRef;
 use smallvec::SmallVec;
 
 use crate::rules::evaluate;
-use crate::{Block, Cfg, Function, Op, Value, span};
+use crate::{Block, Cfg, Function, Op, Value};
 
 /// The most instructions that an exit may depend on, and the most exits of a loop that are tried.
 const LONGEST_SLICE: usize = 24;
@@ -43,10 +43,17 @@ pub fn exits(function: &Function, cfg: &Cfg, header: Block, latch: Block) -> Sma
     let mut work = vec![latch];
     while let Some(block) = work.pop() {
         if !std::mem::replace(&mut returns[at(block)], true) && block != header {
-            work.extend_from_slice(&function[block].preds);
+            match cfg.loop_of(block).filter(|&inner| inner > header) {
+                Some(inner) => work.push(crate::preheader(inner)),
+                None => work.extend_from_slice(&function[block].preds),
+            }
         }
     }
-    let tests = span(header, latch).filter(|&block| cfg.loop_of(block) == Some(header) && cfg.dominates(block, latch));
+    // Inner loops are stepped over, so that a deep nest is not read once for each level.
+    let last = |block: Block| function.latch(block).filter(|_| block > header).unwrap_or(block);
+    let after = |&block: &Block| (block < latch).then(|| Block::new(last(block).index() + 1));
+    let own = std::iter::successors(Some(header), after);
+    let tests = own.filter(|&block| cfg.loop_of(block) == Some(header) && cfg.dominates(block, latch));
     let exits = tests.filter_map(|block| {
         let &[a, b] = &function[block].succs[..] else { return None };
         let [a_stays, b_stays] = [a, b].map(|succ| returns.get(at(succ)) == Some(&true));

@@ -1,12 +1,10 @@
 //! The `interface` lines of MIR text, which say what a compile needs besides the code.
 
-use std::path::Path;
-
-use gcnc::internal::MirInput;
-use gcnc::state::{Interface, SourceFile};
+use gcnc_pipeline::{Interface, SourceFile};
 use serde_json::{Map, Value};
 
-use crate::Failure;
+use crate::Error;
+use crate::mir_input::MirInput;
 
 const KEYWORD: &str = "interface ";
 
@@ -15,12 +13,12 @@ fn code(line: &str) -> &str {
 }
 
 /// Whether some text starts as MIR does.
-pub fn has_heading(text: &str) -> bool {
+pub fn is_mir(text: &str) -> bool {
     text.lines().map(code).find(|line| !line.is_empty()).is_some_and(|line| line.starts_with("mir "))
 }
 
 /// Each line is a field's name and its value in JSON.
-pub fn read(text: String, path: &Path) -> Result<MirInput, Failure> {
+pub fn read_mir(text: &str, name: String) -> Result<MirInput, Error> {
     let (mut fields, mut interface) = (Map::new(), Interface::default());
     for (number, line) in (1..).zip(text.lines().map(code)) {
         let Some(field) = line.strip_prefix(KEYWORD).map(str::trim) else { continue };
@@ -29,9 +27,9 @@ pub fn read(text: String, path: &Path) -> Result<MirInput, Failure> {
             fields.insert(name.into(), value);
             serde_json::from_value(Value::Object(fields.clone()))
         });
-        interface = read.map_err(|error| Failure::in_text(path, &text, format_args!("line {number}: {error}")))?;
+        interface = read.map_err(|error| Error::invalid(format_args!("line {number}: {error}")))?;
     }
-    Ok(MirInput { file: SourceFile { name: path.display().to_string(), text }, interface })
+    Ok(MirInput { file: SourceFile { name, text: text.into() }, interface })
 }
 
 /// A module's text with lines for the fields that are not at their defaults.
