@@ -60,7 +60,7 @@ impl Unit {
             Launch::Hull(launch) => launch.patches * launch.input_points.max(launch.output_points),
             Launch::Geometry(GeometryLaunch { mesh: Some(mesh), .. }) => mesh.threads,
             Launch::Geometry(launch) if shader.lds_bytes > 0 => {
-                let is_ngg = target.generation > Generation::Gfx9;
+                let is_ngg = shader.launch.exports().is_some();
                 let each = launch.amplification.map_or(1, |by| {
                     let runs = if by.subgroup_per_invocation { 1 } else { by.invocations };
                     runs * if is_ngg { by.vertices } else { 1 }

@@ -264,6 +264,7 @@ packed!("Of the accesses to a buffer's elements by index." FormatAccess {
     format: u32 7 "The hardware's buffer format, or zero for the descriptor's.",
     coherent: bool 1 "As in [`Access`].",
     raw: bool 1 "Dwords as they are, with no format.",
+    sparse: bool 1 "As in [`Mimg`].",
     combine: Combine 4 "What an atomic does.",
 });
 

@@ -61,8 +61,7 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     let (descriptor, (second, rest)) = (args[0], args[1..].split_at(usize::from(filters) + data));
     let mut operands = Operands::new(image, rest);
     if image.dim == Dim::Buffer {
-        return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second)
-            .filter(|_| !image.sparse);
+        return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second);
     }
     // Gfx9 keeps a 1D image as a 2D one of one row.
     let padded = image.dim == Dim::D1 && cx.context.generation() == Generation::Gfx9;
@@ -209,7 +208,8 @@ fn texel_buffer(
     let image = Image::from(inst.imm);
     let access = |b: &mut Builder, op, combine, data: &[Value]| {
         let args: Values = [descriptor].into_iter().chain(index).chain(data.iter().copied()).collect();
-        b.emit(op, inst.ty, &args, FormatAccess { coherent: image.coherent, combine, ..FormatAccess::default() }.into())
+        let Image { coherent, sparse, .. } = image;
+        b.emit(op, inst.ty, &args, FormatAccess { coherent, sparse, combine, ..FormatAccess::default() }.into())
     };
     Some(match image.action {
         ImageAction::Load => access(cx.b, Op::FormatLoad, image.combine, data),

@@ -8,7 +8,7 @@ use gcnc_mir::{Op, Type, Value};
 
 use super::Selector;
 use crate::codegen::ir::{Alias, Arg, Bank};
-use crate::codegen::transfer::{Address, Transfer};
+use crate::codegen::transfer::{Address, Transfer, make_coherent};
 
 impl Selector<'_> {
     pub(super) fn graphics(&mut self, value: Value) -> Option<Arg> {
@@ -196,6 +196,15 @@ impl Selector<'_> {
                 _ = Transfer { opcode, address, alias, target }.store(&mut selector.program, data)
             });
             return Some(Arg::Off);
+        }
+        if access.sparse {
+            let zeros = self.gather(Bank::Vector, &[Arg::Const(0); 5]).into();
+            let inst = self.emit_onto(BufferLoadFormatXyzw, zeros, &[Arg::Off, index, base, Arg::Const(0)]);
+            (inst.mods.flags, inst.alias) = (Flags::TFE | Flags::IDXEN, alias);
+            if access.coherent {
+                make_coherent(&mut inst.mods, BufferLoadFormatXyzw, target);
+            }
+            return Some(zeros);
         }
         let opcodes = match access.format {
             _ if access.raw => [BufferLoadDword, BufferLoadDwordx2, BufferLoadDwordx3, BufferLoadDwordx4],
