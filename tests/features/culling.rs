@@ -123,23 +123,26 @@ fn random_meshes_give_the_same_image_with_fewer_exports() {
         [("vertex", &[][..]), ("tessellation", &tessellation), ("geometry", &[(Stage::Geometry, GEOMETRY)])]
     {
         let (shaders, mut totals) = (pipeline(between), [0; 3]);
-        for (options, round) in
-            with_primitive_shaders().flat_map(|options| (0..rounds).map(move |round| (options.clone(), round)))
-        {
-            let mut device = Device::default();
-            device.seed = random.u64(..);
-            // A lone vertex shader's part does not cull.
-            let (draw, way) = (
-                random_draw(&mut device, &shaders, &mut random),
-                if round % 3 == 2 && !between.is_empty() { Way::Blind } else { Way::Whole },
-            );
-            let [(plain, all), (culled, fewer)] =
-                [Culling::default(), Culling::ALL].map(|culling| render(&device, &draw, &options, culling, way));
-            let case =
-                format!("{name}, {} {:?}, round {round}: {all:?} and {fewer:?}", options.target.name, options.wave);
-            assert!(plain == culled && plain.iter().any(|&word| word != 0), "{case}");
-            assert!(fewer.vertices < all.vertices && fewer.primitives < all.primitives, "{case}");
-            totals = [totals[0] + 1, totals[1] + all.vertices, totals[2] + fewer.vertices];
+        for options in with_primitive_shaders() {
+            let before = totals;
+            for round in 0..rounds {
+                let mut device = Device::default();
+                device.seed = random.u64(..);
+                // A lone vertex shader's part does not cull.
+                let (draw, way) = (
+                    random_draw(&mut device, &shaders, &mut random),
+                    if round % 3 == 2 && !between.is_empty() { Way::Blind } else { Way::Whole },
+                );
+                let [(plain, all), (culled, fewer)] =
+                    [Culling::default(), Culling::ALL].map(|culling| render(&device, &draw, &options, culling, way));
+                let case =
+                    format!("{name}, {} {:?}, round {round}: {all:?} and {fewer:?}", options.target.name, options.wave);
+                assert!(plain == culled && plain.iter().any(|&word| word != 0), "{case}");
+                assert!(fewer.vertices <= all.vertices && fewer.primitives <= all.primitives, "{case}");
+                totals = [totals[0] + 1, totals[1] + all.vertices, totals[2] + fewer.vertices];
+            }
+            // One mesh may have nothing to cull.
+            assert!(totals[2] - before[2] < totals[1] - before[1], "{name}, {}", options.target.name);
         }
         println!(
             "{name}: {} meshes export {} vertices without culling and {} with it",
@@ -175,7 +178,7 @@ fn subgroups_may_lose_everything_and_small_ones_lose_nothing() {
         draw.vertex_buffers[0].range = device.create_buffer(bytes(&outside)).into();
         (draw.rasterization, draw.vertices, draw.instances) = (Rasterization::default(), 0..20, 0..1);
         let (picture, counts) = render(&device, &draw, &options, Culling::ALL, Way::Whole);
-        let spared = if options.target.name == "gfx1010" { 3 } else { 0 };
+        let spared = if options.target.generation == gcnc_isa::Generation::Gfx10_1 { 3 } else { 0 };
         assert!(
             picture.iter().all(|&word| word == 0) && counts.vertices <= spared,
             "{}: {counts:?}",

@@ -35,7 +35,7 @@ mod ycbcr;
 
 use gcnc_isa::{Generation, WaveSize};
 use gcnc_linker::{Fetch, Launch, Leaves, Opening, Seam};
-use gcnc_mir::attr::{Access, Export, Space, Varying};
+use gcnc_mir::attr::{Access, Export, Image, ImageAction, Space, Varying};
 use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
 use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
 use smallvec::SmallVec;
@@ -379,7 +379,12 @@ impl Lowering<'_> {
 fn unsupported(inst: &Inst, stage: Stage) -> Error {
     let what = match inst.op {
         Op::Builtin => format!("built-in input {:?}", BuiltIn::from_u32(inst.imm as u32).unwrap_or(BuiltIn::Position)),
-        Op::Image | Op::ImageWrite => format!("this image operation: {:?}", gcnc_mir::attr::Image::from(inst.imm)),
+        Op::Image | Op::ImageWrite => match Image::from(inst.imm) {
+            Image { action: ImageAction::Gather, offset: true, bias, lod, .. } if bias || lod => {
+                "a gather with an offset and a bias or level".into()
+            }
+            image => format!("this image operation: {image:?}"),
+        },
         op => format!("`{}` of {} bits", op.name(), inst.ty.bits()),
     };
     Error::unsupported(format!("{what} in a {} shader", stage.name()), inst.place)

@@ -19,7 +19,7 @@ impl Selector<'_> {
         let opcode = *Opcode::ALL.get(mimg.opcode as usize)?;
         let (descriptor, addresses) = (self.scalar(args[0]), self.image_addresses(opcode, &args[2..]));
         if inst.op == Op::Mimg {
-            let sampler = if self.function[args[1]].op == Op::Undef { Arg::Off } else { self.scalar(args[1]) };
+            let sampler = if opcode.is(Traits::SAMPLES) { self.scalar(args[1]) } else { Arg::Off };
             // gfx9 skips a gather of halves unless the wave has a whole register for each.
             let is_padded = mimg.d16 && mimg.dmask != 15 && self.target.generation == Generation::Gfx9;
             let dwords = self.trim_channels(value, &mut mimg);
