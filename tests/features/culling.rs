@@ -164,6 +164,11 @@ fn each_test_culls_by_itself() {
         let (culled, fewer) = render(&device, &draw, &Options::default(), culling, Way::Whole);
         assert!(plain == culled && fewer.primitives < all.primitives, "{name}: {all:?} and {fewer:?}");
     }
+    // Only the rasteriser knows which way the outline of a clipped sliver faces.
+    draw.rasterization.polygon_mode = PolygonMode::Line;
+    let mut culling = Culling::default();
+    (culling.faces, culling.small) = (true, true);
+    assert_eq!(render(&device, &draw, &Options::default(), culling, Way::Whole).1.primitives, all.primitives);
 }
 
 #[test]

@@ -115,7 +115,8 @@ impl Tests {
         let [clip, mode, conservative] = [CLIP_CONTROL, MODE_CONTROL, CONSERVATIVE].map(|at| data(cx, at));
         let b = &mut *cx.b;
         let shared = corners.iter().fold(b.u32(u32::MAX), |shared, corner| b.binary(Op::And, shared, corner[2]));
-        // Outlines and conservative rasterisation reach beyond the triangle.
+        // Outlines and conservative rasterisation reach beyond the triangle, and show even a clipped sliver that
+        // snapping has turned over.
         let outlined = b.with(Op::And, mode, POLYGON_MODE.into());
         let widened = b.binary(Op::Or, outlined, conservative);
         let exact = b.with(Op::Eq, widened, 0);
@@ -127,12 +128,10 @@ impl Tests {
                 .map(|op| corners[1..].iter().fold(corners[0][axis], |bound, corner| b.binary(op, bound, corner[axis])))
         });
         let faces = self.on.faces.then(|| self.has_culled_face(b, corners, bounds, mode));
-        let small = self.on.small.then(|| {
-            let small = self.is_between_samples(b, bounds);
-            b.binary(Op::And, small, exact)
-        });
+        let (small, filled) =
+            (self.on.small.then(|| self.is_between_samples(b, bounds)), b.binary(Op::And, projected, exact));
         for test in [faces, small].into_iter().flatten() {
-            let sure = b.binary(Op::And, test, projected);
+            let sure = b.binary(Op::And, test, filled);
             culled = b.binary(Op::Or, culled, sure);
         }
         b.unary(Op::Not, culled)
