@@ -260,10 +260,10 @@ impl Function {
     pub(crate) fn rearrange(&mut self, order: &[Value]) {
         let mut renamed = vec![Value(0); self.insts.len()];
         (0..).zip(order).for_each(|(index, value)| renamed[value.index()] = Value(index));
-        let (mut seen, mut operands) = ([false; 256], Vec::with_capacity(self.operands.len()));
+        let (mut ops, mut operands) = ([0; 4], Vec::with_capacity(self.operands.len()));
         let moved = |&value: &Value| {
             let mut inst = self[value];
-            seen[inst.op as usize] = true;
+            ops[inst.op as usize / 64] |= 1 << (inst.op as usize % 64);
             if inst.few_args().is_none() {
                 let first = Value::new(operands.len());
                 operands.extend(self.operands[inst.many_args()].iter().map(|arg| renamed[arg.index()]));
@@ -273,9 +273,8 @@ impl Function {
             }
             inst
         };
-        (self.insts, self.ops) = (order.iter().map(moved).collect(), [0; 4]);
-        self.operands = operands;
-        (0..Op::ALL.len()).for_each(|op| self.ops[op / 64] |= u64::from(seen[op]) << (op % 64));
+        self.insts = order.iter().map(moved).collect();
+        (self.operands, self.ops) = (operands, ops);
     }
 
     /// Replaces every operand by its entry in a table.

@@ -109,7 +109,7 @@ impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn operand(&mut self, arg: Arg) -> Operand {
         let regs = match arg {
             Arg::Regs(regs) => regs,
@@ -128,6 +128,7 @@ impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
         physical(regs.bank, first, regs.count)
     }
 
+    #[cold]
     fn stage(&mut self, regs: Regs, slot: usize) -> usize {
         if let Some(&(_, _, first)) = self.staged.iter().find(|staged| staged.0 == regs) {
             return first;

@@ -297,17 +297,21 @@ impl Program {
     }
 
     /// Whether an instruction changes EXEC.
+    #[inline]
     pub fn writes_exec(&self, inst: &MachineInst) -> bool {
         inst.opcode().is_some_and(Opcode::writes_exec) || self.defs(inst).first() == Some(&Arg::Exec)
     }
 }
 
 /// Visits the virtual registers among some operands.
-#[inline]
+#[inline(always)]
 pub fn each_register(args: &[Arg], mut visit: impl FnMut(usize)) {
     for arg in args {
-        if let Arg::Regs(regs) = arg {
-            regs.indices().for_each(&mut visit);
+        match *arg {
+            // Most are single, and setting a loop up would cost more than the visit.
+            Arg::Regs(Regs { first, count: 1, .. }) => visit(first as usize),
+            Arg::Regs(regs) => regs.indices().for_each(&mut visit),
+            _ => {}
         }
     }
 }

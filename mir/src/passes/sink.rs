@@ -45,12 +45,11 @@ fn reads_other_lanes(function: &Function, value: Value) -> bool {
 }
 
 fn sink(function: &mut Function) {
-    let (cfg, scalar) = (Cfg::new(function), find_scalars(function));
+    let (cfg, scalar, has_loops) = (Cfg::new(function), find_scalars(function), function.has_loops());
     let mut uses: Vec<Option<Uses>> = vec![None; function.value_count()];
     let note = |uses: &mut [Option<Uses>], function: &Function, value: Value, at: Value| {
-        let entry = uses[value.index()].get_or_insert(Uses { first: at, last: at });
-        entry.last = entry.last.max(at);
-        entry.first = common_point(function, &cfg, entry.first, at);
+        let both = |old: Uses| Uses { first: common_point(function, &cfg, old.first, at), last: old.last.max(at) };
+        uses[value.index()] = Some(uses[value.index()].map_or(Uses { first: at, last: at }, both));
     };
     for block in function.blocks() {
         for phi in function.phis(block) {
@@ -66,7 +65,8 @@ fn sink(function: &mut Function) {
             continue;
         }
         let target = uses[value.index()].filter(|_| function.is_movable(value)).and_then(|own| {
-            let target = outside_loops(function, &cfg, cfg.block_of(value), own.first)?;
+            let target =
+                if has_loops { outside_loops(function, &cfg, cfg.block_of(value), own.first)? } else { own.first };
             let longer = |arg: &&Value| {
                 !scalar[arg.index()]
                     && function[**arg].op != Op::VectorArg
@@ -98,7 +98,11 @@ fn sink(function: &mut Function) {
 /// The latest instruction that dominates two others, itself included.
 fn common_point(function: &Function, cfg: &Cfg, a: Value, b: Value) -> Value {
     let (first, second) = (cfg.block_of(a.min(b)), cfg.block_of(a.max(b)));
-    if cfg.dominates(first, second) { a.min(b) } else { function[cfg.common_dominator(first, second)].terminator() }
+    if first == second || cfg.dominates(first, second) {
+        a.min(b)
+    } else {
+        function[cfg.common_dominator(first, second)].terminator()
+    }
 }
 
 /// The point itself, or the one before the loops that it is in and `home` is not. Nothing sinks out of its own loop.

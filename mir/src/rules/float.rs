@@ -48,6 +48,7 @@ impl Builder {
             Some(1.0) => Some(a),
             Some(-1.0) => Some(self.unary(Op::FNeg, a)),
             Some(_) => self.gather_constants(Op::FMul, a, b),
+            None if !self.function.has(Op::Select) => None,
             None => self.mask_by_truth(a, b).or_else(|| self.mask_by_truth(b, a)),
         }
     }

@@ -23,6 +23,13 @@ fn pieces(range: &Range<u32>) -> impl Iterator<Item = (usize, u64)> {
     })
 }
 
+/// The same for a range within one word, as most are.
+#[inline]
+fn only_piece(range: &Range<u32>) -> Option<(usize, u64)> {
+    let (word, last) = (range.start / 64, range.end - 1);
+    (word == last / 64).then(|| (word as usize, u64::MAX << (range.start % 64) & u64::MAX >> (63 - last % 64)))
+}
+
 impl Occupied {
     /// Nothing is taken at any of so many positions.
     pub fn new(positions: usize, registers: usize) -> Self {
@@ -34,7 +41,10 @@ impl Occupied {
     #[inline]
     pub fn take(&mut self, ranges: &[Range<u32>], register: usize) {
         for range in ranges {
-            pieces(range).for_each(|(word, bits)| self.words[word * self.registers + register] |= bits);
+            match only_piece(range) {
+                Some((word, bits)) => self.words[word * self.registers + register] |= bits,
+                None => pieces(range).for_each(|(word, bits)| self.words[word * self.registers + register] |= bits),
+            }
             if let Some(summary) = &mut self.summary {
                 summary.take_words(range, register);
             }
@@ -49,8 +59,9 @@ impl Occupied {
     /// Whether a register is free over some ranges.
     #[inline]
     pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
-        ranges.iter().all(|range| match &self.summary {
-            Some(summary) if range.len() > 256 => self.is_long_range_free(summary, range, register),
+        ranges.iter().all(|range| match (only_piece(range), &self.summary) {
+            (Some((word, bits)), _) => self.words[word * self.registers + register] & bits == 0,
+            (_, Some(summary)) if range.len() > 256 => self.is_long_range_free(summary, range, register),
             _ => pieces(range).all(|(word, bits)| self.words[word * self.registers + register] & bits == 0),
         })
     }

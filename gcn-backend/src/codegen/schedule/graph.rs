@@ -52,6 +52,7 @@ pub struct Graph {
     start: u32,
 }
 
+#[inline]
 fn queue(inst: &MachineInst, program: &Program) -> Option<Queue> {
     let returns = program.defs(inst).first().is_some_and(|def| def.regs().is_some());
     if inst.kind == Kind::Define && inst.alias == Alias::Constant {
@@ -156,7 +157,14 @@ impl Graph {
         let (inst, past) = (&program.insts[index], index as u32 + 1);
         let (defs, sources, first) = (program.defs(inst), program.sources(inst), self.edges.len());
         let mut floor = self.nodes[index].floor;
+        // A register that is written again keeps its order with what read it, and with a write that it does not read.
+        each_register(defs, |register| {
+            let written = self.written[register];
+            let is_read = || sources.iter().filter_map(|it| it.regs()).any(|regs| regs.indices().contains(&register));
+            floor = floor.max(self.read[register]).max(if written == 0 || is_read() { 0 } else { written });
+        });
         each_register(sources, |register| {
+            self.read[register] = past;
             let written = self.written[register];
             if written > self.start && self.nodes[written as usize - 1].last_reader as usize <= first {
                 let writer = &mut self.nodes[written as usize - 1];
@@ -164,30 +172,23 @@ impl Graph {
                 (writer.last_reader, floor) = (self.edges.len() as u32, floor.max(writer.floor));
             }
         });
-        // A register that is written again keeps its order with what read it, and with a write that it does not read.
-        each_register(defs, |register| {
-            let written = self.written[register];
-            let is_needed = written > self.start && self.nodes[written as usize - 1].last_reader as usize > first;
-            floor = floor.max(self.read[register]).max(if is_needed { 0 } else { written });
-        });
-        each_register(sources, |register| self.read[register] = past);
         each_register(defs, |register| (self.written[register], self.read[register]) = (past, 0));
 
         let (queue, kind) = (queue(inst, program), memory_kind(inst));
         let class = inst.opcode().map(|opcode| opcode.class());
         let is_scalar = matches!(class, Some(Class::Salu | Class::Smem)) && !sources.contains(&Arg::Exec)
             || inst.kind == Kind::Copy && defs[0].is_scalar() && !sources[0].is_vector() && sources[0] != Arg::Exec;
-        let writes = inst.is(Traits::STORES | Traits::ATOMIC);
+        let (writes, writes_exec) = (inst.is(Traits::STORES | Traits::ATOMIC), program.writes_exec(inst));
         floor = floor.max(if is_scalar { 0 } else { obstacles.exec });
         floor = floor.max(if inst.is(Traits::READS_M0) { obstacles.m0 } else { 0 });
         floor = floor.max(match kind {
-            _ if inst.pinned || writes || program.writes_exec(inst) => past,
+            _ if inst.pinned || writes || writes_exec => past,
             Some(_) if inst.alias == Alias::Coherent => past,
             Some(kind) => obstacles.of_load(inst, kind),
             None => 0,
         });
         match kind {
-            _ if program.writes_exec(inst) => obstacles.exec = past,
+            _ if writes_exec => obstacles.exec = past,
             _ if defs.first() == Some(&Arg::M0) => obstacles.m0 = past,
             Some(kind) if writes => obstacles.stores[kind].push((past, inst.alias)),
             _ if inst.pinned && matches!(class, Some(Class::Control | Class::Vmem)) => obstacles.fence = past,

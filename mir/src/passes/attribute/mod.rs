@@ -66,6 +66,7 @@ fn decide(solver: &mut Solver, site: Site) -> Option<Change> {
         Op::ReadFirst | Op::ReadLane | Op::Shuffle | Op::QuadPermute => {
             solver.get::<Uniform>(program.arg(site, 0)).0.then_some(Change::Operand(0))
         }
+        Op::Const | Op::FAdd | Op::FMul => None,
         _ => narrow::decide(solver, site),
     }
 }
