@@ -142,11 +142,18 @@ fn dumps_replay_to_the_same_bytes() {
 }
 
 #[test]
-fn the_library_prints_nothing_about_an_unknown_import() {
+fn listing_an_odd_module_for_its_lines_prints_nothing() {
     let folder = Folder::new("silent");
     let import = "%notes = OpExtInstImport \"NonSemantic.Notes\"\nOpMemoryModel";
     folder.write("a.spv", bytes(&gcnc_frontend::asm::assemble(&ASSEMBLY.replace("OpMemoryModel", import), 6).unwrap()));
     assert_eq!(folder.run("gcnc compile -g a.spv"), "");
+    let constant = "%bool = OpTypeBool %int = OpTypeInt 32 0 %one = OpConstant %int 1 %void = ";
+    let mut words = gcnc_frontend::asm::assemble(&ASSEMBLY.replace("%void = ", constant), 6).unwrap();
+    let at = words.iter().position(|&word| word == 0x4_002b).unwrap();
+    // The constant becomes one of the boolean type.
+    words[at + 1] -= 1;
+    folder.write("b.spv", bytes(&words));
+    assert_eq!(folder.run("gcnc compile -g b.spv"), "");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use gcnc_pipeline::{Position, SourceFile};
 use rspirv::binary::Disassemble;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use spirv::Op;
 
@@ -122,7 +122,13 @@ fn disassemble(words: &[u32]) -> Option<String> {
             hidden.push(format!("%{} = Op", import.word(0)));
         }
     }
-    let listing = rspirv::dr::load_words(shown).ok()?.disassemble();
+    let module = rspirv::dr::load_words(shown).ok()?;
+    // It also panics on a constant that is no number.
+    let declared =
+        |ops: &'static [Op]| module.types_global_values.iter().filter(|inst| ops.contains(&inst.class.opcode));
+    let numbers = FxHashSet::from_iter(declared(&[Op::TypeInt, Op::TypeFloat]).map(|ty| ty.result_id));
+    let is_sound = declared(&[Op::Constant]).all(|constant| numbers.contains(&constant.result_type));
+    let listing = is_sound.then(|| module.disassemble())?;
     let restore =
         |listing: String, start| listing.replacen(&format!("{start}String"), &format!("{start}ExtInstImport"), 1);
     Some(hidden.into_iter().fold(listing, restore))

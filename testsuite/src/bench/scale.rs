@@ -52,17 +52,16 @@ impl Observer for Stopwatch {
 }
 
 fn print_one(shape: &Shape, size: u32, runs: u32) -> io::Result<()> {
-    let (warm, words) = (shape.module(2), shape.module(size));
-    let (state, options) = (State::default(), Options::default());
-    // The compiler's own pages are not the shader's memory.
-    gcnc::compile(&[Shader::new(&warm)], &state, &options).map_err(io::Error::other)?;
-    let (before, mut first) = (memory("VmRSS")?, None);
+    let (words, state, options) = (shape.module(size), State::default(), Options::default());
+    let (before, mut first) = (memory("RssAnon")?, None);
     let mut watch = Stopwatch { last: ThreadTime::now(), next: 0, steps: Vec::new() };
     for _ in 0..runs {
         (watch.next, watch.last) = (0, ThreadTime::now());
         let made =
             gcnc::compile_observed(&[Shader::new(&words)], &state, &options, &mut watch).map_err(io::Error::other)?;
-        first = first.or(Some((memory("VmHWM")? - before, made.statistics[0].instructions)));
+        // The pages of the compiler's own code are not the shader's memory.
+        first = first
+            .or(Some((memory("VmHWM")?.saturating_sub(memory("RssFile")? + before), made.statistics[0].instructions)));
     }
     let ((peak, instructions), time) =
         (first.unwrap_or_default(), watch.steps.iter().map(|step| step.1).sum::<Duration>());
