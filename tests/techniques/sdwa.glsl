@@ -11,3 +11,8 @@ void main() { a[i] = (b[i] >> 8 & 0x7f) + p[i]; }
 // with gfx1100
 // _sdwa = 0
 void main() { a[i] = (b[i] >> 8 & 0xff) + p[i]; }
+
+// fires: on gfx12 a high half takes the long encoding, which every disassembler reads
+// with gfx1200
+// v_cvt_f32_f16_e64 = 1
+void main() { f[i] = sqrt(float(h[i].y)) + sqrt(float(h[i].x)); }

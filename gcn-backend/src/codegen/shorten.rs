@@ -1,7 +1,7 @@
 //! Picks the equivalent form of an instruction that has the shortest encoding.
 
 use gcnc_isa::Opcode::{self, *};
-use gcnc_isa::{Extension, Inst, Modifiers, Operand, Target};
+use gcnc_isa::{Extension, Flags, Generation, Inst, Modifiers, Operand, Target};
 
 /// A multiply-add's forms that accumulate, multiply by a literal, and add one.
 pub fn short_forms(opcode: Opcode) -> Option<[Opcode; 3]> {
@@ -25,6 +25,12 @@ pub fn shorten(inst: &mut Inst, target: &Target) {
             if inst.sources[0].literal(gcnc_isa::Kind::B32).is_some() && i16::try_from(bits as i32).is_ok() =>
         {
             *inst = Inst::new(SMovkI32, &inst.defs[..1], &[]).with_imm(bits as i32 & 0xffff);
+        }
+        // LLVM 22's tools read gfx12's short encodings of high halves only if they are told to.
+        (opcode, _)
+            if inst.mods.op_sel != 0 && target.generation == Generation::Gfx12 && opcode.has_short_form(target) =>
+        {
+            inst.mods.flags |= Flags::LONG
         }
         (opcode, _) if opcode.is_valu() => {
             if is_vector(inst.sources[0])
