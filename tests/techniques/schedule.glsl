@@ -36,5 +36,5 @@ void main() { atomicAdd(a[0], 1); b[i] = a[i]; }
 
 // holds: loads go up only as far as occupancy allows
 // with fragment
-// vgprs < 41
+// vgprs < 33
 void main() { colour = vec4(0); for (int k = 0; k < 24; k++) colour = colour * colour + texture(image, uv.xy + k); }

@@ -15,8 +15,6 @@ pub struct Budget {
     pub limits: [usize; 2],
     /// Up to these, registers cost no occupancy.
     pub targets: [usize; 2],
-    /// Higher targets for the VGPRs, lowest first, that an early load from memory is worth.
-    stretches: [usize; 2],
 }
 
 impl Budget {
@@ -31,21 +29,10 @@ impl Budget {
             options.vgpr_limit.min(target.vgprs_at_occupancy(wave, least_waves) as usize),
         ];
         let waves = target.occupancy(wave, live_vgprs as u32, 0).max(1);
-        let vgprs_at = |waves: u32| limits[1].min(target.vgprs_at_occupancy(wave, waves) as usize);
-        // Below half of a SIMD's waves, they hide more latency than early loads do.
-        let fewest = (waves * 3 / 4).max(target.waves_per_simd / 2).min(waves);
         Budget {
             limits,
-            targets: [limits[0].min(sgprs_at(waves)), vgprs_at(waves)],
-            stretches: [vgprs_at((waves - 1).max(fewest)), vgprs_at(fewest)],
+            targets: [limits[0].min(sgprs_at(waves)), limits[1].min(target.vgprs_at_occupancy(wave, waves) as usize)],
         }
-    }
-
-    /// Gives up a few waves, if that makes room for so many live VGPRs.
-    pub fn stretch(&mut self, live: i32) -> bool {
-        let enough = self.stretches.into_iter().find(|&vgprs| live <= Budget::live([0, vgprs])[1]);
-        self.targets[1] = enough.unwrap_or(self.targets[1]);
-        enough.is_some()
     }
 
     /// The most that should be live at once to stay within some numbers of registers.

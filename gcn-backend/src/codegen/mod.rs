@@ -156,14 +156,16 @@ fn order(program: &mut Program, mut reads: Vec<u32>, config: &Config) -> (Livene
     let live_ranges = |program: &Program| Liveness::new(program, tuning.has(Technique::LaneLiveness));
     let mut ranges = live_ranges(program);
     let mut pressure = ranges.pressure(program);
-    let mut budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
+    let budget = Budget::new(&config.options, pressure[Bank::Vector as usize].iter().copied().max().unwrap_or(0));
     let affordable = Budget::live([budget.targets[0], budget.limits[1]]);
     if tuning.has(Technique::Rematerialise) && remat::relieve(program, &ranges, &mut pressure, affordable) {
         reads = dead::remove(program, config.hands_on_exec());
         ranges = live_ranges(program);
         pressure = ranges.pressure(program);
     }
-    if tuning.has(Technique::Schedule) && schedule::schedule(program, pressure, reads, &mut budget, &config.options) {
+    if tuning.has(Technique::Schedule)
+        && schedule::schedule(program, pressure, reads, Budget::live(budget.targets), &config.options)
+    {
         ranges = live_ranges(program);
     }
     (ranges, budget)

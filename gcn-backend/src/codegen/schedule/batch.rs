@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::graph::{Graph, Queue};
 use super::{Reads, Slot};
-use crate::codegen::budget::Budget;
-use crate::codegen::ir::{Bank, Program, each_register};
+use crate::codegen::ir::{Program, each_register};
 
 /// How far ahead loads are looked for, in instructions and in loads.
 const WINDOW: usize = 384;
@@ -39,7 +38,7 @@ pub struct Batcher<'a> {
 struct Sweep<'a, 'b> {
     own: &'b mut Batcher<'a>,
     graph: &'b Graph,
-    budget: &'b mut Budget,
+    limits: [i32; 2],
     slots: &'b mut Vec<Slot>,
     /// The first instruction that is not issued, and the block's end.
     cursor: usize,
@@ -61,11 +60,11 @@ impl<'a> Batcher<'a> {
     }
 
     /// Appends the block's instructions in their new order.
-    pub fn block(&mut self, graph: &Graph, block: Range<usize>, budget: &mut Budget, slots: &mut Vec<Slot>) {
+    pub fn block(&mut self, graph: &Graph, block: Range<usize>, limits: [i32; 2], slots: &mut Vec<Slot>) {
         self.loads.clear();
         self.loads.extend(block.clone().rev().filter(|&index| graph.nodes[index].queue.is_some()).map(|it| it as u32));
         self.in_flight.clear();
-        Sweep { own: self, graph, budget, slots, cursor: block.start, end: block.end }.run();
+        Sweep { own: self, graph, limits, slots, cursor: block.start, end: block.end }.run();
     }
 }
 
@@ -228,11 +227,7 @@ impl Sweep<'_, '_> {
             let highest = || pressure[cursor..load].iter().fold(pressure[cursor] + extra[bank], |a, &b| a.max(b));
             if lasting[bank] + brief[bank] == 0 || load == cursor { 0 } else { highest() + lasting[bank] }
         });
-        let [scalars, vectors] = Budget::live(self.budget.targets);
-        let is_slow = self.graph.nodes[load].queue == Some(Queue::Vector);
-        let fits = needed[Bank::Scalar as usize] <= scalars
-            && (needed[Bank::Vector as usize] <= vectors
-                || is_slow && self.budget.stretch(needed[Bank::Vector as usize]));
+        let fits = needed[0] <= self.limits[0] && needed[1] <= self.limits[1];
         *passing = if fits { extra } else { *passing };
         fits
     }

@@ -7,7 +7,6 @@ mod batch;
 mod fill;
 mod graph;
 
-use super::budget::Budget;
 use super::ir::{Program, each_register};
 use crate::Options;
 use batch::Batcher;
@@ -34,12 +33,12 @@ impl Reads {
     }
 }
 
-/// Reorders the blocks, and raises the budget's target where a load is worth that. Returns whether anything has moved.
+/// Reorders the blocks, with at most `limits` registers of each bank live. Returns whether anything has moved.
 pub fn schedule(
     program: &mut Program,
     pressure: [Vec<i32>; 2],
     reads: Vec<u32>,
-    budget: &mut Budget,
+    limits: [i32; 2],
     options: &Options,
 ) -> bool {
     let (reads, mut graph) = (Reads(reads), Graph::new(program));
@@ -56,8 +55,8 @@ pub fn schedule(
         }
         graph.add_block(program, block.clone());
         slots.clear();
-        batcher.block(&graph, block.clone(), budget, &mut slots);
-        filler.block(&graph, &mut slots, depth > 0, Budget::live(budget.targets), &mut order);
+        batcher.block(&graph, block.clone(), limits, &mut slots);
+        filler.block(&graph, &mut slots, depth > 0, limits, &mut order);
     }
     if order.is_sorted() {
         return false;
