@@ -73,8 +73,9 @@ impl Compiler {
             |stage, id| constants.iter().find(|given| (given.0, given.1) == (stage, id)).map(|given| given.2);
         let glue = |glue: &Glue, wave| self.glue(glue, parts[0].target(), wave, account).map_err(Failure);
         let code: Vec<_> = parts.iter().map(|part| &*part.code).collect();
-        let linked = gcnc_linker::link(&code, gcnc_linker::Request { state, constant: &constant }, glue)
+        let mut linked = gcnc_linker::link(&code, gcnc_linker::Request { state, constant: &constant }, glue)
             .map_err(|Failure(error)| error)?;
+        crate::whole::complete(&mut linked.shaders, state, parts[0].target())?;
         Ok(Pipeline {
             elf: gcnc_linker::write(parts[0].target(), &linked.shaders),
             layout: linked.layout,

@@ -6,7 +6,9 @@ use gcnc_mir::Module;
 use gcnc_pipeline::{Binding, Interface};
 
 use crate::error::guarded;
-use crate::{Abi, Error, Layout, Observer, Options, Pipeline, Request, Shader, SourceMap, Stage, State, Statistics};
+use crate::{
+    Abi, Error, Layout, Observer, Options, Pipeline, Request, Shader, SourceMap, Stage, State, Statistics, Target,
+};
 
 /// Compiles a compute shader, or the shaders of a graphics pipeline. Missing stages make it a partial pipeline.
 pub fn compile(shaders: &[Shader], state: &State, options: &Options) -> Result<Pipeline, Error> {
@@ -112,8 +114,17 @@ pub fn build(request: &Request, observer: &mut dyn Observer) -> Result<Built, Er
     let (Request { state, options, .. }, mut translated) = (request, translate(request, false, observer)?);
     let layout = state.layout.clone().unwrap_or_else(|| Layout::new(translated.bindings()));
     let context = Context { options, state, layout: Some(&layout), relocatable: false, other: None };
-    let Compiled { shaders, arguments, warnings, .. } = translated.compile(context, observer)?;
+    let Compiled { mut shaders, arguments, warnings, .. } = translated.compile(context, observer)?;
+    complete(&mut shaders, state, options.target)?;
     Ok(Built { shaders, arguments, layout, warnings, source_map: translated.source_map })
+}
+
+/// Only a pipeline with a driver's layout is meant to be drawn with. Any other stays partial.
+pub fn complete(shaders: &mut Vec<HardwareShader>, state: &State, target: &'static Target) -> Result<(), Error> {
+    if state.layout.is_none() {
+        return Ok(());
+    }
+    gcnc_backend::add_pixel_stage(shaders, target).map_err(|error| Error::of_backend(0, error))
 }
 
 impl Built {

@@ -44,3 +44,13 @@ fn an_image_atomic_on_gfx12_reaches_the_device() {
     let code = assembly("atomic", "gfx1200", image, "imageAtomicAdd(counts, int(x), 1u);");
     assert!(line(&code, "image_atomic").contains("SCOPE_DEV"), "{code}");
 }
+
+#[test]
+fn three_chips_read_an_image_without_its_write_compression() {
+    let image = "layout(binding = 1, r32ui) uniform uimage1D counts;";
+    let (read, write) = ("data[i] = imageLoad(counts, int(x)).x;", "imageStore(counts, int(i), uvec4(x));");
+    for (target, body, cleared) in [("gfx1033", read, true), ("gfx1033", write, false), ("gfx1030", read, false)] {
+        let code = assembly("compression", target, image, body);
+        assert_eq!(code.contains("0xffefffff") || code.contains("s_bitset0_b32"), cleared, "{code}");
+    }
+}

@@ -14,7 +14,7 @@ use gcnc_mir::{PassError, Tuning};
 pub use capabilities::{SUPPORT, Support};
 pub use codegen::{LiveRange, Trace, TracedBlock};
 pub use lower::Context;
-pub use stages::{Compiled, Failure, compile, compile_glue};
+pub use stages::{Compiled, Failure, add_pixel_stage, compile, compile_glue};
 
 /// The conventions by which code is loaded and started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,11 +1,11 @@
 //! Divides a pipeline's shaders among the hardware's stages, and compiles each of those.
 
-use gcnc_isa::{Features, WaveSize};
+use gcnc_isa::{Features, Target, WaveSize};
 use gcnc_linker::hsa::Arguments;
 use gcnc_linker::{Fetch, Glue, GlueCode, HardwareShader, Leaves, Relocation, Seam};
 use gcnc_mir::attr::Space;
-use gcnc_mir::{Level, Module, Observer, end_step, optimise};
-use gcnc_pipeline::{Feedback, FloatMode, GlobalEntry, Home, Interface, Layout, Stage, location};
+use gcnc_mir::{Builder, Level, Module, Observer, end_step, optimise};
+use gcnc_pipeline::{Feedback, FloatMode, GlobalEntry, Home, Interface, Layout, Stage, State, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -140,6 +140,19 @@ pub fn compile(
         add(Stage::Fragment, lower::fragment(context, fragment, &varyings))?;
     }
     Ok(Compiled { warnings: varyings.warning.into_iter().collect(), seam: varyings.seam, ..compiled })
+}
+
+/// Adds an empty fragment shader to a pipeline that reaches the rasteriser and has none, since PAL takes the pixel
+/// stage's registers for granted.
+pub fn add_pixel_stage(shaders: &mut Vec<HardwareShader>, target: &'static Target) -> Result<(), Error> {
+    let Some(last) = shaders.last().filter(|last| last.launch.exports().is_some()) else { return Ok(()) };
+    let options = &Options { wave: last.wave, ..Options::new(target) };
+    let (mut interface, layout) = (Interface::default(), Layout::new([]));
+    interface.stage = Stage::Fragment;
+    let context = Context { options, state: &State::default(), layout: Some(&layout), relocatable: false, other: None };
+    let empty = compile(&mut [(Module::new(Builder::default().finish()), interface)], context, &mut ());
+    shaders.extend(empty.map_err(|(_, error)| error)?.shaders);
+    Ok(())
 }
 
 /// Compiles a prolog or an epilog.

@@ -172,6 +172,10 @@ bitflags! {
         const REVERSED_SHIFT_DPP = 1 << 23;
         /// A gather of packed halves is dropped unless the wave has four VGPRs from its result on.
         const WIDE_GATHER = 1 << 24;
+        /// A compute, fragment or mesh wave of 32 must start with at least 16 SGPRs set.
+        const FEW_INITIAL_SGPRS = 1 << 25;
+        /// A read of a compressed image goes wrong if its descriptor allows compressed writes.
+        const COMPRESSED_IMAGE_READ = 1 << 26;
     }
 }
 
@@ -295,12 +299,22 @@ impl Target {
     pub const GFX1100: Target = Target {
         generation: Generation::Gfx11,
         features: RDNA3.union(Features::IEEE_MODE),
-        hazards: RDNA3_HAZARDS.union(hazards!(TRANSCENDENTAL_USE PARTIAL_FORWARDING MASK_WRITE)),
+        hazards: RDNA3_HAZARDS.union(hazards!(TRANSCENDENTAL_USE PARTIAL_FORWARDING MASK_WRITE FEW_INITIAL_SGPRS)),
         vgpr_file: 768,
         vgpr_granule: 12,
         longest_clause: 32,
         address_fields: 5,
         ..Target::GFX1030.sibling("gfx1100", 0x41, "Navi 31: Radeon RX 7900")
+    };
+
+    const GFX1032: Target = Target {
+        hazards: Target::GFX1030.hazards.union(Hazards::COMPRESSED_IMAGE_READ),
+        ..Target::GFX1030.sibling("gfx1032", 0x38, "Navi 23: Radeon RX 6600 and 6650")
+    };
+
+    const GFX1101: Target = Target {
+        hazards: Target::GFX1100.hazards.difference(Hazards::FEW_INITIAL_SGPRS),
+        ..Target::GFX1100.sibling("gfx1101", 0x46, "Navi 32: Radeon RX 7700 and 7800")
     };
 
     const GFX1151: Target = Target {
@@ -328,18 +342,19 @@ impl Target {
             .toggled(features!(MAD_MIX FMA_MIX FMAC DOT)),
         Target::GFX900.sibling("gfx90c", 0x32, "Renoir and Cezanne: Ryzen 4000G and 5000G"),
         Target::GFX1010,
-        Target::GFX1010.sibling("gfx1012", 0x35, "Navi 14: Radeon RX 5300 and 5500").toggled(Features::DOT),
+        // Its primitive shaders are faulty, and no driver uses them.
+        Target::GFX1010.sibling("gfx1012", 0x35, "Navi 14: Radeon RX 5300 and 5500").toggled(features!(DOT NGG)),
         Target::GFX1030,
         Target::GFX1030.sibling("gfx1031", 0x37, "Navi 22: Radeon RX 6700 and 6750"),
-        Target::GFX1030.sibling("gfx1032", 0x38, "Navi 23: Radeon RX 6600 and 6650"),
-        Target::GFX1030.sibling("gfx1033", 0x39, "Van Gogh: Steam Deck"),
+        Target::GFX1032,
+        Target::GFX1032.sibling("gfx1033", 0x39, "Van Gogh: Steam Deck"),
         Target::GFX1030.sibling("gfx1034", 0x3e, "Navi 24: Radeon RX 6400 and 6500"),
-        Target::GFX1030.sibling("gfx1035", 0x3d, "Rembrandt: Radeon 660M and 680M"),
+        Target::GFX1032.sibling("gfx1035", 0x3d, "Rembrandt: Radeon 660M and 680M"),
         Target::GFX1030.sibling("gfx1036", 0x45, "Raphael: Ryzen 7000"),
         Target::GFX1100,
-        Target::GFX1100.sibling("gfx1101", 0x46, "Navi 32: Radeon RX 7700 and 7800"),
+        Target::GFX1101,
         Target::GFX1100.sibling("gfx1102", 0x47, "Navi 33: Radeon RX 7600").with_small_vgpr_file(),
-        Target::GFX1100.sibling("gfx1103", 0x44, "Phoenix: Radeon 760M and 780M").with_small_vgpr_file(),
+        Target::GFX1101.sibling("gfx1103", 0x44, "Phoenix: Radeon 760M and 780M").with_small_vgpr_file(),
         Target::GFX1151.sibling("gfx1150", 0x43, "Strix Point: Radeon 880M and 890M").with_small_vgpr_file(),
         Target::GFX1151,
         Target::GFX1200,
@@ -402,6 +417,11 @@ impl Target {
             Format::Smem if opcode.sources().first() == Some(&crate::Kind::B128) => 0..=*range.end(),
             _ => range,
         }
+    }
+
+    /// The fewest SGPRs that a compute, fragment or mesh wave may start with.
+    pub fn least_initial_sgprs(&self, wave: WaveSize) -> u32 {
+        if wave == WaveSize::Wave32 && self.hazards.contains(Hazards::FEW_INITIAL_SGPRS) { 16 } else { 0 }
     }
 
     /// How many waves fit a SIMD if each declares these registers.

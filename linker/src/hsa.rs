@@ -38,9 +38,10 @@ impl Arguments {
         generation < Generation::Gfx11
     }
 
-    /// The SGPRs with the addresses of the dispatch packet, the arguments and scratch, in that order.
-    pub fn user_sgprs(&self, generation: Generation) -> u32 {
-        2 * (u32::from(self.dispatch_packet) + 1 + u32::from(Arguments::scratch_address(generation)))
+    /// The SGPRs with the addresses of the dispatch packet, the arguments and scratch, in that order, and any padding.
+    pub fn user_sgprs(&self, target: &Target, wave: WaveSize) -> u32 {
+        let addresses = u32::from(self.dispatch_packet) + 1 + u32::from(Arguments::scratch_address(target.generation));
+        target.least_initial_sgprs(wave).max(2 * addresses)
     }
 
     fn bytes(&self) -> u32 {
@@ -69,7 +70,7 @@ pub fn write(target: &Target, kernel: Kernel, relocatable: bool) -> Vec<u8> {
     let metadata = metadata(&format!("amdgcn-amd-amdhsa--{}{suffix}", target.name), target, kernel, &descriptor_name);
     let note = file.notes(flags::LOADED, &[("AMDGPU", elf::NT_AMDGPU_METADATA, metadata.bytes())]);
     let section = Section { name: ".rodata", flags: flags::LOADED, alignment: DESCRIPTOR_BYTES, ..Section::default() };
-    let descriptor = file.section(section, |bytes| describe(bytes, target.generation, kernel));
+    let descriptor = file.section(section, |bytes| describe(bytes, target, kernel));
     let text =
         file.text(target, if relocatable { elf::ENTRY_ALIGNMENT } else { PAGE }, [&kernel.shader.code[..]], drop);
 
@@ -160,14 +161,16 @@ fn dynamic_sections(file: &mut File, symbols: &[Symbol], note: Placed, text: Pla
 }
 
 /// Appends the kernel descriptor.
-fn describe(bytes: &mut Vec<u8>, generation: Generation, Kernel { shader, launch, arguments, .. }: Kernel) {
+fn describe(bytes: &mut Vec<u8>, target: &Target, Kernel { shader, launch, arguments, .. }: Kernel) {
+    let generation = target.generation;
     let properties = u16::from(arguments.dispatch_packet) << 1
         | 1 << 3
         | u16::from(Arguments::scratch_address(generation)) << 5
         | u16::from(shader.wave == WaveSize::Wave32) << 10;
     put!(bytes; shader.lds_bytes, shader.scratch_bytes, arguments.bytes());
     bytes.extend_from_slice(&[0; 36]);
-    let [first, second] = crate::pal::compute_resources(generation, shader, launch, arguments.user_sgprs(generation));
+    let [first, second] =
+        crate::pal::compute_resources(generation, shader, launch, arguments.user_sgprs(target, shader.wave));
     put!(bytes; first, second, properties);
     bytes.extend_from_slice(&[0; 6]);
 }

@@ -34,6 +34,8 @@ pub enum UserData {
     MeshCounts,
     /// The entry in the task rings of the first task workgroup, or of the one that launched a mesh workgroup.
     TaskIndex,
+    /// Nothing. It only makes up the count of user SGPRs.
+    Padding,
 }
 
 /// PAL's `UserDataMapping`.

@@ -15,6 +15,7 @@ mod lines;
 mod linking;
 mod mesh;
 mod playground;
+mod registers;
 mod replay;
 mod saved;
 mod scripts;

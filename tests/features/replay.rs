@@ -70,7 +70,7 @@ fn the_command_prints_figures_or_fills_a_cache_that_a_driver_can_use() {
     folder.write("game.foz", COMPRESSED);
     assert_has(&folder.run("gcnc replay game.foz --dump dumps > figures.tsv"), "pipelines: 10; compiled: 8; failed: 0");
     let figures = String::from_utf8(folder.read("figures.tsv")).unwrap();
-    assert!(figures.starts_with("pipeline\tshader\twave\t") && figures.lines().count() == 1 + 13, "{figures}");
+    assert!(figures.starts_with("pipeline\tshader\twave\t") && figures.lines().count() == 1 + 14, "{figures}");
     assert_has(&figures, "000000000000000a\tcompute\t32\t");
     folder.run("for dump in dumps/*.pipe; do gcnc compile $dump || exit 1; done");
 

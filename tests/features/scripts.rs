@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use gcnc::run::Toolchain;
-use gcnc::{Stage, State, Target};
+use gcnc::{Options, Stage, State, Target, WaveSize};
 use gcnc_runner::amber::{self, Language, Script, Session};
 use gcnc_runner::driver::{Compiled, Compiler, Shader};
 
@@ -29,6 +29,20 @@ impl amber::Toolchain for Tools<'_> {
     }
 }
 
+/// The GPUs whose features or faults set them apart from the first of their generation.
+fn siblings() -> impl Iterator<Item = Options> {
+    let kind = |target: &Target| (target.features, target.hazards);
+    let earlier = move |index: usize| Target::ALL[..index].iter().map(kind);
+    let apart = Target::ALL.iter().enumerate().filter(move |&(index, target)| {
+        earlier(index).all(|other| other != kind(target)) && machines().all(|options| options.target != target)
+    });
+    apart.map(|(_, target)| {
+        let mut options = Options::new(target);
+        options.wave = if target.generation < Target::GFX1010.generation { WaveSize::Wave64 } else { WaveSize::Wave32 };
+        options
+    })
+}
+
 #[test]
 fn every_script_passes_on_every_machine() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/features/scripts");
@@ -38,7 +52,8 @@ fn every_script_passes_on_every_machine() {
         let script = Script::parse(&text, &folder).unwrap();
         let first =
             text.lines().find_map(|line| line.strip_prefix("# from ")).map(|name| Target::by_name(name).unwrap());
-        for (options, way) in machines().flat_map(|options| [(options.clone(), Way::Whole), (options, Way::Blind)]) {
+        let all = machines().chain(siblings());
+        for (options, way) in all.flat_map(|options| [(options.clone(), Way::Whole), (options, Way::Blind)]) {
             let tools = Tools(Build::new(&options, way), &translated);
             let refused = first.is_some_and(|first| options.target.generation < first.generation);
             match Session::new(&script, 0).run(&tools).map_err(|error| error.to_string()) {

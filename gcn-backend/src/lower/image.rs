@@ -1,7 +1,7 @@
 //! Image operations: picks the instruction and lays out its address.
 
-use gcnc_isa::Generation;
 use gcnc_isa::Opcode::{self, *};
+use gcnc_isa::{Generation, Hazards};
 use gcnc_mir::attr::{Combine, Dim, FormatAccess, Image, ImageAction, Mimg};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 use gcnc_pipeline::Stage;
@@ -50,6 +50,16 @@ pub fn takes_derivatives(image: Image) -> bool {
     }
 }
 
+fn for_reading(cx: &mut Lowering, descriptor: Value) -> Value {
+    const WRITE_COMPRESS_ENABLE: u32 = 1 << 20;
+    if !cx.context.options.target.hazards.contains(Hazards::COMPRESSED_IMAGE_READ) {
+        return descriptor;
+    }
+    let mut dwords: [Value; 8] = std::array::from_fn(|index| cx.b.extract(descriptor, index));
+    dwords[6] = cx.b.with(Op::And, dwords[6], (!WRITE_COMPRESS_ENABLE).into());
+    cx.b.concat(&dwords)
+}
+
 pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     use ImageAction::*;
     let mut image = Image::from(inst.imm);
@@ -63,6 +73,8 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     if image.dim == Dim::Buffer {
         return texel_buffer(cx, inst, descriptor, operands.coordinates.first().copied(), second);
     }
+    let descriptor =
+        if matches!(image.action, Sample | Gather | Load) { for_reading(cx, descriptor) } else { descriptor };
     // Gfx9 keeps a 1D image as a 2D one of one row.
     let padded = image.dim == Dim::D1 && cx.context.generation() == Generation::Gfx9;
     if padded {

@@ -111,7 +111,7 @@ impl Resources {
         };
         if let (Abi::Hsa, &[shader]) = (context.options.abi, shaders) {
             let arguments = kernel_arguments(shader)?;
-            resources.end_sgpr = arguments.user_sgprs(context.generation());
+            resources.end_sgpr = arguments.user_sgprs(context.options.target, context.options.wave);
             resources.kernel = Some(arguments);
             return Ok(resources);
         }
@@ -144,6 +144,11 @@ impl Resources {
                 resources.sgprs[entry as usize] = resources.end_sgpr as u8 + 1;
             }
             resources.end_sgpr += data.dwords();
+        }
+        if compute || is(Stage::Fragment) || is(Stage::Mesh) {
+            let end = context.options.target.least_initial_sgprs(context.options.wave).max(resources.end_sgpr);
+            resources.user_data.extend((resources.end_sgpr..end).map(|_| UserData::Padding));
+            resources.end_sgpr = end;
         }
         Ok(resources)
     }

@@ -197,6 +197,8 @@ fn geometry(sink: &mut impl Sink, generation: Generation, launch: &GeometryLaunc
         sink.register(0xa290, ".vgt_gs_mode", &mode);
         sink.register(0xa297, "", &[(".vgt_gs_per_vs", 0, Number(2))]);
     }
+    // From gfx10 a subgroup has at most 256 threads, and the field no room for many more.
+    let most_vertices = if generation == Generation::Gfx9 { most_vertices } else { most_vertices.min(256) };
     let most = [(".max_verts_per_subgroup", 0, Number(most_vertices))];
     match launch.output {
         GeometryOutput::Primitives { exports, .. } => {

@@ -1,6 +1,7 @@
 //! The `.registers` map of metadata version 2.
 
 use gcnc_isa::Generation;
+use gcnc_pipeline::UserData;
 
 use super::context::{self, Field, Sink, Value};
 use crate::message::Message;
@@ -102,7 +103,9 @@ fn program(out: &mut Message, generation: Generation, shader: &HardwareShader) {
     };
     out.number_key(resources).number(values[0]).number_key(resources + 1).number(values[1]);
     shader.user_data.iter().fold(user_data, |register, entry| {
-        out.number_key(register).number(entry.mapping());
+        if *entry != UserData::Padding {
+            out.number_key(register).number(entry.mapping());
+        }
         register + entry.dwords()
     });
 }
