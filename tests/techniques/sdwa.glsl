@@ -15,4 +15,4 @@ void main() { a[i] = (b[i] >> 8 & 0xff) + p[i]; }
 // fires: on gfx12 a high half takes the long encoding, which every disassembler reads
 // with gfx1200
 // v_cvt_f32_f16_e64 = 1
-void main() { f[i] = sqrt(float(h[i].y)) + sqrt(float(h[i].x)); }
+void main() { f16vec2 both = unpackFloat2x16(a[i] * 3); f[i] = sqrt(float(both.y)) + sqrt(float(both.x)); }

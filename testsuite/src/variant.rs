@@ -8,6 +8,7 @@ use gcnc_isa::Features;
 
 use crate::random::Random;
 
+/// Enough for a shader's inputs, unless the hardware wants those padded.
 const LEAST_SGPRS: usize = 24;
 
 /// Options that read and print as the flags of `gcnc run`. An absent one is left to a default or to chance.
@@ -50,7 +51,8 @@ impl Variant {
         let target = self.target.unwrap_or(target);
         let wave = random.pick(&[32, 64]);
         let vgpr_limit = Some(least_vgprs + random.pick(&[0, 0, 8, 16])).filter(|_| random.chance(35));
-        let sgpr_limit = Some(LEAST_SGPRS + random.pick(&[0, 0, 8, 24])).filter(|_| random.chance(30));
+        let padding = target.least_initial_sgprs(WaveSize::Wave32) as usize / 2;
+        let sgpr_limit = Some(LEAST_SGPRS + padding + random.pick(&[0, 0, 8, 24])).filter(|_| random.chance(30));
         let unroll_threshold = Some(random.pick(&[30, 400, 1000])).filter(|_| random.chance(20));
         // With few switches off, passes meet as they do for users; with many, each meets raw input.
         let percent_off = random.pick(&[0, 0, 0, 10, 30, 70]);
