@@ -104,6 +104,19 @@ fn lanes_leave_nested_loops_and_switches_with_their_own_values() {
 }
 
 #[test]
+fn a_long_switch_falls_through_and_shares_its_cases() {
+    let ending = |k: u32| if k % 5 == 1 { "" } else { "break;" };
+    let case = |k: u32| format!("case {}: case {}: r = r * r + {k}; {}", 2 * k, 2 * k + 1, ending(k));
+    let [early, late] = [0..90, 90..100].map(|cases| cases.map(case).collect::<String>());
+    let body = format!("r = x; switch (x % 211) {{ {early} default: r ^= 77; {late} }}");
+    check(&body, |i| {
+        let (x, step) = (input(i), |r: u32, k| r.wrapping_mul(r).wrapping_add(k));
+        let (r, k) = if x % 211 < 200 { (x, x % 211 / 2) } else { (x ^ 77, 90) };
+        if k % 5 == 1 { step(step(r, k), k + 1) } else { step(r, k) }
+    });
+}
+
+#[test]
 fn values_survive_spills_of_both_files() {
     let declared: String = (0..40).map(|k| format!("uint s{k} = inputs[{k}], v{k} = x * s{k};")).collect();
     let used: String = (0..40).map(|k| format!("if ((r & 1) == 0) r += v{k}; else r ^= s{k};")).collect();

@@ -135,11 +135,16 @@ impl Builder {
         let inst = Inst::new(op, ty, args, imm, self.place);
         let Some(few) = inst.few_args() else { return self.number_wide(inst, args) };
         let (function, block) = (&self.function, if floats(op) { Block::new(0) } else { self.current() });
-        let entry = self.numbering.entry(Numbering::hash(&inst, few), |value| {
-            let other = &function[value];
-            (other.op, other.ty, other.imm, other.arg_count, other.few_args())
-                == (op, ty, imm, inst.arg_count, Some(few))
-        });
+        let newest = (!args.is_empty()).then(|| few[0].max(few[1]).max(few[2]));
+        let entry = self.numbering.entry(
+            newest,
+            || Numbering::hash(&inst, few),
+            |value| {
+                let other = &function[value];
+                (other.op, other.ty, other.imm, other.arg_count, other.few_args())
+                    == (op, ty, imm, inst.arg_count, Some(few))
+            },
+        );
         if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
             return value;
         }
@@ -151,10 +156,14 @@ impl Builder {
     fn number_wide(&mut self, Inst { op, ty, imm, place, .. }: Inst, args: &[Value]) -> Value {
         let digest = args.iter().fold(imm, |hash, arg| hash.rotate_left(13).wrapping_mul(31) ^ u64::from(arg.as_u32()));
         let (function, block) = (&self.function, self.current());
-        let entry = self.numbering.entry(Numbering::hash(&Inst::new(op, ty, &[], digest, 0), [args[0]; 3]), |value| {
-            let other = &function[value];
-            (other.op, other.ty, other.imm) == (op, ty, imm) && function.args(value) == args
-        });
+        let entry = self.numbering.entry(
+            None,
+            || Numbering::hash(&Inst::new(op, ty, &[], digest, 0), [args[0]; 3]),
+            |value| {
+                let other = &function[value];
+                (other.op, other.ty, other.imm) == (op, ty, imm) && function.args(value) == args
+            },
+        );
         if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
             return value;
         }

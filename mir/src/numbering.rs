@@ -23,15 +23,18 @@ impl Entry {
     }
 }
 
-/// An open-addressed table whose keys are the instructions themselves.
+/// Most instructions are the first to have their newest operand, and are kept beside it, where the cache is warm. The
+/// others are in an open-addressed table whose keys are the instructions themselves.
 pub(crate) struct Numbering {
+    first_users: Vec<Entry>,
     entries: Vec<Entry>,
     filled: usize,
 }
 
 impl Numbering {
     pub fn with_capacity(insts: usize) -> Self {
-        Numbering { entries: vec![Entry::default(); (insts + insts / 2).max(64).next_power_of_two()], filled: 0 }
+        let entries = vec![Entry::default(); (insts / 2).max(64).next_power_of_two()];
+        Numbering { first_users: vec![Entry::default(); insts], entries, filled: 0 }
     }
 
     /// The hash of an instruction and the operands that it holds in itself.
@@ -45,7 +48,16 @@ impl Numbering {
 
     /// The entry of the instruction for which `same` holds. If it is empty, the caller must set it.
     #[inline]
-    pub fn entry(&mut self, hash: u32, same: impl Fn(Value) -> bool) -> &mut Entry {
+    pub fn entry(&mut self, newest: Option<Value>, hash: impl Fn() -> u32, same: impl Fn(Value) -> bool) -> &mut Entry {
+        if let Some(newest) = newest.map(Value::index) {
+            if newest >= self.first_users.len() {
+                self.first_users.resize(2 * newest + 1, Entry::default());
+            }
+            if self.first_users[newest].get().is_none_or(|(value, _)| same(value)) {
+                return &mut self.first_users[newest];
+            }
+        }
+        let hash = hash();
         if 3 * self.filled > 2 * self.entries.len() {
             self.grow();
         }

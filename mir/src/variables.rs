@@ -16,6 +16,11 @@ const EAGER_DEPTH: u32 = 4;
 /// The blocks beyond which a climb of the dominator tree is worth cutting short.
 const LONG_CLIMB: usize = 32;
 
+/// One block in eight, in no pattern that control flow could have.
+fn is_landmark(block: Block) -> bool {
+    block.as_u32().wrapping_mul(0x9e37_79b9) >> 29 == 0
+}
+
 type Writes = SmallVec<[(Block, Value); 2]>;
 
 #[derive(Default)]
@@ -88,8 +93,17 @@ impl Builder {
         value
     }
 
+    /// A long climb leaves its result at a landmark, where those from the next links of a chain of branches can stop.
+    fn value_after(&mut self, variable: Variable, block: Block, depth: u32) -> Value {
+        let mut landmark = None;
+        let value = self.climb(variable, block, depth, &mut landmark);
+        self.variables.at_entry.extend(landmark.map(|landmark| ((variable, landmark), value)));
+        value
+    }
+
     /// Climbs the dominator tree until it meets a write, or a merge that a write may reach.
-    fn value_after(&mut self, variable: Variable, mut block: Block, depth: u32) -> Value {
+    fn climb(&mut self, variable: Variable, mut block: Block, depth: u32, landmark: &mut Option<Block>) -> Value {
+        let mut steps = 0;
         loop {
             let (ty, writes) = &self.variables.writes[variable.0 as usize];
             let (ty, later) = (*ty, writes.partition_point(|write| write.0 <= block));
@@ -118,6 +132,13 @@ impl Builder {
                 }
             } else if self.function[block].preds.len() > 1 && self.may_be_written_after(variable, dominator, block) {
                 return self.merge(variable, ty, block, depth);
+            }
+            steps += 1;
+            if steps > LONG_CLIMB && is_landmark(block) {
+                if let Some(&value) = self.variables.at_entry.get(&(variable, block)) {
+                    return value;
+                }
+                landmark.get_or_insert(block);
             }
             block = dominator;
         }

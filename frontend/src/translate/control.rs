@@ -7,8 +7,11 @@ use spirv::{LoopControl, Op};
 
 use super::module::ends_block;
 use super::ports::Place;
+use super::switch::Switch;
 use super::{Inst, Meaning, Result, Scalars, Translator};
 use crate::limits;
+
+const UNSTRUCTURED: &str = "control flow is not structured";
 
 /// One inlined call.
 struct Frame {
@@ -18,6 +21,8 @@ struct Frame {
     after: Label,
     /// The open loops, each with its merge block, its header, and the label that its back edge goes to.
     loops: Vec<([u32; 2], Label, Loop)>,
+    /// The switches that still have cases to test.
+    switches: Vec<Switch>,
 }
 
 impl<'a> Translator<'a> {
@@ -63,14 +68,6 @@ impl<'a> Translator<'a> {
         Ok(order)
     }
 
-    /// A switch's values and targets. The selector may not be translated yet, so the targets tell its width.
-    fn cases(&self, switch: Inst<'a>) -> impl Iterator<Item = (u64, u32)> + use<'a> {
-        let narrow = switch.from(2).chunks(2).all(|case| case.len() == 2 && self.module.block(case[1]).is_some());
-        switch.from(2).chunks_exact(if narrow { 2 } else { 3 }).map(move |case| {
-            (u64::from(case[0]) | if narrow { 0 } else { u64::from(case[1]) << 32 }, case[case.len() - 1])
-        })
-    }
-
     /// Translates a function's body in place, and returns its result.
     pub(super) fn inline(&mut self, function: u32, arguments: &[u32]) -> Result<Scalars> {
         let code = self.module.function(function).ok_or_else(|| self.invalid("the callee is not a function"))?;
@@ -84,7 +81,13 @@ impl<'a> Translator<'a> {
         }
         let order = self.structured_order(code.get(1 + arguments.len()).map_or(0, |label| label.word(0)))?;
         let (result, count) = (self.new_slots(code[0].word(0))?, self.type_info(code[0].word(0))?.scalars);
-        let mut frame = Frame { result, result_scalars: count as usize, after: self.b.label(), loops: Vec::new() };
+        let mut frame = Frame {
+            result,
+            result_scalars: count as usize,
+            after: self.b.label(),
+            loops: Vec::new(),
+            switches: Vec::new(),
+        };
         let outer = self.merges.len();
         self.spend(order.len())?;
         for &label in &order {
@@ -94,8 +97,10 @@ impl<'a> Translator<'a> {
             if let Some(([_, header], again, open)) = frame.loops.pop_if(|open| open.0[0] == label) {
                 self.define(header, Meaning::Nothing)?;
                 self.b.start(again);
+                self.require(frame.switches.last().is_none_or(|last| last.loops <= frame.loops.len()), UNSTRUCTURED)?;
                 self.b.end_loop(open);
             }
+            self.test_cases(label, &mut frame.switches)?;
             let start = self.target(label)?;
             self.require(!self.b.is_reached_from_outside(start), "a loop is entered past its header")?;
             self.define(label, Meaning::Nothing)?;
@@ -103,9 +108,7 @@ impl<'a> Translator<'a> {
                 self.block_body(label, &mut frame)?;
             }
         }
-        if !frame.loops.is_empty() {
-            return Err(self.invalid("control flow is not structured"));
-        }
+        self.require(frame.loops.is_empty() && frame.switches.is_empty(), UNSTRUCTURED)?;
         order.iter().try_for_each(|&label| self.define(label, Meaning::Nothing))?;
         self.calls.pop();
         self.merges.truncate(outer);
@@ -117,11 +120,7 @@ impl<'a> Translator<'a> {
     }
 
     fn target(&self, label: u32) -> Result<Label> {
-        if let Meaning::Label(target) = self.meaning(label) {
-            Ok(target)
-        } else {
-            Err(self.invalid("control flow is not structured"))
-        }
+        if let Meaning::Label(target) = self.meaning(label) { Ok(target) } else { Err(self.invalid(UNSTRUCTURED)) }
     }
 
     fn block_body(&mut self, label: u32, frame: &mut Frame) -> Result<()> {
@@ -148,6 +147,10 @@ impl<'a> Translator<'a> {
             self.b.place = self.trail.as_mut().map_or(inst.place, |trail| trail.visit(inst.place));
             match inst.op {
                 Op::LoopMerge | Op::SelectionMerge => {}
+                Op::Switch => {
+                    let merge = merge.map(|merge| merge.word(0));
+                    frame.switches.extend(self.open_switch(label, inst, merge, frame.loops.len())?);
+                }
                 Op::Phi => {
                     self.require(index < phis, "a phi is not at the start of its block")?;
                     let (first, mut scalars) = (self.phi_slots[inst.word(1) as usize], Scalars::new());
@@ -194,7 +197,7 @@ impl<'a> Translator<'a> {
     }
 
     /// Hands a target's phis their values, and returns its label.
-    fn edge(&mut self, from: u32, to: u32) -> Result<Label> {
+    pub(super) fn edge(&mut self, from: u32, to: u32) -> Result<Label> {
         let target = self.target(to)?;
         for phi in self.block(to)?.iter().take_while(|inst| inst.op == Op::Phi) {
             let pair = phi
@@ -221,20 +224,6 @@ impl<'a> Translator<'a> {
                 let condition = self.scalar(inst.word(0), b'b')?;
                 self.b.branch(condition, then, otherwise);
                 return Ok(());
-            }
-            Op::Switch => {
-                let (selector, default) = (self.scalar(inst.word(0), b'i')?, self.edge(label, inst.word(1))?);
-                let words = self.cases(inst).count() * (1 + self.b.ty(selector).dwords());
-                self.require(words == inst.from(2).len(), "a switch's cases do not match its selector")?;
-                for (value, case) in self.cases(inst) {
-                    let (case, next, matches) =
-                        (self.edge(label, case)?, self.b.label(), self.b.with(Mir::Eq, selector, value));
-                    self.b.branch(matches, case, next);
-                    if !self.b.start(next) {
-                        break;
-                    }
-                }
-                default
             }
             Op::Kill | Op::TerminateInvocation => {
                 self.demote()?;

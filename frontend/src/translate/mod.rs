@@ -21,6 +21,7 @@ mod print;
 mod products;
 mod slots;
 mod subgroup;
+mod switch;
 mod types;
 mod values;
 mod variables;
