@@ -80,6 +80,12 @@
 // Stands for no entry of the user data.
 #define GCNC_NO_ENTRY 4294967295
 
+// With `GCNC_STATE_OWN_LAYOUT`, a descriptor type: the FMASKs of the multisampled images at the same binding.
+#define GCNC_DESCRIPTOR_FMASK 2147483648
+
+// The same, for the buffer that `DebugPrintf` writes to. Its set and binding are ignored.
+#define GCNC_DESCRIPTOR_PRINT_BUFFER 2147483649
+
 // Compiled pipelines and parts, in memory or in a file.
 typedef struct gcnc_cache gcnc_cache;
 
@@ -301,7 +307,7 @@ typedef struct gcnc_descriptor {
     uint32_t set;
     // The binding's number.
     uint32_t binding;
-    // The `VkDescriptorType`.
+    // The `VkDescriptorType`, or a `GCNC_DESCRIPTOR` type.
     uint32_t descriptor_type;
     // How many it holds; for an inline block, its bytes.
     uint32_t count;

@@ -1,6 +1,6 @@
 //! Pipeline state, in Vulkan's numbers.
 
-use gcnc::state::{Home, InputRate, Slot};
+use gcnc::state::{Binding, DescriptorType, Home, InputRate, Slot};
 use gcnc::vulkan::{Blend, StateBuilder};
 use gcnc::{Layout, State};
 
@@ -45,6 +45,11 @@ pub const GCNC_STATE_COUNT_PRIMITIVES: u32 = 1 << 14;
 /// Stands for no entry of the user data.
 pub const GCNC_NO_ENTRY: u32 = 0xffff_ffff;
 
+/// With `GCNC_STATE_OWN_LAYOUT`, a descriptor type: the FMASKs of the multisampled images at the same binding.
+pub const GCNC_DESCRIPTOR_FMASK: u32 = 0x8000_0000;
+/// The same, for the buffer that `DebugPrintf` writes to. Its set and binding are ignored.
+pub const GCNC_DESCRIPTOR_PRINT_BUFFER: u32 = 0x8000_0001;
+
 /// Where a binding's descriptors are.
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -71,7 +76,7 @@ pub struct gcnc_descriptor {
     pub set: u32,
     /// The binding's number.
     pub binding: u32,
-    /// The `VkDescriptorType`.
+    /// The `VkDescriptorType`, or a `GCNC_DESCRIPTOR` type.
     pub descriptor_type: u32,
     /// How many it holds; for an inline block, its bytes.
     pub count: u32,
@@ -201,14 +206,28 @@ unsafe fn add_graphics(builder: &mut StateBuilder, info: &gcnc_state_info) -> Re
     Ok(())
 }
 
+impl gcnc_descriptor {
+    /// The binding, if it is of a type that Vulkan lacks.
+    fn internal(&self) -> Option<Binding> {
+        let ([set, binding], ty) = match self.descriptor_type {
+            GCNC_DESCRIPTOR_FMASK => ([self.set, self.binding], DescriptorType::Fmask),
+            GCNC_DESCRIPTOR_PRINT_BUFFER => (Layout::PRINT_BUFFER, DescriptorType::Buffer),
+            _ => return None,
+        };
+        Some(Binding { set, binding, ty, count: self.count })
+    }
+}
+
 /// The bindings of a layout, at the caller's places.
 unsafe fn own_layout(layout: &Layout, descriptors: &[gcnc_descriptor], push_constants: u32) -> Result<Layout> {
     let mut slots = Vec::new();
     for given in descriptors {
         let gcnc_place { table_entry, offset, stride, .. } = unsafe { read(given.place) }?;
         let home = if table_entry == GCNC_NO_ENTRY { Home::UserData } else { Home::Table(table_entry) };
-        slots.extend(layout.slot(given.set, given.binding).map(|&slot| Slot { home, offset, stride, ..slot }));
+        let binding = given.internal().or_else(|| Some(layout.slot(given.set, given.binding)?.binding));
+        slots.extend(binding.map(|binding| Slot { binding, home, offset, stride }));
     }
+    slots.sort_by_key(|slot| slot.binding.ty == DescriptorType::Fmask);
     let push_constants = Some(push_constants).filter(|&entry| entry != GCNC_NO_ENTRY);
     Ok(Layout::from_slots(slots, push_constants).with_samplers(layout.samplers().into()))
 }
@@ -229,7 +248,7 @@ unsafe fn build(info: &gcnc_state_info) -> Result<State> {
         builder.topology(info.topology, info.control_points);
     }
     let descriptors = unsafe { read_array(info.descriptors, info.descriptor_count) }?;
-    for given in &descriptors {
+    for given in descriptors.iter().filter(|given| !has(GCNC_STATE_OWN_LAYOUT) || given.internal().is_none()) {
         builder.descriptor(given.set, given.binding, given.descriptor_type, given.count);
     }
     for given in unsafe { read_array(info.samplers, info.sampler_count) }? {

@@ -170,6 +170,29 @@ static void conversions_and_culling_add_code(void) {
     assert(statistics(changed, 0).instructions > statistics(plain, 0).instructions + 8);
 }
 
+static void an_own_layout_may_have_types_that_vulkan_lacks(void) {
+    gcnc_place places[] = {{sizeof *places, 2, 0, 32}, {sizeof *places, 3, 64, 48}, {sizeof *places, 4, 128, 16}};
+    gcnc_descriptor descriptors[] = {
+        {sizeof *descriptors, 0, 1, GCNC_DESCRIPTOR_FMASK, 1, &places[0]},
+        {sizeof *descriptors, 0, 1, VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, 1, &places[1]},
+        {sizeof *descriptors, 0, 0, GCNC_DESCRIPTOR_PRINT_BUFFER, 1, &places[2]},
+    };
+    gcnc_state_info info = {sizeof info, 0, descriptors, .descriptor_count = 3};
+    gcnc_state *state;
+    assert(gcnc_state_create(&info, &state, NULL) < 0);
+    info.flags = GCNC_STATE_OWN_LAYOUT;
+    assert(gcnc_state_create(&info, &state, NULL) == GCNC_STATUS_OK);
+    gcnc_request request = request_for(&shaders[1], 1);
+    request.state = state;
+    gcnc_pipeline *pipeline;
+    gcnc_place place = {.size = sizeof place};
+    assert(gcnc_compile(compiler, &request, &pipeline, NULL) == GCNC_STATUS_OK);
+    assert(gcnc_pipeline_get_place(pipeline, 0, 1, &place) == 0 && place.offset == 64);
+    assert(gcnc_pipeline_get_place(pipeline, 0xffff, 6, &place) == 0 && place.offset == 128);
+    gcnc_pipeline_destroy(pipeline);
+    gcnc_state_destroy(state);
+}
+
 static void cache_data_is_vulkans(void) {
     size_t whole, size;
     assert(gcnc_cache_get_data(cache, &whole, NULL, NULL) == GCNC_STATUS_OK);
@@ -211,6 +234,7 @@ int main(int count, char **arguments) {
     reflection_tells_what_is_declared();
     parts_link_as_a_linked_compile_does();
     conversions_and_culling_add_code();
+    an_own_layout_may_have_types_that_vulkan_lacks();
     cache_data_is_vulkans();
 
     gcnc_cache_destroy(cache);

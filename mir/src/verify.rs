@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::attr::{Access, Combine, Space};
+use crate::attr::{Access, Combine, Image, Space};
 use crate::cfg::{Cfg, preheader};
 use crate::{Block, Effect, Function, Module, Op, Type, Value};
 
@@ -139,7 +139,9 @@ fn particulars(module: &Module, index: usize, value: Value) -> Check {
         }
         Op::ZExt | Op::SExt => require(operand(0).bits() < inst.ty.bits(), "an extension must widen"),
         Op::Trunc => require(operand(0).bits() > inst.ty.bits(), "a truncation must narrow"),
-        Op::Load | Op::Store | Op::Atomic => access(function, value),
+        Op::Load | Op::Store => access(function, value),
+        Op::Atomic => atomic(Access::from(inst.imm).combine).and(access(function, value)),
+        Op::ImageWrite => atomic(Image::from(inst.imm).combine),
         Op::Param => require(index + 1 < module.functions.len(), "the entry point has no parameters"),
         Op::Call => {
             let callee = callee(value).ok_or("the callee must be an earlier function")?;
@@ -156,6 +158,10 @@ fn particulars(module: &Module, index: usize, value: Value) -> Check {
         }
         _ => Ok(()),
     }
+}
+
+fn atomic(combine: Combine) -> Check {
+    require(!matches!(combine, Combine::Mul | Combine::FMul), "no atomic multiplies")
 }
 
 fn access(function: &Function, value: Value) -> Check {

@@ -54,6 +54,7 @@ fn a_broken_rule_is_named_with_its_line() {
         ("phi.32 0, %3", "phi.32 0", "line 16: a phi needs an operand per predecessor"),
         ("-> b2 b3", "-> b1 b3", "line 20: a header needs just its preheader and latch"),
         ("store 4,", "store 4:64,", "line 24: the address has the wrong type"),
+        ("callresult.32 %2", "atomic.32 0, %1 {space=Workgroup combine=Mul}", "line 18: no atomic multiplies"),
         ("coherent", "cohesive", "line 24: `store` takes no `cohesive`"),
         ("%4 = ", "%3 = ", "line 19: `%3` is defined twice"),
     ] {

@@ -62,6 +62,17 @@ fn nested_type(depth: usize) -> (String, String) {
 }
 
 #[test]
+fn a_kernel_has_room_for_only_so_many_push_constants() {
+    let folder = Folder::new("limits-kernel");
+    let pushed = "layout(push_constant) uniform P { layout(offset = 65536) uint p; };";
+    folder.write(
+        "a.comp",
+        format!("#version 450\n{pushed} layout(binding = 0) buffer B {{ uint b; }}; void main() {{ b = p; }}"),
+    );
+    assert_has(&folder.expect(1, "gcnc compile --abi hsa a.comp"), "kernel arguments");
+}
+
+#[test]
 fn the_deepest_calls_and_types_fit_the_stack_together() {
     let (most_calls, most_levels) = (limits::CALL_DEPTH.most, limits::TYPE_DEPTH.most);
     let nested = |calls_deep, levels| {

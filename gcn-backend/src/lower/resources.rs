@@ -269,6 +269,7 @@ impl Resources {
 /// A pointer for each buffer that the shader declares, whether it uses it or not.
 fn kernel_arguments(shader: &Shader) -> Result<Arguments, Error> {
     const MOST_POINTERS: usize = 512;
+    const MOST_PUSHED_BYTES: u32 = 1 << 16;
     let mut buffers = Vec::new();
     for slot in Layout::new(shader.interface.bindings.iter().copied()).slots() {
         let binding = slot.binding;
@@ -279,7 +280,7 @@ fn kernel_arguments(shader: &Shader) -> Result<Arguments, Error> {
             ));
         }
     }
-    if buffers.len() > MOST_POINTERS {
+    if buffers.len() > MOST_POINTERS || shader.interface.push_constant_bytes > MOST_PUSHED_BYTES {
         return Err(Error::Limit("kernel arguments"));
     }
     let dispatch_packet = shader.usage.reads(BuiltIn::NumWorkgroups);
