@@ -136,8 +136,11 @@ fn print_switches(pipelines: &[Sources], options: &Options, runs: u32) {
             Some(technique) => without.tuning.set(technique, false),
             None => without.allocator = ScalarAllocator::Regalloc2,
         }
-        // Both are measured together, so that the machine's drift cancels.
-        let both = |sources| Some((measure(sources, options, runs)?, measure(sources, &without, runs)?));
+        // Both are measured together, so that the machine's drift cancels, and after a round that warms its predictors.
+        let both = |sources| {
+            measure(sources, options, 2 * runs)?;
+            Some((measure(sources, options, runs)?, measure(sources, &without, runs)?))
+        };
         let pairs: Vec<_> = pipelines.iter().filter_map(both).collect();
         let changed = pairs.iter().filter(|(on, off)| on.pipeline.elf != off.pipeline.elf).count();
         let change = |figure: &dyn Fn(&Measured) -> f64| {

@@ -3,7 +3,7 @@
 //! If lavapipe gives the interpreter's result once a construct is respelt, it has given two results for one meaning,
 //! and the first difference was its own.
 
-use super::tree::{Expr, Kind, Program, Scalar, Statement, op};
+use super::tree::{Expr, Kind, Program, Scalar, Statement, Type, op};
 
 /// A construct that Mesa 22.3's lavapipe sometimes gets wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,11 +14,14 @@ pub enum Respelling {
     DoubleRounding,
     /// A loop that tests last, and that lanes leave at different times. It tests first instead.
     LoopTestingLast,
+    /// A choice between integers that look like floats. Each has its lowest bit flipped before and after.
+    FloatLikeChoice,
 }
 
 impl Respelling {
     /// All of them.
-    pub const ALL: [Respelling; 3] = [Self::SignedComparison, Self::DoubleRounding, Self::LoopTestingLast];
+    pub const ALL: [Respelling; 4] =
+        [Self::SignedComparison, Self::DoubleRounding, Self::LoopTestingLast, Self::FloatLikeChoice];
 
     fn block(self, block: &mut [Statement]) {
         for statement in block {
@@ -47,6 +50,12 @@ impl Respelling {
             Respelling::DoubleRounding if name == "RoundEven" && operands[0].shape().bits() == 64 => {
                 let single = op(operands[0].shape().of(Scalar::Float(32)), "OpFConvert", operands.clone());
                 *expr = op(expr.shape(), "OpFConvert", [single.apply("RoundEven")]);
+            }
+            Respelling::FloatLikeChoice
+                if name == "OpSelect" && matches!(expr.ty, Type::Value(shape) if shape.scalar == Scalar::Int(32)) =>
+            {
+                operands[1..].iter_mut().for_each(|operand| *operand = operand.clone().by("OpBitwiseXor", 1u32));
+                *expr = expr.clone().by("OpBitwiseXor", 1u32);
             }
             _ => {}
         }
