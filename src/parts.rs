@@ -20,7 +20,7 @@ impl Part {
         Part { code: Box::new(code), warnings: Vec::new() }
     }
 
-    /// The part that [`Part::to_elf`] wrote, in this release.
+    /// The part that [`Part::to_elf`] wrote, in this release or an earlier one.
     pub fn from_elf(bytes: &[u8]) -> Result<Part, Error> {
         gcnc_linker::Part::from_elf(bytes).map(Part::new).map_err(Error::invalid)
     }

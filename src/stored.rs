@@ -1,6 +1,6 @@
 //! What a cache holds under a key.
 
-use gcnc_linker::{GlueCode, HardwareShader};
+use gcnc_linker::{GlueCode, HardwareShader, compact};
 use gcnc_pipeline::Binding;
 use serde::{Deserialize, Serialize};
 
@@ -52,7 +52,7 @@ impl Stored {
         match self {
             Stored::Part(part) => [&[PART], &part.code.to_bytes()[..]].concat(),
             Stored::Glue(code) => [&[GLUE], &code.to_bytes()[..]].concat(),
-            Stored::Whole(whole) => postcard::to_extend(whole, vec![WHOLE]).expect("every field has an encoding"),
+            Stored::Whole(whole) => [&[WHOLE], &compact::encode(whole)[..]].concat(),
         }
     }
 
@@ -63,7 +63,7 @@ impl Stored {
             (&GLUE, rest) => GlueCode::from_bytes(rest).map(Stored::Glue),
             (&WHOLE, rest) => {
                 let is_sound = |whole: &Whole| whole.shaders.iter().all(HardwareShader::is_sound);
-                postcard::from_bytes(rest).ok().filter(is_sound).map(Stored::Whole)
+                compact::decode(rest).filter(is_sound).map(Stored::Whole)
             }
             _ => None,
         }

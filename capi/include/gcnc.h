@@ -480,7 +480,7 @@ extern "C" {
 // The library's version, as major << 22 | minor << 12 | patch.
 uint32_t gcnc_version(void);
 
-// Writes 16 bytes for `pipelineCacheUUID`. They change whenever old entries become useless.
+// Writes 16 bytes for `pipelineCacheUUID`. Later releases keep them.
 void gcnc_cache_uuid(uint8_t *uuid);
 
 // Makes a cache.

@@ -36,7 +36,7 @@ pub struct gcnc_cache_info {
 
 unsafe impl Tagged for gcnc_cache_info {}
 
-/// Writes 16 bytes for `pipelineCacheUUID`. They change whenever old entries become useless.
+/// Writes 16 bytes for `pipelineCacheUUID`. Later releases keep them.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gcnc_cache_uuid(uuid: *mut u8) {
     if !uuid.is_null() {

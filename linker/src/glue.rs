@@ -3,7 +3,7 @@
 use gcnc_pipeline::{ColourState, Dwords, Location, VertexInput};
 use serde::{Deserialize, Serialize};
 
-use crate::FragmentExports;
+use crate::{FragmentExports, compact};
 
 /// What a vertex shader that was compiled without its vertex input wants of a prolog.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -92,7 +92,7 @@ pub enum Glue {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct GlueCode {
     /// The machine code.
-    #[serde(with = "crate::part::words")]
+    #[serde(with = "compact::words")]
     pub code: Vec<u32>,
     /// How many instructions that is.
     pub instructions: u32,
@@ -109,11 +109,11 @@ pub struct GlueCode {
 impl GlueCode {
     /// Its form in a cache.
     pub fn to_bytes(&self) -> Vec<u8> {
-        crate::part::encode(self)
+        compact::encode(self)
     }
 
     /// The code that [`GlueCode::to_bytes`] gave these bytes for.
     pub fn from_bytes(bytes: &[u8]) -> Option<GlueCode> {
-        postcard::from_bytes(bytes).ok().filter(GlueCode::is_sound)
+        compact::decode(bytes).filter(GlueCode::is_sound)
     }
 }

@@ -3,6 +3,7 @@
 //! The linker knows no MIR: it names the prologs and epilogs that it needs, and its caller has them compiled.
 
 pub mod cache;
+pub mod compact;
 mod debug;
 mod elf;
 mod glue;
@@ -19,7 +20,7 @@ pub use debug::{DebugReader, Frame, LineTable, has_lines};
 pub use glue::{Fetch, Glue, GlueCode, Leaf, Leaves, Opening};
 pub use link::{LinkError, Linked, Request, link};
 pub use pal::write;
-pub use part::{ConstantOutput, Part, Relocation, Seam, VERSION};
+pub use part::{ConstantOutput, Part, Relocation, Seam};
 pub use read::{ReadError, Symbol, read};
 pub use shader::{
     Amplification, ComputeLaunch, Exports, FragmentExports, GeometryLaunch, GeometryOutput, HardwareShader, HullLaunch,

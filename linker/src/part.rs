@@ -1,14 +1,13 @@
 //! Shaders that were compiled before their pipeline was known, and their two forms in a file.
 
-use gcnc_isa::{Target, WaveSize};
+use gcnc_isa::Target;
 use gcnc_pipeline::{Assumption, Binding, Constant, Dwords, Location, Stage, Symbol};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Fetch, HardwareShader, Leaves, ReadError, elf, pal, read};
+use crate::{Fetch, HardwareShader, Leaves, ReadError, compact, elf, pal, read};
 
-/// What parts and caches must have been made by. The number after the release counts changes to their encoding.
-pub const VERSION: &str = concat!("gcnc ", env!("CARGO_PKG_VERSION"), "/3");
+const NOTE_OWNER: &str = "gcnc";
 const NT_GCNC_PART: u32 = 1;
 
 /// A dword of code to which the linker adds a symbol's value.
@@ -40,7 +39,7 @@ pub struct Seam {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Part {
     /// The GPU.
-    #[serde(with = "target")]
+    #[serde(with = "compact::target")]
     pub target: &'static Target,
     /// Its hardware stages.
     pub shaders: Vec<HardwareShader>,
@@ -60,31 +59,27 @@ pub struct Part {
     pub export: Option<Leaves>,
 }
 
-pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
-    postcard::to_allocvec(value).expect("every field has an encoding")
-}
-
 impl Part {
     /// Its shaders' stages.
     pub fn stages(&self) -> impl Iterator<Item = Stage> {
         self.shaders.iter().flat_map(|shader| shader.stages.iter().copied())
     }
 
-    /// Its compact form, for a cache that checks versions and damage itself.
+    /// Its compact form, for a cache that checks for damage itself.
     pub fn to_bytes(&self) -> Vec<u8> {
-        encode(self)
+        compact::encode(self)
     }
 
     /// The part that [`Part::to_bytes`] gave these bytes for.
     pub fn from_bytes(bytes: &[u8]) -> Option<Part> {
-        postcard::from_bytes(bytes).ok().filter(Part::is_sound)
+        compact::decode(bytes).filter(Part::is_sound)
     }
 
     /// A relocatable ELF file. Its code, metadata and relocations are there for tools; a note has the compact form.
     pub fn to_elf(&self) -> Vec<u8> {
-        let compact = self.to_bytes();
-        let note = [&xxh3_64(&compact).to_le_bytes()[..], &compact].concat();
-        let (mut file, text, entries) = pal::begin(self.target, &self.shaders, Some((VERSION, NT_GCNC_PART, &note)));
+        let encoded = self.to_bytes();
+        let note = [&xxh3_64(&encoded).to_le_bytes()[..], &encoded].concat();
+        let (mut file, text, entries) = pal::begin(self.target, &self.shaders, Some((NOTE_OWNER, NT_GCNC_PART, &note)));
         let mut needed: Vec<u64> =
             self.shaders.iter().flat_map(|shader| &shader.relocations).map(|relocation| relocation.symbol).collect();
         needed.sort_unstable();
@@ -108,44 +103,13 @@ impl Part {
         pal::finish(self.target, file)
     }
 
-    /// The part that [`Part::to_elf`] wrote.
+    /// The part that [`Part::to_elf`] wrote, in this release or an earlier one.
     pub fn from_elf(bytes: &[u8]) -> Result<Part, ReadError> {
-        let note = read::note(&read::open(bytes)?.0, VERSION, NT_GCNC_PART).ok_or(ReadError::NoPart)?;
-        let intact = note.split_first_chunk().filter(|(sum, compact)| u64::from_le_bytes(**sum) == xxh3_64(compact));
-        intact.and_then(|(_, compact)| Part::from_bytes(compact)).ok_or(ReadError::Damaged("part"))
-    }
-}
-
-mod target {
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
-
-    use super::Target;
-
-    pub fn serialize<S: Serializer>(target: &&Target, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u32(target.elf_machine)
-    }
-
-    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<&'static Target, D::Error> {
-        Target::by_elf_flags(u32::deserialize(deserializer)?).ok_or_else(|| D::Error::custom("an unknown target"))
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "WaveSize")]
-pub(crate) enum Wave {
-    Wave32,
-    Wave64,
-}
-
-/// Code as plain bytes, which are shorter and quicker than numbers of varying length.
-pub(crate) mod words {
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(words: &[u32], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(&words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>())
-    }
-
-    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Vec<u32>, D::Error> {
-        Ok(<&[u8]>::deserialize(deserializer)?.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect())
+        let note = read::note(&read::open(bytes)?.0, NOTE_OWNER, NT_GCNC_PART).ok_or(ReadError::NoPart)?;
+        let intact = note.split_first_chunk().filter(|(sum, encoded)| u64::from_le_bytes(**sum) == xxh3_64(encoded));
+        match intact.map_or(&[][..], |(_, encoded)| encoded) {
+            &[format, ..] if format > compact::FORMAT => Err(ReadError::Newer(format)),
+            encoded => Part::from_bytes(encoded).ok_or(ReadError::Damaged("part")),
+        }
     }
 }

@@ -33,9 +33,12 @@ pub enum ReadError {
     /// It is for another GPU.
     #[error("the ELF file is for the unknown GPU {0:#x}")]
     Target(u32),
-    /// It is a code object, but no part that this release can link.
-    #[error("not a relocatable part of {}", crate::VERSION)]
+    /// It is a code object, but no part.
+    #[error("not a relocatable part of gcnc")]
     NoPart,
+    /// It is a part from a later release.
+    #[error("the part has format {0}, which needs a newer gcnc")]
+    Newer(u8),
     /// A part of it is missing or makes no sense.
     #[error("the ELF file's {0} is missing or damaged")]
     Damaged(&'static str),

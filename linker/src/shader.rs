@@ -12,7 +12,7 @@ use crate::{LineTable, Relocation};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HardwareShader {
     /// The machine code.
-    #[serde(with = "crate::part::words")]
+    #[serde(with = "crate::compact::words")]
     pub code: Vec<u32>,
     /// What the linker has yet to add to it.
     pub relocations: Vec<Relocation>,
@@ -23,7 +23,7 @@ pub struct HardwareShader {
     /// The shaders that it was made from.
     pub stages: Vec<Stage>,
     /// The wave size.
-    #[serde(with = "crate::part::Wave")]
+    #[serde(with = "crate::compact::Wave")]
     pub wave: WaveSize,
     /// The float mode that its waves start in.
     pub float_mode: FloatMode,

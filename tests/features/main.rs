@@ -20,4 +20,5 @@ mod replay;
 mod saved;
 mod scripts;
 mod statistics;
+mod stored;
 mod support;

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::io::{self, Cursor};
 
 use super::record::{self, FILE_HEADER, HEADER_BYTES};
-use super::{Cache, Entry, Key, Store};
+use super::{Cache, Entry, Store};
 
 /// The size of `VkPipelineCacheHeaderVersionOne`.
 const VULKAN_HEADER_BYTES: usize = 32;
 const AMD: u32 = 0x1002;
+const UUID: [u8; 16] = *b"gcnc pipelines\0\x01";
 
 /// The fields of `VkPhysicalDeviceProperties` that a blob's header repeats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,9 +23,9 @@ pub struct Device {
 }
 
 impl Device {
-    /// An AMD device, with a UUID that changes whenever gcnc's keys do.
+    /// An AMD device, with a UUID that later releases keep.
     pub fn new(device_id: u32) -> Device {
-        Device { vendor_id: AMD, device_id, uuid: Key::of(FILE_HEADER).0.to_le_bytes() }
+        Device { vendor_id: AMD, device_id, uuid: UUID }
     }
 
     fn header(&self) -> Vec<u8> {

@@ -23,7 +23,7 @@ impl Key {
     /// The key of a description.
     pub fn of(description: impl Hash) -> Key {
         let mut hasher = Xxh3Default::new();
-        (crate::VERSION, description).hash(&mut hasher);
+        (env!("CARGO_PKG_VERSION"), crate::compact::FORMAT, description).hash(&mut hasher);
         Key(hasher.digest128())
     }
 }

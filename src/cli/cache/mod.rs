@@ -80,7 +80,7 @@ fn inspect(path: &Path, lists: bool) -> Result<Vec<Failure>, Failure> {
                 failures.push(Failure::input(path.display(), format!("entry {key} is damaged")));
                 ("", "damaged".into())
             }
-            None => ("", "made by another version of gcnc".into()),
+            None => ("", "made by a newer gcnc".into()),
         };
         rows.extend(lists.then(|| format!("{key}\t{}\t{target}\t{contents}\n", bytes.len())));
     }

@@ -1,0 +1,12 @@
+#version 460
+layout(triangles) in;
+layout(triangle_strip, max_vertices = 3) out;
+layout(location = 0) in vec4 given[];
+layout(location = 0) out vec4 tint;
+void main() {
+    for (int i = 0; i < 3; i++) {
+        gl_Position = gl_in[i].gl_Position;
+        tint = 3 * given[i];
+        EmitVertex();
+    }
+}
