@@ -18,6 +18,7 @@ pub use stages::{Compiled, Failure, add_pixel_stage, compile, compile_glue};
 
 /// The conventions by which code is loaded and started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Abi {
     /// A PAL pipeline, for a graphics driver.
     #[default]
