@@ -75,11 +75,15 @@ impl VectorPipeline {
         }
     }
 
-    /// Learns that at most `count` are unfinished. That says which only back to the latest transcendental.
+    /// Learns that at most `count` are unfinished. All but transcendentals finish in order, so that tells of the earlier
+    /// ones unless a transcendental is among the latest `count`. The finished stay in the queue to keep the others' ages.
     fn wait(&mut self, count: usize) {
-        let in_order = self.unfinished.iter().position(|earlier| earlier.transcendental);
-        match in_order {
-            Some(end) if count > 0 => drop(self.unfinished.drain(count.min(end)..end)),
+        match self.unfinished.iter().position(|earlier| earlier.transcendental) {
+            Some(latest) if count > latest => {}
+            Some(_) if count > 0 => {
+                let finished = self.unfinished.iter_mut().skip(count).filter(|earlier| !earlier.transcendental);
+                finished.for_each(|earlier| (earlier.reads, earlier.writes) = (Registers::NONE, Registers::NONE));
+            }
             _ => self.unfinished.truncate(count),
         }
     }

@@ -103,6 +103,14 @@ fn a_parameter_load_waits_for_earlier_users_of_its_register() {
         "vector instruction is still",
     );
     bench.needs(
+        "v_mov_b32 v3, v2; v_rcp_f32 v4, 0; v_mov_b32 v5, 0; lds_param_load v2, attr0.x wait_vdst:<1/2>",
+        "vector instruction is still",
+    );
+    bench.needs(
+        "v_rcp_f32 v4, v2; v_mov_b32 v3, v2; v_mov_b32 v5, 0; lds_param_load v2, attr0.x wait_vdst:<0/1>",
+        "vector instruction is still",
+    );
+    bench.needs(
         "ds_store_b32 v1, v2; <s_waitcnt_depctr 0xffe3>; lds_param_load v2, attr0.x",
         "memory instruction is still",
     );

@@ -85,7 +85,8 @@ fn job(files: &[PathBuf], recipe: Recipe) -> Result<Job, String> {
     }
 }
 
-/// The worker's answer to `real`, then an attempt, a style and files with tabs between them: the bytes of all buffers.
+/// The worker's answer to `real`, then an attempt, a style and files with tabs between them: the bytes of all buffers,
+/// or none if lavapipe refuses the pipeline.
 pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
     let mut words = request.split('\t');
     let mut number = || words.next().and_then(|word| word.parse::<u64>().ok()).ok_or("the request lacks a number");
@@ -94,7 +95,11 @@ pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
         style: [Style::Usual, Style::Exact, Style::Nudged, Style::Captured][number()? as usize % 4],
     };
     let Job { work, mut buffers, .. } = job(&words.map(PathBuf::from).collect::<Vec<_>>(), recipe)?;
-    lavapipe.run(&work, &mut buffers).map(|()| buffers.concat()).map_err(|error| error.to_string())
+    match lavapipe.run(&work, &mut buffers) {
+        Ok(()) => Ok(buffers.concat()),
+        Err(crate::lavapipe::Error::Vulkan(_)) => Ok(Vec::new()),
+        Err(error) => Err(error.to_string()),
+    }
 }
 
 fn optimised(file: &Path) -> io::Result<PathBuf> {
@@ -161,7 +166,7 @@ impl Run {
         let mut rest = &bytes[..];
         let buffers: Option<_> =
             job.buffers.iter().map(|buffer| rest.split_off(..buffer.len()).map(<[u8]>::to_vec)).collect();
-        Ok(buffers.map(|buffers| Reference { job, buffers }).ok_or_else(|| "lavapipe crashes".into()))
+        Ok(buffers.map(|buffers| Reference { job, buffers }).ok_or_else(|| "lavapipe refuses it or crashes".into()))
     }
 
     fn pipeline(&mut self, files: &[PathBuf], variant: &Variant, inject: u32) -> io::Result<(Outcome, String)> {

@@ -45,23 +45,28 @@ fn parameter_wait(program: &Program, at: usize) -> u8 {
     let register = Vgprs::of(program.insts[at].defs[0]);
     let block = program.bounds.partition_point(|&start| start as usize <= at) - 1;
     let first = (program.bounds[block] as usize).max(at.saturating_sub(LOOK_BACK));
-    let (mut between, mut in_order) = (0, true);
+    let (mut between, mut in_order, mut wait) = (0, true, NO_VECTOR_WAIT);
     for earlier in (first..at).rev().filter(|&earlier| !program.is_partner(earlier)) {
         let (inst, unit) = (&program.insts[earlier], Unit::of(&program.insts[earlier]));
         if unit == Unit::Vector {
-            // Transcendentals overtake the others, so that a count says nothing.
-            in_order &= !inst.opcode.is(Traits::TRANSCENDENTAL);
-            let uses = Uses::at(program, earlier);
-            if ((uses.vgprs_read | uses.vgprs_written) & register).any() {
-                return if in_order { between } else { 0 };
+            // Transcendentals finish out of order: a count says nothing of them, nor of what came before one.
+            let is_transcendental = inst.opcode.is(Traits::TRANSCENDENTAL);
+            in_order &= !is_transcendental;
+            if wait == NO_VECTOR_WAIT || is_transcendental {
+                let uses = Uses::at(program, earlier);
+                match ((uses.vgprs_read | uses.vgprs_written) & register).any() {
+                    true if in_order => wait = between,
+                    true => return 0,
+                    false => {}
+                }
             }
             between += 1;
         }
         if between == NO_VECTOR_WAIT || drains_vector_alu(unit) || unit == Unit::Parameter && inst.mods.mask == 0 {
-            return NO_VECTOR_WAIT;
+            return wait;
         }
     }
-    if (block, first) == (0, 0) { NO_VECTOR_WAIT } else { 0 }
+    if (block, first) == (0, 0) { wait } else { 0 }
 }
 
 impl Recent {
