@@ -61,6 +61,7 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
         StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
         Image | ImageWrite if !is_typed_image(function, value) => Some("does not have the operands of its action"),
+        Descriptor if inst.ty != descriptor_type(inst.imm.into()) => Some("does not have the type of its kind"),
         LoadPush if !(8..=128).contains(&inst.ty.bits()) => Some("has a type that push constants cannot have"),
         FCmp if inst.imm > attr::relation::ANY => Some("has no such relation"),
         QuadPermute if inst.imm > 0xff => Some("has no such lanes"),
@@ -68,6 +69,10 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
         Builtin if inst.imm >> 32 > 3 => Some("has no such component"),
         _ => None,
     }
+}
+
+fn descriptor_type(descriptor: Descriptor) -> Type {
+    Type::tuple(if descriptor.kind == DescriptorKind::Image { 8 } else { 4 })
 }
 
 /// An image operation has its descriptor, then any sampler or data, and then dwords.

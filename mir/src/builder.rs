@@ -125,9 +125,26 @@ impl Builder {
                 return folded;
             }
         } else if !(op == Op::Load && Access::from(imm).invariant || op == Op::Image && Image::from(imm).repeats()) {
-            return self.function.push(op, ty, args, imm, self.place);
+            return match op {
+                Op::QuadPermute | Op::Derivative => self.number_in_block(Inst::new(op, ty, args, imm, self.place)),
+                _ => self.function.push(op, ty, args, imm, self.place),
+            };
         }
         self.number(op, ty, args, imm)
+    }
+
+    /// Numbers what reads the quad's other lanes. Only within a block are those surely the same lanes.
+    fn number_in_block(&mut self, inst: Inst) -> Value {
+        let (function, block) = (&self.function, self.current());
+        let key = |inst: &Inst| (inst.op, inst.imm, inst.few_args());
+        let hash = || Numbering::hash(&inst, inst.few_args().unwrap_or([Value::new(0); 3]));
+        let entry = self.numbering.entry(None, hash, |value| key(&function[value]) == key(&inst));
+        if let Some((value, _)) = entry.get().filter(|&(_, home)| home == block) {
+            return value;
+        }
+        let value = self.function.push_inst(inst);
+        entry.set(value, block);
+        value
     }
 
     #[inline]

@@ -175,7 +175,7 @@ operations! {
         LanesBelow "lanesbelow" "w=d" Pure None "How many bits of a uniform 64-bit mask stand for lower lanes.";
         FirstLanes "firstlanes" "b=w" Pure Number
             "Whether the lane's index is below a count of at most 64, which is the byte at bit `imm` of a uniform dword.";
-        Shuffle "shuffle" "w=wi" Reads None "A dword, from the lane that any index names.";
+        Shuffle "shuffle" "w=wi" Reads Number "A dword, from the lane that any index names. An `imm` of 1 promises that it is among the same 32.";
         Reduce "reduce" "l=l" Reads Reduce "A reduction or scan of the active lanes. See [`crate::attr::Reduce`].";
         QuadPermute "quadpermute" "w=w" Reads Number "A dword from within the quad; `imm` has two bits per lane.";
 

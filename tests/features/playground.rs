@@ -89,6 +89,7 @@ fn printed_mir_compiles_to_the_same_file_as_its_shaders() {
         ("store %buffer, 4, %lane", "storeoutput %lane", "line 14: `storeoutput` must be in"),
         ("store %buffer, 8, %sum", "storeoutput %sum {location=60}", "no such location"),
         ("store %buffer, 8, %sum", "imagewrite %buffer, %sum {action=Store}", "operands of its action"),
+        ("descriptor.128 0 {", "descriptor.128 0 {kind=Image ", "the type of its kind"),
     ];
     for (old, new, message) in faults {
         folder.write("bad.mir", MIR.replace(old, new));

@@ -3,6 +3,7 @@
 #extension GL_EXT_shader_explicit_arithmetic_types : enable
 #extension GL_KHR_shader_subgroup_quad : enable
 #extension GL_KHR_shader_subgroup_arithmetic : enable
+#extension GL_KHR_shader_subgroup_shuffle : enable
 #extension GL_EXT_demote_to_helper_invocation : enable
 #ifdef GL_COMPUTE_SHADER
 layout(local_size_x = 128) in;

@@ -4,12 +4,23 @@ use gcnc_mir::attr::{Combine, Dim, Image, ImageAction};
 use gcnc_mir::{Op as Mir, Type, Value};
 use gcnc_pipeline::{Numeric, Stage};
 use smallvec::SmallVec;
-use spirv::{BuiltIn, ImageOperands, Op};
+use spirv::{BuiltIn, ImageFormat, ImageOperands, Op};
 
 use super::types::Shape;
 use super::{Inst, Result, Scalars, Translator};
 
 type Args = SmallVec<[Value; 16]>;
+
+/// How many of a texel's dwords an image of a declared format takes.
+fn stored_dwords(format: u32) -> usize {
+    use ImageFormat::*;
+    match ImageFormat::from_u32(format) {
+        Some(R32f | R16f | R16 | R8 | R16Snorm | R8Snorm | R32i | R16i | R8i | R32ui | R16ui | R8ui) => 1,
+        Some(Rg32f | Rg16f | Rg16 | Rg8 | Rg16Snorm | Rg8Snorm | Rg32i | Rg16i | Rg8i | Rg32ui | Rg16ui | Rg8ui) => 2,
+        Some(R11fG11fB10f) => 3,
+        _ => 4,
+    }
+}
 
 fn axes(image: &Image) -> usize {
     [1, 2, 3, 3, 1, 2][image.dim as usize]
@@ -178,7 +189,7 @@ impl Translator<'_> {
         )?;
         image.sparse = dense.is_some();
         if action == Store {
-            args.push(self.stored_texel(word(2), optional.signed)?);
+            args.push(self.stored_texel(word(2), ty, optional.signed)?);
         } else if action == Gather && !compare {
             image.channel = self.constant(word(2))? & 3;
         }
@@ -186,8 +197,8 @@ impl Translator<'_> {
         self.access(inst, (image, texel), args, &optional, out).map(|()| true)
     }
 
-    /// A texel as four dwords.
-    fn stored_texel(&mut self, id: u32, signed: Option<bool>) -> Result<Value> {
+    /// A texel as four dwords. Those that the image's format lacks are undefined, so that they take no registers.
+    fn stored_texel(&mut self, id: u32, image: u32, signed: Option<bool>) -> Result<Value> {
         let (info, channels) = self.typed(id)?;
         let (element, channels) = (info.element, Scalars::from_slice(channels));
         let Some((ty, numeric)) = element.filter(|element| element.0 != Type::BOOL) else {
@@ -202,6 +213,9 @@ impl Translator<'_> {
                 .collect(),
         };
         dwords.resize(4, self.b.u32(0));
+        if let Shape::Image(&[_, _, _, _, _, _, format, ..]) = self.type_info(image)?.shape {
+            dwords[stored_dwords(format)..].fill_with(|| self.b.undef(Type::B32));
+        }
         Ok(self.b.concat(&dwords))
     }
 

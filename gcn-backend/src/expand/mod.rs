@@ -13,7 +13,7 @@ use crate::Options;
 /// Builds the replacement of an instruction with these operands, or returns `None` if selection takes it as it is.
 pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], options: &Options) -> Option<Value> {
     match (inst.op, args) {
-        (Op::Shuffle, &[value, lane]) => Some(subgroup::shuffle(builder, value, lane, options)),
+        (Op::Shuffle, &[value, lane]) => subgroup::shuffle(builder, value, lane, options),
         (Op::Reduce, &[value]) => subgroup::reduce(builder, inst.imm.into(), value, options.wave),
         (Op::Derivative, &[value]) => Some(subgroup::derivative(builder, value, inst.imm)),
         (Op::FDiv, &[a, b]) => Some(float::divide(builder, a, b)),

@@ -1,7 +1,7 @@
 //! Shuffles, reductions and derivatives.
 //!
-//! Selection takes dwords, so other widths are split or widened. What it cannot take at all visits the active lanes one
-//! at a time in a uniform loop.
+//! Selection takes dwords, so other widths are split or widened. What it cannot take at all visits lanes one at a time in
+//! a uniform loop.
 
 use gcnc_isa::WaveSize;
 use gcnc_mir::attr::{Combine, EXACT, Reduce, Scan};
@@ -25,6 +25,22 @@ fn by_dword(builder: &mut Builder, value: Value, mut apply: impl FnMut(&mut Buil
     if ty == Type::BOOL { with(builder, Op::Ne, whole, 0) } else { builder.emit(Op::Trunc, ty, &[whole], 0) }
 }
 
+fn ballot(builder: &mut Builder, condition: Value) -> Value {
+    builder.emit(Op::Ballot, Type::B64, &[condition], 0)
+}
+
+fn lowest_lane(builder: &mut Builder, lanes: Value) -> Value {
+    let [low, high] = halves(builder, lanes).map(|half| builder.unary(Op::FindLsb, half));
+    let high = with(builder, Op::Or, high, 32);
+    builder.binary(Op::UMin, low, high)
+}
+
+fn is_empty(builder: &mut Builder, lanes: Value) -> Value {
+    let [low, high] = halves(builder, lanes);
+    let any = builder.binary(Op::Or, low, high);
+    with(builder, Op::Eq, any, 0)
+}
+
 /// Folds `step` over the active lanes, lowest first. It gets the result so far, the lane and the lane's value.
 fn fold_lanes(
     builder: &mut Builder,
@@ -34,35 +50,69 @@ fn fold_lanes(
 ) -> Value {
     let (result, left) = (builder.variable(builder.ty(initial)), builder.variable(Type::B64));
     let always = builder.constant(Type::BOOL, 1);
-    let active = builder.emit(Op::Ballot, Type::B64, &[always], 0);
+    let active = ballot(builder, always);
     builder.write(result, initial);
     builder.write(left, active);
     repeat_until(builder, |builder| {
         let (so_far, lanes) = (builder.read(result), builder.read(left));
-        let [low, high] = halves(builder, lanes).map(|half| builder.unary(Op::FindLsb, half));
-        let high = with(builder, Op::Or, high, 32);
-        let lane = builder.binary(Op::UMin, low, high);
+        let lane = lowest_lane(builder, lanes);
         let theirs = by_dword(builder, value, |builder, dword| builder.binary(Op::ReadLane, dword, lane));
         let next = step(builder, so_far, lane, theirs);
         let below = with(builder, Op::Sub, lanes, 1);
         let lanes = builder.binary(Op::And, lanes, below);
         builder.write(result, next);
         builder.write(left, lanes);
-        let [low, high] = halves(builder, lanes);
-        let any = builder.binary(Op::Or, low, high);
-        with(builder, Op::Eq, any, 0)
+        is_empty(builder, lanes)
     });
     builder.read(result)
 }
 
-pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value, options: &Options) -> Value {
+/// Whether an index differs from the lane's own in its low five bits alone.
+fn stays_in_half(builder: &Builder, index: Value) -> bool {
+    let function = builder.function();
+    let is_small = |value: Value| {
+        let mask = function.defined_by(value, Op::And).map_or(value, |operands| operands[1]);
+        function.constant(mask).is_some_and(|bits| bits < 32)
+    };
+    let flips = |own: Value, bits: Value| function[own].op == Op::LaneId && is_small(bits);
+    matches!(function.defined_by(index, Op::Xor), Some(&[a, b]) if flips(a, b) || flips(b, a))
+}
+
+/// A dword from another lane. Where the hardware permutes each half of a wave by itself, a loop serves the lanes that
+/// want one of the other half, in a round for each such source.
+pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value, options: &Options) -> Option<Value> {
     if has_shuffle(options) {
-        return by_dword(builder, value, |builder, dword| builder.binary(Op::Shuffle, dword, wanted));
+        return None;
     }
-    fold_lanes(builder, value, value, |builder, so_far, lane, theirs| {
-        let hit = builder.binary(Op::Eq, lane, wanted);
-        builder.select(hit, theirs, so_far)
-    })
+    let near = builder.emit(Op::Shuffle, Type::B32, &[value, wanted], 1);
+    if stays_in_half(builder, wanted) {
+        return Some(near);
+    }
+    let own = builder.emit(Op::LaneId, Type::B32, &[], 0);
+    let distance = builder.binary(Op::Xor, own, wanted);
+    let half = with(builder, Op::And, distance, 32);
+    let is_far = with(builder, Op::Ne, half, 0);
+    let (result, left, far) = (builder.variable(Type::B32), builder.variable(Type::B64), ballot(builder, is_far));
+    builder.write(result, near);
+    builder.write(left, far);
+    let (serve, done, is_done) = (builder.label(), builder.label(), is_empty(builder, far));
+    builder.branch(is_done, done, serve);
+    if builder.start(serve) {
+        repeat_until(builder, |builder| {
+            let (so_far, lanes) = (builder.read(result), builder.read(left));
+            let asker = lowest_lane(builder, lanes);
+            let source = builder.binary(Op::ReadLane, wanted, asker);
+            let (theirs, hit) = (builder.binary(Op::ReadLane, value, source), builder.binary(Op::Eq, wanted, source));
+            let (next, served) = (builder.select(hit, theirs, so_far), ballot(builder, hit));
+            let others = builder.unary(Op::Not, served);
+            let lanes = builder.binary(Op::And, lanes, others);
+            builder.write(result, next);
+            builder.write(left, lanes);
+            is_empty(builder, lanes)
+        });
+    }
+    builder.start(done);
+    Some(builder.read(result))
 }
 
 /// A reduction's operation, and the 64-bit value that changes nothing under it.
@@ -107,6 +157,9 @@ fn reduce_narrow(builder: &mut Builder, reduce: Reduce, value: Value) -> Value {
 
 pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSize) -> Option<Value> {
     let ty = builder.ty(value);
+    if reduce.scan == Scan::Whole && reduce.cluster == 1 {
+        return Some(value);
+    }
     if ty != Type::B64 {
         return (ty != Type::B32).then(|| reduce_narrow(builder, reduce, value));
     }

@@ -72,8 +72,12 @@ fn sink(function: &mut Function) {
                     && function[**arg].op != Op::VectorArg
                     && uses[arg.index()].is_none_or(|its| its.last < target)
             };
-            // Work that a branch skips is worth a register more, over the short way into it.
             let (here, there) = (cfg.block_of(value), cfg.block_of(target));
+            // In its own block, an operation can take a permutation over.
+            if here != there && function.args(value).iter().any(|&arg| function[arg].op == Op::QuadPermute) {
+                return None;
+            }
+            // Work that a branch skips is worth a register more, over the short way into it.
             let skipped = there.index() == here.index() + 1 && function[there].preds.len() == 1;
             let freed = usize::from(function[value].ty != Type::BOOL) + usize::from(skipped);
             (function.args(value).iter().filter(longer).count() <= freed || function.weight(value) == 0)

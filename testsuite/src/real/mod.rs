@@ -12,7 +12,7 @@ use std::{fs, io};
 use gcnc_runner::driver::Contents;
 use spirv::{Capability, Op};
 
-use crate::lavapipe::{Lavapipe, Worker};
+use crate::lavapipe::{Error, Lavapipe, Worker};
 use crate::random::{Random, digest};
 use crate::reflect::{instructions, reflect};
 use crate::variant::Variant;
@@ -97,7 +97,7 @@ pub fn answer(lavapipe: &Lavapipe, request: &str) -> Result<Vec<u8>, String> {
     let Job { work, mut buffers, .. } = job(&words.map(PathBuf::from).collect::<Vec<_>>(), recipe)?;
     match lavapipe.run(&work, &mut buffers) {
         Ok(()) => Ok(buffers.concat()),
-        Err(crate::lavapipe::Error::Vulkan(_)) => Ok(Vec::new()),
+        Err(Error::Vulkan(_) | Error::Unsupported(_)) => Ok(Vec::new()),
         Err(error) => Err(error.to_string()),
     }
 }

@@ -44,6 +44,20 @@ fn opcode(combine: Combine, space: Space, ty: Type, target: &Target) -> Option<O
     [opcode, renamed].into_iter().find(|&opcode| target.has(opcode))
 }
 
+/// The form of an atomic in workgroup memory that returns nothing. Other atomics have a flag for that.
+#[rustfmt::skip]
+fn without_result(opcode: Opcode) -> Opcode {
+    match opcode {
+        DsAddRtnU32 => DsAddU32, DsSubRtnU32 => DsSubU32, DsAddRtnU64 => DsAddU64, DsSubRtnU64 => DsSubU64,
+        DsMinRtnU32 => DsMinU32, DsMaxRtnU32 => DsMaxU32, DsMinRtnU64 => DsMinU64, DsMaxRtnU64 => DsMaxU64,
+        DsMinRtnI32 => DsMinI32, DsMaxRtnI32 => DsMaxI32, DsMinRtnI64 => DsMinI64, DsMaxRtnI64 => DsMaxI64,
+        DsMinRtnF32 => DsMinF32, DsMaxRtnF32 => DsMaxF32, DsMinRtnF64 => DsMinF64, DsMaxRtnF64 => DsMaxF64,
+        DsAndRtnB32 => DsAndB32, DsOrRtnB32 => DsOrB32, DsXorRtnB32 => DsXorB32, DsAddRtnF32 => DsAddF32,
+        DsAndRtnB64 => DsAndB64, DsOrRtnB64 => DsOrB64, DsXorRtnB64 => DsXorB64,
+        other => other,
+    }
+}
+
 /// Whether selection takes a float atomic.
 pub fn has_float_atomic(combine: Combine, space: Space, ty: Type, target: &Target) -> bool {
     opcode(combine, space, ty, target).is_some()
@@ -63,17 +77,21 @@ impl Selector<'_> {
             (access.combine, self.address(access.space, &args[..1 + usize::from(access.space == Space::Buffer)]))
         };
         let (data, dwords) = (&args[1 + usize::from(address.space == Space::Buffer)..], inst.ty.dwords());
-        let tuple = self.program.fresh(Bank::Vector, data.len() * dwords);
-        for (index, &part) in data.iter().enumerate() {
-            self.copy(tuple.slice(index * dwords, dwords), self.bits(part));
-        }
         let (target, returns) = (self.target, self.is_used(value));
-        let transfer = Transfer {
-            opcode: opcode(combine, address.space, inst.ty, target)?,
-            address,
-            alias: Alias::Coherent,
-            target,
+        let opcode = opcode(combine, address.space, inst.ty, target)?;
+        let opcode = if returns { opcode } else { without_result(opcode) };
+        let keeps_data = !returns && (address.space != Space::Workgroup || opcode.defs().is_empty());
+        let tuple = match *data {
+            [only] if keeps_data => self.vector(only).regs()?,
+            _ => {
+                let tuple = self.program.fresh(Bank::Vector, data.len() * dwords);
+                for (index, &part) in data.iter().enumerate() {
+                    self.copy(tuple.slice(index * dwords, dwords), self.bits(part));
+                }
+                tuple
+            }
         };
+        let transfer = Transfer { opcode, address, alias: Alias::Coherent, target };
         self.without_helpers(|selector| transfer.atomic(&mut selector.program, tuple, dwords, returns));
         Some(tuple.slice(0, dwords).into())
     }

@@ -32,12 +32,13 @@ impl Selector<'_> {
         let (data, result) = match inst.ty.dwords() {
             0 if opcode.is(Traits::ATOMIC) => (self.data(args[1]), Arg::Off),
             0 => (self.stored_channels(args[1], &mut mimg), Arg::Off),
+            _ if !self.is_used(value) => (self.data(args[1]), Arg::Off),
             dwords => {
                 let data = self.copy_to(Bank::Vector, self.function[args[1]].ty.dwords(), self.bits(args[1]));
                 (data.into(), data.slice(0, dwords).into())
             }
         };
-        let written = if result != Arg::Off && self.is_used(value) { data } else { Arg::Off };
+        let written = if result != Arg::Off { data } else { Arg::Off };
         self.without_helpers(|selector| {
             selector.emit_image(opcode, mimg, [written, data, descriptor, Arg::Off], &addresses)
         });

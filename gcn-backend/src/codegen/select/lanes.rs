@@ -14,7 +14,7 @@ use crate::codegen::ir::{Alias, Arg, Bank, Kind};
 /// What a hand-over's immediate adds for a VGPR.
 const FIRST_VGPR: u64 = 256;
 
-/// Whether selection takes `Shuffle`, for which lanes must reach across the whole wave.
+/// Whether selection takes any `Shuffle`, for which lanes must reach across the whole wave.
 pub fn has_shuffle(options: &Options) -> bool {
     options.wave == WaveSize::Wave32 || options.target.supports(Features::WAVE_WIDE_PERMUTE)
 }
@@ -95,7 +95,9 @@ impl Selector<'_> {
                 };
                 self.salu(VReadlaneB32, &[self.bits(args[0]), lane])
             }
-            Op::Shuffle => self.shuffle(self.bits(args[0]), args[1])?,
+            Op::Shuffle if inst.imm == 1 || has_shuffle(&self.config.options) => {
+                self.shuffle(self.bits(args[0]), args[1])
+            }
             Op::QuadPermute => {
                 let source = self.vector(args[0]);
                 self.permute(source, inst.imm as u8)
@@ -135,12 +137,11 @@ impl Selector<'_> {
         result
     }
 
-    fn shuffle(&mut self, source: Arg, lane: Value) -> Option<Arg> {
-        has_shuffle(&self.config.options).then_some(())?;
+    fn shuffle(&mut self, source: Arg, lane: Value) -> Arg {
         let lane = self.operand(lane).dword(0);
         let (address, result) = (self.valu(VLshlrevB32, &[Arg::Const(2), lane]), self.fresh_vector(1));
         self.emit(DsBpermuteB32, &[result], &[address, source]).alias = Alias::Constant;
-        Some(result)
+        result
     }
 
     fn lanes_below(&mut self, mask: Arg) -> Arg {
