@@ -6,7 +6,8 @@ use gcnc_linker::{DebugReader, Frame, ReadError};
 
 use crate::Error;
 
-/// The code of each entry point, in LLVM's syntax. A word that is no known instruction shows as `.long`.
+/// The code of each entry point, in LLVM's syntax. A word that is no known instruction shows as `.long`,
+/// and constants after the code as `.int`.
 ///
 /// If the file has debug information, comments give the source line of each run of instructions.
 pub fn disassemble(elf: &[u8]) -> Result<String, Error> {
@@ -30,6 +31,9 @@ fn list(elf: &[u8], reader: &DebugReader) -> Result<String, ReadError> {
                 None => format!(".long {:#010x}", symbol.code[at]),
             };
             _ = writeln!(text, "\t{line:<64} ; {:04x}", 4 * at);
+        }
+        for row in symbol.data.chunks(4) {
+            _ = writeln!(text, "\t.int {}", Vec::from_iter(row.iter().map(|word| format!("{word:#010x}"))).join(", "));
         }
     }
     Ok(text)

@@ -55,9 +55,11 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
     use Op::*;
     let inst = &function[value];
     match inst.op {
-        Symbol | ScalarArg | VectorArg | CodeBase | KeepLanes | FirstLanes | Interp | InterpFlat | Export | Counter
-        | OrderedAdd | SendMessage | Mimg | MimgWrite | RingStore | HandOver | FormatLoad | VertexLoad
-        | FormatStore | FormatAtomic => Some("comes from lowering, and a compile takes MIR from before it"),
+        Symbol | ScalarArg | VectorArg | CodeBase | DataAddress | KeepLanes | FirstLanes | Interp | InterpFlat
+        | Export | Counter | OrderedAdd | SendMessage | Mimg | MimgWrite | RingStore | HandOver | FormatLoad
+        | VertexLoad | FormatStore | FormatAtomic => {
+            Some("comes from lowering, and a compile takes MIR from before it")
+        }
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
         StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
         Image | ImageWrite if !is_typed_image(function, value) => Some("does not have the operands of its action"),

@@ -185,7 +185,7 @@ fn hardware_shader(
     traces: &mut Vec<codegen::Trace>,
     observer: &mut dyn Observer,
 ) -> Result<HardwareShader, Error> {
-    let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, wave, .. } = lowered;
+    let Lowered { module, stages, inputs, lds_bytes, user_data, spilled, launch, wave, data, .. } = lowered;
     let resized = (wave != context.options.wave).then(|| Options { wave, ..context.options.clone() });
     let (options, stage) =
         (resized.as_ref().unwrap_or(context.options), stages.last().copied().unwrap_or(Stage::Vertex));
@@ -207,6 +207,7 @@ fn hardware_shader(
             .map(|&(byte, symbol)| Relocation { word: byte / 4, symbol })
             .collect(),
         code: generated.code.words,
+        data,
         float_mode: float_mode(&stages, shaders)?,
         formats: own.flat_map(|shader| &shader.interface.formats).cloned().collect(),
         print_entry: print_buffer

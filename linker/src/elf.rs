@@ -2,6 +2,8 @@
 
 use gcnc_isa::{Generation, Target};
 
+use crate::HardwareShader;
+
 pub const EM_AMDGPU: u16 = 224;
 pub const NT_AMDGPU_METADATA: u32 = 32;
 /// An entry point's address is given to the hardware without its low byte.
@@ -65,6 +67,14 @@ pub struct Symbol<'a> {
     pub size: usize,
 }
 
+impl<'a> Symbol<'a> {
+    /// The symbol of the data that follows this entry point's code, if there is any.
+    pub fn data(self, name: &'a str, shader: &HardwareShader) -> Option<Symbol<'a>> {
+        let (value, size) = (self.value + self.size, 4 * shader.data.len());
+        (size > 0).then_some(Symbol { name, kind: STT_OBJECT, value, size, ..self })
+    }
+}
+
 pub const STT_OBJECT: u8 = 1;
 pub const STT_FUNC: u8 = 2;
 pub const STT_SECTION: u8 = 3;
@@ -111,12 +121,12 @@ impl File {
         placed
     }
 
-    /// Adds `.text` with these functions, and tells `found` the offset of each within it.
-    pub fn text<'a>(
+    /// Adds `.text` with the code and data of these shaders, and tells `found` the offset of each within it.
+    pub fn text(
         &mut self,
         target: &Target,
         alignment: usize,
-        functions: impl IntoIterator<Item = &'a [u32]>,
+        shaders: &[HardwareShader],
         mut found: impl FnMut(usize),
     ) -> Placed {
         const S_NOP: u32 = 0xbf80_0000;
@@ -136,10 +146,11 @@ impl File {
                 let places = bytes[at..].as_chunks_mut().0.iter_mut();
                 places.enumerate().for_each(|(index, place)| *place = word(index).to_le_bytes());
             };
-            for code in functions {
+            for HardwareShader { code, data, .. } in shaders {
                 append(bytes, bytes.len().wrapping_neg() % ENTRY_ALIGNMENT / 4, &|_| filler);
                 found(bytes.len() - start);
                 append(bytes, code.len(), &|index| code[index]);
+                append(bytes, data.len(), &|index| data[index]);
             }
             append(bytes, (bytes.len().wrapping_neg() % line + prefetched * line) / 4, &|_| filler);
         })

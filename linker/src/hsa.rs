@@ -66,13 +66,17 @@ pub struct Kernel<'a> {
 pub fn write(target: &Target, kernel: Kernel, relocatable: bool) -> Vec<u8> {
     let (features, suffix) = features(target);
     let descriptor_name = format!("{}.kd", kernel.name);
-    let mut file = File::new(if relocatable { 0 } else { 5 }, 4 * kernel.shader.code.len() + 3 * PAGE);
+    let mut file = File::new(if relocatable { 0 } else { 5 }, kernel.shader.bytes() + 3 * PAGE);
     let metadata = metadata(&format!("amdgcn-amd-amdhsa--{}{suffix}", target.name), target, kernel, &descriptor_name);
     let note = file.notes(flags::LOADED, &[("AMDGPU", elf::NT_AMDGPU_METADATA, metadata.bytes())]);
     let section = Section { name: ".rodata", flags: flags::LOADED, alignment: DESCRIPTOR_BYTES, ..Section::default() };
     let descriptor = file.section(section, |bytes| describe(bytes, target, kernel));
-    let text =
-        file.text(target, if relocatable { elf::ENTRY_ALIGNMENT } else { PAGE }, [&kernel.shader.code[..]], drop);
+    let text = file.text(
+        target,
+        if relocatable { elf::ENTRY_ALIGNMENT } else { PAGE },
+        std::slice::from_ref(kernel.shader),
+        drop,
+    );
 
     let symbol = |name, kind, section: Placed, size| {
         let value = if relocatable { 0 } else { section.offset };
@@ -91,7 +95,9 @@ pub fn write(target: &Target, kernel: Kernel, relocatable: bool) -> Vec<u8> {
     let base = if relocatable { debug::Base::Relocated(text) } else { debug::Base::Known(text.offset) };
     let pending = debug::write(&mut file, base, [debug::Function { shader: kernel.shader, offset: 0 }]);
     let kernel_symbol = 1 + pending.symbols().len() as u32;
-    let [table, _] = file.symbols(false, &pending.symbols().chain(symbols).collect::<Vec<_>>());
+    let data_name = format!("{}.data", kernel.name);
+    let data = symbols[0].data(&data_name, kernel.shader);
+    let [table, _] = file.symbols(false, &pending.symbols().chain(symbols).chain(data).collect::<Vec<_>>());
     pending.write(&mut file, table);
     if relocatable {
         let entry = (ENTRY_OFFSET as u64, kernel_symbol, R_AMDGPU_REL64, ENTRY_OFFSET as i64);

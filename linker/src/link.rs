@@ -143,6 +143,7 @@ impl Part {
     }
 }
 
+/// Fills in every symbol but the size of the epilog, which [`join`] does.
 fn relocate(shader: &mut HardwareShader, part: &Part, layout: &Layout, request: Request) -> Result<(), LinkError> {
     // By set: the entry with its table's address.
     let (state, mut tables) = (request.state, [None; Layout::SETS as usize]);
@@ -163,6 +164,10 @@ fn relocate(shader: &mut HardwareShader, part: &Part, layout: &Layout, request: 
             Symbol::SamplePattern => state.multisample.pattern,
             Symbol::PerPixel => u32::from(!state.multisample.sample_shading).wrapping_neg(),
             Symbol::Multiview => u32::from(state.multiview).wrapping_neg(),
+            Symbol::EpilogBytes => {
+                shader.relocations.push(relocation);
+                0
+            }
         };
         let word = shader.code.get_mut(relocation.word as usize).ok_or_else(damaged)?;
         *word = word.wrapping_add(value);
@@ -254,6 +259,10 @@ fn join(shader: &mut HardwareShader, glue: &Glue, code: &GlueCode) {
     let Glue::Fetch(fetch, _) = glue else {
         shader.lines.iter_mut().for_each(|lines| lines.rows.push((shader.code.len() as u32, None)));
         shader.code.extend_from_slice(&code.code);
+        for relocation in std::mem::take(&mut shader.relocations) {
+            let distance = &mut shader.code[relocation.word as usize];
+            *distance = distance.wrapping_add(4 * code.code.len() as u32);
+        }
         if let Launch::Pixel(launch) = &mut shader.launch {
             launch.exports = code.exports;
         }

@@ -1,5 +1,7 @@
 //! Finds the functions of a code object.
 
+use std::collections::HashMap;
+
 use gcnc_isa::{Target, WaveSize};
 use object::read::elf::{ElfFile64, FileHeader, SectionHeader};
 use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SymbolKind};
@@ -17,6 +19,8 @@ pub struct Symbol {
     pub address: u64,
     /// Its machine code.
     pub code: Vec<u32>,
+    /// The constants after that.
+    pub data: Vec<u32>,
     /// The GPU that it is for.
     pub target: &'static Target,
     /// The wave size that the metadata gives it.
@@ -71,12 +75,19 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Symbol>, ReadError> {
     let metadata = note(&file, "AMDGPU", NT_AMDGPU_METADATA)
         .and_then(|mut contents| rmpv::decode::read_value_ref_with_max_depth(&mut contents, 64).ok())
         .ok_or(ReadError::Damaged("metadata note"))?;
+    let objects = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Data);
+    let objects: HashMap<_, _> =
+        objects.filter_map(|symbol| Some(((symbol.section_index()?.0, symbol.address()), symbol.size()))).collect();
     let functions = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).map(|symbol| {
         let (name, section) = (symbol.name().ok()?, file.section_by_index(symbol.section_index()?).ok()?);
-        let code = section.data_range(symbol.address(), symbol.size()).ok()??;
-        let code = code.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
+        let words = |address, size| {
+            let bytes = section.data_range(address, size).ok()??;
+            Some(bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect())
+        };
+        let (code, end) = (words(symbol.address(), symbol.size())?, symbol.address().checked_add(symbol.size())?);
+        let data = objects.get(&(section.index().0, end)).map_or(Some(Vec::new()), |&size| words(end, size))?;
         let wave = if wave_size(&metadata, name) == Some(32) { WaveSize::Wave32 } else { WaveSize::Wave64 };
-        Some(Symbol { name: name.into(), address: symbol.address(), code, target, wave })
+        Some(Symbol { name: name.into(), address: symbol.address(), code, data, target, wave })
     });
     functions.collect::<Option<_>>().ok_or(ReadError::Damaged("symbol table"))
 }

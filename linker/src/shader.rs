@@ -14,7 +14,10 @@ pub struct HardwareShader {
     /// The machine code.
     #[serde(with = "crate::compact::words")]
     pub code: Vec<u32>,
-    /// What the linker has yet to add to it.
+    /// The constants that must follow it directly.
+    #[serde(with = "crate::compact::words")]
+    pub data: Vec<u32>,
+    /// What the linker has yet to add to the code.
     pub relocations: Vec<Relocation>,
     /// Where it comes from, if debug information was asked for.
     pub lines: Option<Box<LineTable>>,
@@ -50,6 +53,11 @@ pub struct HardwareShader {
 }
 
 impl HardwareShader {
+    /// The bytes of its code and data.
+    pub(crate) fn bytes(&self) -> usize {
+        4 * (self.code.len() + self.data.len())
+    }
+
     /// Its SGPRs with those that the hardware takes from the same file: VCC, and on gfx9 two more pairs.
     pub(crate) fn sgpr_count(&self, generation: Generation) -> u32 {
         self.sgprs + if generation == Generation::Gfx9 { 6 } else { 2 }
@@ -85,14 +93,14 @@ pub enum Launch {
 }
 
 impl Launch {
-    /// The stage's key in PAL metadata, and its entry point's symbol.
-    pub fn names(&self) -> [&'static str; 2] {
+    /// The stage's key in PAL metadata, and the symbols of its entry point and its data.
+    pub fn names(&self) -> [&'static str; 3] {
         match self {
-            Launch::Compute(_) => [".cs", "_amdgpu_cs_main"],
-            Launch::Hull(_) => [".hs", "_amdgpu_hs_main"],
-            Launch::Geometry(_) => [".gs", "_amdgpu_gs_main"],
-            Launch::Vertex(_) => [".vs", "_amdgpu_vs_main"],
-            Launch::Pixel(_) => [".ps", "_amdgpu_ps_main"],
+            Launch::Compute(_) => [".cs", "_amdgpu_cs_main", "gcnc.cs.data"],
+            Launch::Hull(_) => [".hs", "_amdgpu_hs_main", "gcnc.hs.data"],
+            Launch::Geometry(_) => [".gs", "_amdgpu_gs_main", "gcnc.gs.data"],
+            Launch::Vertex(_) => [".vs", "_amdgpu_vs_main", "gcnc.vs.data"],
+            Launch::Pixel(_) => [".ps", "_amdgpu_ps_main", "gcnc.ps.data"],
         }
     }
 

@@ -21,6 +21,7 @@ mod passes;
 mod rewrite;
 mod rules;
 mod shorthand;
+mod tables;
 mod text;
 mod tuning;
 mod variables;

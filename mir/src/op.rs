@@ -182,6 +182,7 @@ operations! {
         ScalarArg "scalararg" "*=" Pure Number "What the hardware loads into SGPR `imm` and, if wider, the next ones.";
         VectorArg "vectorarg" "w=" Pure Number "What the hardware loads into VGPR `imm`.";
         CodeBase "codebase" "d=" Pure None "The address whose high half is that of the shader's code, and whose low half is zero.";
+        DataAddress "dataaddress" "d=" Pure None "The low 48 bits of the address of the constants after the shader's code.";
         Demote "demote" "v=b+" Writes None
             "Turns the active lanes into helpers, or those for which its operand holds. A kill also jumps to the end.";
         IsHelper "ishelper" "b=" Reads None "Whether the lane is a helper by now.";

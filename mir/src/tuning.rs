@@ -27,7 +27,7 @@ macro_rules! techniques {
 techniques! {
     Algebra "algebra" "Applies algebraic rules while building.";
     Unroll "unroll" "Unrolls loops.";
-    Promote "promote" "Keeps private arrays in registers.";
+    Promote "promote" "Keeps private arrays in registers, and large constant ones in the code object.";
     Forward "forward" "Replaces loads by earlier loads and stores.";
     DeadStores "dead-stores" "Removes stores that later ones overwrite.";
     ScalarLoads "scalar-loads" "Reads memory that nothing has written yet through the scalar cache.";

@@ -43,16 +43,19 @@ pub enum Symbol {
     PerPixel,
     /// Every bit with multiview, else none.
     Multiview,
+    /// The size of the epilog, which comes between a fragment shader's code and its constants.
+    EpilogBytes,
 }
 
 const PARTS: [DescriptorType; 3] = [DescriptorType::Buffer, DescriptorType::Image, DescriptorType::Sampler];
-const PLAIN: [(Symbol, &str); 6] = [
+const PLAIN: [(Symbol, &str); 7] = [
     (Symbol::PushConstants, "push_constants"),
     (Symbol::DeviceIndex, "device_index"),
     (Symbol::Samples, "samples"),
     (Symbol::SamplePattern, "sample_pattern"),
     (Symbol::PerPixel, "per_pixel"),
     (Symbol::Multiview, "multiview"),
+    (Symbol::EpilogBytes, "epilog_bytes"),
 ];
 
 impl Symbol {

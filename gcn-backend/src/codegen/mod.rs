@@ -28,6 +28,9 @@ use liveness::Liveness;
 pub use select::{has_float_atomic, has_shuffle};
 pub use trace::{LiveRange, Trace, TracedBlock};
 
+/// The symbol that marks an `s_getpc_b64`. The next symbol is the distance from there to the shader's data.
+const PROGRAM_COUNTER: u64 = u64::MAX;
+
 /// How the hardware starts a shader's waves.
 pub struct Config {
     /// The target, wave size and register limits.
@@ -129,11 +132,11 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         scalar_loads_see_stores: program.scalar_loads_see_stores,
         tags: options.debug_info,
     };
-    let code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
+    let mut code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
     end_step("finish", observer)?;
     let uses_spares = code.has_long_branches || scratch_bytes > 0;
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
-    let relocations = code.literals.iter().map(|&(offset, index)| (offset, program.symbols[index as usize])).collect();
+    let relocations = relocate(&mut code, &program.symbols, config.falls_through);
     Ok(Generated {
         trace: options.debug_info.then(|| trace::trace(function, &program, place, &code, options)),
         code,
@@ -143,6 +146,24 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         by_regalloc2: placed.is_some(),
         relocations,
     })
+}
+
+/// Fills in the distances to the data after the code, and gives what is left for the linker.
+fn relocate(code: &mut Code, symbols: &[u64], has_epilog: bool) -> Vec<(u32, u64)> {
+    let mut offsets = vec![0; symbols.len()];
+    code.literals.iter().for_each(|&(offset, index)| offsets[index as usize] = offset);
+    let mut left = Vec::with_capacity(code.literals.len());
+    for &(offset, index) in &code.literals {
+        let (symbol, before) = (symbols[index as usize], (index as usize).wrapping_sub(1));
+        let is_distance = symbols.get(before) == Some(&PROGRAM_COUNTER);
+        if is_distance {
+            code.words[offset as usize / 4] = 4 * code.words.len() as u32 - (offsets[before] + 4);
+        }
+        if symbol != PROGRAM_COUNTER && (has_epilog || !is_distance) {
+            left.push((offset, symbol));
+        }
+    }
+    left
 }
 
 fn end_step(step: &'static str, observer: &mut dyn Observer) -> Result<(), Error> {

@@ -61,11 +61,9 @@ pub fn assemble(program: &Program, target: &Target, tags: bool) -> Result<Code, 
                 });
                 code.push(&control(inst.opcode, 0), target)?;
             } else if !is_fence(inst) {
-                code.push(inst, target)?;
-                if let Some(value) = symbol(inst) {
-                    let last = code.words.len() - 1;
-                    code.words[last] = if inst.opcode == Opcode::SMovB32 { 0 } else { code.words[last] };
-                    code.literals.push((4 * last as u32, value));
+                match symbol(inst) {
+                    Some(value) => code.push_with_symbol(inst, value, target)?,
+                    None => code.push(inst, target)?,
                 }
             }
         }
@@ -85,7 +83,7 @@ pub fn assemble(program: &Program, target: &Target, tags: bool) -> Result<Code, 
 #[inline]
 fn symbol(inst: &Inst) -> Option<u32> {
     match inst.sources {
-        [Operand::Literal(value), ..] if inst.opcode == Opcode::SMovB32 => Some(value),
+        [Operand::Literal(value), ..] if matches!(inst.opcode, Opcode::SMovB32 | Opcode::SGetpcB64) => Some(value),
         [_, _, Operand::Literal(value), _] if inst.opcode.format() == Format::Smem => Some(value),
         _ => None,
     }
@@ -96,6 +94,18 @@ impl Code {
     fn push(&mut self, inst: &Inst, target: &Target) -> Result<(), EncodeError> {
         self.instructions += 1;
         encode(inst, target, &mut self.words)
+    }
+
+    fn push_with_symbol(&mut self, inst: &Inst, symbol: u32, target: &Target) -> Result<(), EncodeError> {
+        let mut plain = *inst;
+        match inst.opcode {
+            Opcode::SMovB32 => plain.sources[0] = Operand::Literal(0),
+            Opcode::SGetpcB64 => plain.sources[0] = Operand::Off,
+            _ => {}
+        }
+        self.push(&plain, target)?;
+        self.literals.push((4 * (self.words.len() as u32 - 1), symbol));
+        Ok(())
     }
 }
 

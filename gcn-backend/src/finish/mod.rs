@@ -65,8 +65,8 @@ pub struct Code {
     pub instructions: usize,
     /// Whether a branch needed [`spare_sgprs`].
     pub has_long_branches: bool,
-    /// For each [`gcnc_isa::Operand::Literal`] that `s_mov_b32` moves or that a scalar load has as a third operand, the
-    /// byte offset of the word that a relocation adds to, and its value, which is not in that word.
+    /// For each [`gcnc_isa::Operand::Literal`] that `s_mov_b32` moves or that a scalar load or `s_getpc_b64` has to spare,
+    /// the byte offset of the word that a relocation adds to, and its value, which is not in that word.
     pub literals: Vec<(u32, u32)>,
     /// For each instruction: its first word, or that of the waits before it, and its [`Inst::tag`].
     pub tags: Vec<(u32, u32)>,

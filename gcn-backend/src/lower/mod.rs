@@ -25,6 +25,7 @@ mod mesh;
 mod primitive;
 mod query;
 mod resources;
+mod tables;
 mod task;
 mod tessellation;
 mod usage;
@@ -36,7 +37,7 @@ mod ycbcr;
 use gcnc_isa::{Generation, WaveSize};
 use gcnc_linker::{Fetch, Launch, Leaves, Opening, Seam};
 use gcnc_mir::attr::{Access, Export, Image, ImageAction, Space, Varying};
-use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Type, Value, rewrite};
+use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Technique, Type, Value, rewrite};
 use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
@@ -50,6 +51,7 @@ pub use glue::{lower as glue, settle_fetch};
 pub use mesh::lower as mesh;
 pub use primitive::lower as primitive;
 use resources::Resources;
+use tables::{Data, Tables};
 pub use task::lower as task;
 pub use tessellation::{Patches, lower as hull};
 pub use usage::{Usage, exact, reach, writes_memory};
@@ -104,6 +106,8 @@ pub struct Lowered {
     pub user_data: Vec<UserData>,
     pub spilled: std::ops::Range<u32>,
     pub launch: Launch,
+    /// The constants that follow its code.
+    pub data: Vec<u32>,
     /// What it wants of a prolog.
     pub fetch: Option<Fetch>,
     /// What it leaves to an epilog.
@@ -174,6 +178,7 @@ struct Unit<'a> {
     context: Context<'a>,
     resources: Resources,
     objects: Vec<Object>,
+    data: Data,
     fetch: Option<Fetch>,
     stages: Vec<Stage>,
 }
@@ -194,7 +199,7 @@ impl<'a> Unit<'a> {
         let largest = shaders.iter().map(|shader| shader.module.entry()).max_by_key(|function| function.value_count());
         let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
         let resources = Resources::new(context, shaders, first_sgpr, own)?;
-        Ok(Unit { b, context, resources, objects: Vec::new(), stages: Vec::new(), fetch: None })
+        Ok(Unit { b, context, resources, objects: Vec::new(), data: Data::default(), stages: Vec::new(), fetch: None })
     }
 
     /// Whether a prolog will fetch its vertices.
@@ -213,8 +218,12 @@ impl<'a> Unit<'a> {
         let (old, stage) = (shader.module.entry(), shader.interface.stage);
         let end = self.objects.iter().map(|object| object.start + object.bytes).max().unwrap_or(0);
         let shift = (end.next_multiple_of(8), self.objects.len() as u32);
-        self.objects
-            .extend(shader.module.objects.iter().map(|&object| Object { start: object.start + shift.0, ..object }));
+        let promotes = self.context.options.tuning.has(Technique::Promote);
+        let tables = if promotes { Tables::find(shader.module, &mut self.data) } else { Tables::default() };
+        self.objects.extend(shader.module.objects.iter().enumerate().map(|(index, &object)| match tables.get(index) {
+            Some(_) => Object { start: 0, bytes: 0, ..object },
+            None => Object { start: object.start + shift.0, ..object },
+        }));
         if self.stages.last() != Some(&stage) {
             self.stages.push(stage);
         }
@@ -263,6 +272,8 @@ impl<'a> Unit<'a> {
                 | Op::EndPrimitive
                 | Op::Payload
                 | Op::Barrier => hooks.operation(cx, inst, args, &mut outputs)?,
+                Op::Load if let Some(table) = tables.of(inst) => Some(table.load(cx, inst.ty, args[0])),
+                Op::Store if tables.of(inst).is_some() => Some(args[0]),
                 Op::Load | Op::Store | Op::Atomic | Op::BufferSize | Op::Image | Op::ImageWrite => {
                     waterfalls.access(cx, value, inst, args)?
                 }
@@ -296,6 +307,7 @@ impl<'a> Unit<'a> {
             user_data,
             spilled,
             launch,
+            data: self.data.words,
             fetch,
             export: None,
         }

@@ -429,7 +429,7 @@ impl Lowering<'_> {
     }
 
     /// The descriptor of so many bytes at an address: 32-bit floats in the order XYZW, checked by offset.
-    fn raw_buffer(&mut self, address: Value, bytes: u32) -> Value {
+    pub(super) fn raw_buffer(&mut self, address: Value, bytes: u32) -> Value {
         let last = match self.context.generation() {
             Generation::Gfx9 => 0x0002_7fac,
             generation if generation < Generation::Gfx11 => 0x3101_6fac,

@@ -26,29 +26,34 @@ pub fn write(target: &Target, shaders: &[HardwareShader]) -> Vec<u8> {
     finish(target, file)
 }
 
-/// A file with the code and the metadata, its `.text`, and the entry points' symbols.
+/// A file with the code and the metadata, its `.text`, and the symbols of the entry points and then of any data.
 pub(crate) fn begin<'a>(
     target: &Target,
     shaders: &[HardwareShader],
     own_note: Option<(&str, u32, &[u8])>,
 ) -> (File, Placed, SmallVec<[Symbol<'a>; 4]>) {
-    let mut file = File::new(0, shaders.iter().map(|shader| 4 * shader.code.len() + 1024).sum());
+    let mut file = File::new(0, shaders.iter().map(|shader| shader.bytes() + 1024).sum());
     let mut starts: SmallVec<[usize; 4]> = SmallVec::new();
-    let functions = shaders.iter().map(|shader| &shader.code[..]);
-    let text = file.text(target, elf::ENTRY_ALIGNMENT, functions, |start| starts.push(start));
+    let text = file.text(target, elf::ENTRY_ALIGNMENT, shaders, |start| starts.push(start));
     let symbol = |(shader, value): (&HardwareShader, usize)| {
         let (name, size) = (shader.launch.names()[1], 4 * shader.code.len());
         Symbol { name, kind: elf::STT_FUNC, section: text.index, value, size, ..Symbol::default() }
     };
-    let symbols: SmallVec<[Symbol; 4]> = shaders.iter().zip(starts).map(symbol).collect();
-    let hash = |symbol: &Symbol| xxh3_128(&file.bytes[text.offset + symbol.value..][..symbol.size]);
-    let metadata = metadata(target.generation, shaders, &symbols.iter().map(hash).collect::<SmallVec<[u128; 4]>>());
+    let mut symbols: SmallVec<[Symbol; 4]> = shaders.iter().zip(starts).map(symbol).collect();
+    let hash = |(shader, symbol): (&HardwareShader, &Symbol)| {
+        xxh3_128(&file.bytes[text.offset + symbol.value..][..shader.bytes()])
+    };
+    let hashes: SmallVec<[u128; 4]> = shaders.iter().zip(&symbols).map(hash).collect();
+    let metadata = metadata(target.generation, shaders, &hashes);
     let notes: SmallVec<[_; 2]> =
         [("AMDGPU", elf::NT_AMDGPU_METADATA, metadata.bytes())].into_iter().chain(own_note).collect();
     file.notes(0, &notes);
     let functions =
         shaders.iter().zip(&symbols).map(|(shader, symbol)| debug::Function { shader, offset: symbol.value });
     debug::write(&mut file, debug::Base::Known(0), functions);
+    for (index, shader) in shaders.iter().enumerate() {
+        symbols.extend(symbols[index].data(shader.launch.names()[2], shader));
+    }
     (file, text, symbols)
 }
 

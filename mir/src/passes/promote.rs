@@ -9,6 +9,8 @@ use crate::{Builder, Function, Module, Object, Op, Tuning, Type, Value, Variable
 
 /// A dynamic index costs a select per slot, so a larger variable stays in scratch memory.
 const MOST_INDEXED_SLOTS: u32 = 64;
+/// A larger table of constants is left for lowering, which reads it from the code object.
+const MOST_CONSTANT_SLOTS: u32 = 16;
 /// Each costs a select for every slot.
 const MOST_INDEXED_ACCESSES: usize = 1 << 12;
 const MOST_BYTES: u32 = 1 << 14;
@@ -54,11 +56,13 @@ fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
         entry.indexed |= at.base.is_some();
         indexed += usize::from(at.base.is_some());
     }
-    for entry in &mut promoted {
+    let tables = std::cell::LazyCell::new(|| module.constant_tables());
+    for (index, entry) in promoted.iter_mut().enumerate() {
         entry.take_if(|entry| {
             let slots = entry.object.bytes.div_ceil(entry.size.max(1));
             !entry.align.is_multiple_of(entry.size.max(1))
                 || entry.indexed && (slots > MOST_INDEXED_SLOTS || indexed > MOST_INDEXED_ACCESSES)
+                || entry.indexed && slots > MOST_CONSTANT_SLOTS && tables.get(index).is_some_and(Option::is_some)
         });
     }
     promoted

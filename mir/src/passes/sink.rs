@@ -26,7 +26,7 @@ fn find_scalars(function: &Function) -> Vec<bool> {
     let mut scalar = vec![false; function.value_count()];
     for value in function.values() {
         scalar[value.index()] = match function[value].op {
-            Op::Const | Op::Undef | Op::ScalarArg | Op::Symbol | Op::CodeBase => true,
+            Op::Const | Op::Undef | Op::ScalarArg | Op::Symbol | Op::CodeBase | Op::DataAddress => true,
             Op::Load | Op::Extract | Op::Concat | Op::Add | Op::Shl | Op::Mul | Op::ZExt | Op::FNeg | Op::FAbs => {
                 function.is_movable(value) && function.args(value).iter().all(|arg| scalar[arg.index()])
             }

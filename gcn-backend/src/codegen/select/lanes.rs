@@ -3,13 +3,14 @@
 use gcnc_isa::Opcode::*;
 use gcnc_isa::{Dpp, Extension, Features, Flags, Generation, Operand, WaveSize};
 use gcnc_mir::{Block, Function, Op, Value};
+use gcnc_pipeline::Symbol;
 use smallvec::SmallVec;
 
 use super::Selector;
 use super::boolean::ALL_LANES;
 use crate::Options;
-use crate::codegen::Config;
 use crate::codegen::ir::{Alias, Arg, Bank, Kind};
+use crate::codegen::{Config, PROGRAM_COUNTER};
 
 /// What a hand-over's immediate adds for a VGPR.
 const FIRST_VGPR: u64 = 256;
@@ -74,6 +75,7 @@ impl Selector<'_> {
                 Some(first) => self.inputs[0].slice(first as usize, 2).into(),
                 None => self.code_base(),
             },
+            Op::DataAddress => self.data_address(),
             Op::KeepLanes => {
                 let mask = self.mask(args[0]);
                 self.put_in(Arg::Exec, args[0], mask);
@@ -113,6 +115,17 @@ impl Selector<'_> {
             high = self.salu(SSextI32I16, &[high]);
         }
         self.join(&[Arg::Const(0), high])
+    }
+
+    fn data_address(&mut self) -> Arg {
+        let [counter, distance] = [0, 1].map(|next| Arg::Symbol(self.program.symbols.len() as u32 + next));
+        self.program.symbols.extend([PROGRAM_COUNTER, Symbol::EpilogBytes.bits()]);
+        let [here, offset] = [2, 1].map(|dwords| Arg::from(self.program.fresh(Bank::Scalar, dwords)));
+        self.emit(SGetpcB64, &[here], &[counter]);
+        self.emit(SMovB32, &[offset], &[distance]);
+        let low = self.salu(SAddU32, &[here.dword(0), offset]);
+        let high = self.salu(SAddcU32, &[here.dword(1), Arg::Const(0)]);
+        self.join(&[low, high])
     }
 
     /// Whether a value is the condition of the branch to a merged stage's first shader, which EXEC already holds.
