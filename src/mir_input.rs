@@ -61,7 +61,9 @@ fn instruction_fault(function: &Function, value: Value, stores_count: bool) -> O
             Some("comes from lowering, and a compile takes MIR from before it")
         }
         LoadInput | StoreOutput if Varying::from(inst.imm).location >= location::COUNT => Some("has no such location"),
-        StoreOutput if !stores_count => Some("must be in the entry point's last block, or in that of an `emitvertex`"),
+        StoreOutput if !stores_count => {
+            Some("must be in the entry point's last block, or before an `emitvertex` in its own")
+        }
         Image | ImageWrite if !is_typed_image(function, value) => Some("does not have the operands of its action"),
         Descriptor if inst.ty != descriptor_type(inst.imm.into()) => Some("does not have the type of its kind"),
         LoadPush if !(8..=128).contains(&inst.ty.bits()) => Some("has a type that push constants cannot have"),
@@ -123,11 +125,11 @@ impl MirInput {
         for (function, block) in module.functions.iter().flat_map(|code| code.blocks().map(move |block| (code, block)))
         {
             let data = &function[block];
-            let stores_count = std::ptr::eq(function, module.entry()) && data.succs.is_empty()
-                || data.values().any(|value| function[value].op == Op::EmitVertex);
+            let is_last = std::ptr::eq(function, module.entry()) && data.succs.is_empty();
+            let last_emit = data.values().rfind(|&value| function[value].op == Op::EmitVertex);
             for value in data.values() {
                 let undeclared = || "has an index that is no constant, so an `interface` line must give the size";
-                let fault = instruction_fault(function, value, stores_count)
+                let fault = instruction_fault(function, value, is_last || Some(value) < last_emit)
                     .or_else(|| self.declare(function, value, &mut interface).is_none().then(undeclared));
                 if let (Some(fault), inst) = (fault, &function[value]) {
                     return Err(at_line(

@@ -87,6 +87,7 @@ fn printed_mir_compiles_to_the_same_file_as_its_shaders() {
         ("workgroup 64 1 1", "", "needs a line `workgroup X Y Z`"),
         ("loadpush.32 4", "loadpush.32 %lane", "line 8: `loadpush` has an index that is no constant"),
         ("store %buffer, 4, %lane", "storeoutput %lane", "line 14: `storeoutput` must be in"),
+        ("store %buffer, 4, %lane", "emitvertex\nstoreoutput %lane", "line 15: `storeoutput` must be in"),
         ("store %buffer, 8, %sum", "storeoutput %sum {location=60}", "no such location"),
         ("store %buffer, 8, %sum", "imagewrite %buffer, %sum {action=Store}", "operands of its action"),
         ("descriptor.128 0 {", "descriptor.128 0 {kind=Image ", "the type of its kind"),
