@@ -4,7 +4,8 @@
 
 use gcnc_pipeline::{Dwords, Layout, Location, Symbol, UserData, location};
 
-use crate::{Fetch, GlueCode, HardwareShader, Launch, Leaf, Leaves, Part, VertexSource};
+use crate::pal::USER_SGPRS;
+use crate::{Fetch, GeometryOutput, GlueCode, HardwareShader, Launch, Leaf, Leaves, Part, VertexSource};
 
 const MOST_VGPRS: u32 = 256;
 const MOST_SGPRS: u32 = 106;
@@ -74,7 +75,7 @@ impl HardwareShader {
             && self.sgprs <= MOST_SGPRS
             && self.lds_bytes <= 1 << 16
             && self.scratch_bytes < 1 << 31
-            && self.user_sgprs() <= MOST_INPUT_SGPRS
+            && self.user_sgprs() as usize <= USER_SGPRS
             && self.user_data.iter().all(|data| !matches!(*data, UserData::Entry(entry) if entry >= entries))
             && self.launch.is_sound()
     }
@@ -92,6 +93,13 @@ impl Launch {
                 launch.source != VertexSource::Ring
                     && counts(&[launch.vertices, launch.primitives])
                     && launch.amplification.is_none_or(|each| counts(&[each.invocations, each.vertices]))
+                    && launch.mesh.is_none_or(|mesh| {
+                        mesh.workgroup_size
+                            .iter()
+                            .chain([&mesh.threads])
+                            .all(|count| (1..=MOST_THREADS).contains(count))
+                    })
+                    && !matches!(launch.output, GeometryOutput::Ring { vertex_dwords } if !counts(&vertex_dwords))
             }
             Launch::Vertex(_) => true,
             Launch::Pixel(launch) => {

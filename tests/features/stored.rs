@@ -94,3 +94,25 @@ fn a_part_from_a_later_release_says_so() {
     sum.copy_from_slice(&xxhash_rust::xxh3::xxh3_64(encoded).to_le_bytes());
     assert_has(&Part::from_elf(&elf).unwrap_err().to_string(), "format 255, which needs a newer gcnc");
 }
+
+#[test]
+fn a_part_with_values_that_no_compile_gives_is_refused() {
+    use gcnc_linker::{GeometryOutput, HardwareShader, Launch, MeshLaunch};
+    let part = gcnc_linker::Part::from_elf(&std::fs::read(stored("gfx1200/vertex.elf")).unwrap()).unwrap();
+    let changes: [fn(&mut HardwareShader); 3] = [
+        |shader| shader.user_data = vec![gcnc::state::UserData::Entry(0); 33],
+        |shader| {
+            let Launch::Geometry(launch) = &mut shader.launch else { panic!("it is not NGG") };
+            launch.mesh = Some(MeshLaunch { workgroup_size: [1, 0, 1], threads: 1, primitives: 1 });
+        },
+        |shader| {
+            let Launch::Geometry(launch) = &mut shader.launch else { panic!("it is not NGG") };
+            launch.output = GeometryOutput::Ring { vertex_dwords: [u32::MAX; 4] };
+        },
+    ];
+    for change in changes {
+        let mut changed = part.clone();
+        change(&mut changed.shaders[0]);
+        assert!(gcnc_linker::Part::from_bytes(&changed.to_bytes()).is_none());
+    }
+}

@@ -15,6 +15,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::elf::{self, File, Identity, Placed, Symbol};
 use crate::message::Message;
 use crate::{GeometryOutput, HardwareShader, Launch, debug};
+pub(crate) use named::USER_SGPRS;
 pub(crate) use packed::compute_resources;
 
 const ELFOSABI_AMDGPU_PAL: u8 = 65;

@@ -6,7 +6,7 @@ use super::context::{self, Field, Sink, Value};
 use crate::message::Message;
 use crate::{HardwareShader, Launch};
 
-const USER_SGPRS: usize = 32;
+pub const USER_SGPRS: usize = 32;
 const NOT_MAPPED: u32 = u32::MAX;
 
 struct Named<'a>(&'a mut Message);
