@@ -29,16 +29,14 @@ impl Selector<'_> {
             self.emit_image(opcode, mimg, [result, Arg::Off, descriptor, sampler], &addresses);
             return Some(result.regs()?.slice(0, dwords).into());
         }
-        let (data, result) = match inst.ty.dwords() {
-            0 if opcode.is(Traits::ATOMIC) => (self.data(args[1]), Arg::Off),
-            0 => (self.stored_channels(args[1], &mut mimg), Arg::Off),
-            _ if !self.is_used(value) => (self.data(args[1]), Arg::Off),
-            dwords => {
+        let (data, written, result) = match inst.ty.dwords() {
+            0 if !opcode.is(Traits::ATOMIC) => (self.stored_channels(args[1], &mut mimg), Arg::Off, Arg::Off),
+            dwords @ 1.. if self.is_used(value) => {
                 let data = self.copy_to(Bank::Vector, self.function[args[1]].ty.dwords(), self.bits(args[1]));
-                (data.into(), data.slice(0, dwords).into())
+                (data.into(), data.into(), data.slice(0, dwords).into())
             }
+            _ => (self.data(args[1]), Arg::Off, Arg::Off),
         };
-        let written = if result != Arg::Off { data } else { Arg::Off };
         self.without_helpers(|selector| {
             selector.emit_image(opcode, mimg, [written, data, descriptor, Arg::Off], &addresses)
         });
