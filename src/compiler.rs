@@ -9,15 +9,19 @@ use crate::dump::{self, Way};
 use crate::error::guarded;
 use crate::linking::KnownGlue;
 use crate::parts::Plan;
+use crate::recycler::Spares;
 use crate::stored::{Stored, Whole};
 use crate::{Abi, Constants, Error, ErrorKind, Part, Pipeline, Request, State, whole};
 
-/// Compiles and links pipelines. Threads may share it. It keeps the prologs and epilogs that it has met, so reuse it.
+/// Compiles and links pipelines. Threads may share it.
+///
+/// It keeps the prologs and epilogs that it has met, and under [`Recycler`](crate::Recycler) memory too, so reuse it.
 #[derive(Debug, Default)]
 pub struct Compiler {
     cache: Option<Arc<Cache>>,
     dumps: Option<PathBuf>,
     pub(crate) glue: KnownGlue,
+    spares: Spares,
 }
 
 /// What one call has cost, and what went wrong on the way without harm.
@@ -68,7 +72,7 @@ impl Compiler {
 
     /// Compiles a pipeline whole, as [`crate::compile`] does. This gives the best code. HSA kernels are not cached.
     pub fn compile(&self, request: &Request) -> Result<Pipeline, Error> {
-        guarded(|| {
+        self.call(|| {
             let (Request { shaders, state, options, .. }, mut account) = (request, self.begin(request, Way::Whole));
             let key =
                 (self.cache.is_some() && options.abi == Abi::Pal).then(|| Key::of((shaders, state, options, "whole")));
@@ -89,7 +93,7 @@ impl Compiler {
     ///
     /// State that such parts cannot serve gives [`ErrorKind::Unserved`], and [`Compiler::compile`] will then do.
     pub fn compile_linked(&self, request: &Request) -> Result<Pipeline, Error> {
-        guarded(|| {
+        self.call(|| {
             let mut account = self.begin(request, Way::Linked);
             self.link_blind(request, &mut account).map(|pipeline| account.settle(pipeline))
         })
@@ -101,7 +105,7 @@ impl Compiler {
     /// request has them. The rest is left to the link. With the `other` half of the pipeline, the part drops the outputs
     /// that that does not read, or takes the constants that it writes.
     pub fn compile_part(&self, request: &Request, other: Option<&Part>) -> Result<Part, Error> {
-        guarded(|| {
+        self.call(|| {
             let mut account = self.begin(request, Way::Part(other));
             self.part(request, other, &mut account).map(|part| Part { warnings: account.warnings, ..part })
         })
@@ -111,10 +115,14 @@ impl Compiler {
     ///
     /// State that a part cannot serve gives [`ErrorKind::Unserved`].
     pub fn link(&self, parts: &[&Part], state: &State, constants: Constants) -> Result<Pipeline, Error> {
-        guarded(|| {
+        self.call(|| {
             let mut account = Account::default();
             self.join(parts, state, constants, &mut account).map(|pipeline| account.settle(pipeline))
         })
+    }
+
+    fn call<T>(&self, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.spares.lend(|| guarded(work))
     }
 
     fn begin(&self, request: &Request, way: Way) -> Account {

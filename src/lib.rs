@@ -28,6 +28,7 @@ mod mir_text;
 mod occupancy;
 mod parts;
 mod pipeline;
+mod recycler;
 mod request;
 #[cfg(feature = "run")]
 pub mod run;
@@ -52,6 +53,7 @@ pub use linking::Constants;
 pub use occupancy::{Limiter, Occupancy};
 pub use parts::Part;
 pub use pipeline::{Pipeline, Statistics};
+pub use recycler::Recycler;
 pub use request::Request;
 pub use shader::{Reflection, Shader};
 pub use source_map::{SourceMap, symbolize};

@@ -22,6 +22,9 @@ pub use sampler::*;
 pub use shader::*;
 pub use state::*;
 
+#[global_allocator]
+static ALLOCATOR: gcnc::Recycler = gcnc::Recycler;
+
 /// Changes when a program must be rebuilt.
 pub const GCNC_VERSION_MAJOR: u32 = 0;
 /// Changes when the API grows.

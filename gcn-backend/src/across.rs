@@ -88,7 +88,7 @@ pub fn inform((producer, from): (&Module, &Interface), (consumer, to): (&mut Mod
 /// A fact for each dword that is stored, at the locations on which both shaders agree.
 fn stored(function: &Function, from: &Interface, to: &Interface) -> Facts {
     let (mut facts, mut indexed) = (Facts::new(), Dwords::default());
-    for store in function.values() {
+    for (store, _) in function.ops().filter(|(_, op)| matches!(op, Op::StoreOutput | Op::StoreArrayed)) {
         let (imm, args) = (function[store].imm, || function.args(store));
         let (dword, value) = match function[store].op {
             Op::StoreOutput => ((Varying::from(imm).location, Varying::from(imm).component), args()[0]),

@@ -133,7 +133,7 @@ impl Kind {
 
     /// Whether it takes half a register.
     #[inline]
-    pub fn is_half(self) -> bool {
+    pub const fn is_half(self) -> bool {
         matches!(self, Kind::B16 | Kind::F16)
     }
 
@@ -208,6 +208,7 @@ pub(crate) struct Row {
     kinds: [Kind; 5],
     defs: u8,
     operands_end: u8,
+    has_halves: bool,
 }
 
 impl Row {
@@ -225,7 +226,11 @@ impl Row {
         rest.split_at_mut(sources.len()).0.copy_from_slice(sources);
         let (class, swapped) = (class_of(format, traits), swapped.first().copied());
         let (defs, operands_end) = (defs.len() as u8, (defs.len() + sources.len()) as u8);
-        Row { numbers, format, class, traits, needs, swapped, kinds, defs, operands_end }
+        let (mut has_halves, mut index) = (false, 0);
+        while index < operands_end as usize {
+            (has_halves, index) = (has_halves || kinds[index].is_half(), index + 1);
+        }
+        Row { numbers, format, class, traits, needs, swapped, kinds, defs, operands_end, has_halves }
     }
 }
 
@@ -343,6 +348,12 @@ impl Opcode {
     #[inline]
     fn row(self) -> &'static Row {
         &ROWS[self as usize]
+    }
+
+    /// Whether any of its results or operands has 16 bits.
+    #[inline]
+    pub(crate) fn has_halves(self) -> bool {
+        self.row().has_halves
     }
 
     fn key(self, generation: usize) -> (u8, u32) {

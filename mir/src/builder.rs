@@ -5,9 +5,13 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::attr::{Access, Image, ImageAction};
-use crate::numbering::Numbering;
+use crate::function::Head;
+use crate::numbering::Table;
 use crate::variables::Variables;
 use crate::{Block, BlockData, Effect, Function, Inst, Op, Type, Unroll, Value};
+
+/// The blocks that a builder has room for at first.
+const FEW_BLOCKS: usize = 12;
 
 /// A block that will be started later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +35,11 @@ pub struct Builder {
     pub(crate) open_loops: Vec<Block>,
     /// For each label, the blocks that go to it and which of their successors it is.
     labels: Vec<SmallVec<[(Block, u8); 2]>>,
-    numbering: Numbering,
+    pub(crate) table: Table,
+    /// The values that belong to the entry block, wherever they were made.
+    pub(crate) floating: Vec<Value>,
+    /// The first value of the current block.
+    pub(crate) block_start: Value,
     /// For a branch's condition: the latest block that only one of its edges reaches, and which.
     decided: FxHashMap<Value, (Block, bool)>,
     open: bool,
@@ -50,16 +58,23 @@ impl Default for Builder {
 impl Builder {
     /// A builder with room for so many instructions.
     pub fn with_capacity(insts: usize) -> Self {
-        let function =
-            Function { insts: Vec::with_capacity(insts), blocks: vec![BlockData::default()], ..Function::default() };
+        fn first<T>(item: T) -> Vec<T> {
+            let mut items = Vec::with_capacity(FEW_BLOCKS);
+            items.push(item);
+            items
+        }
+        let (blocks, operands) = (first(BlockData::default()), Vec::with_capacity(insts / 4));
+        let function = Function { insts: Vec::with_capacity(insts), operands, blocks, ..Function::default() };
         Builder {
             function,
             variables: Variables::default(),
-            dominator: vec![Block::new(0)],
-            dominates: vec![true],
+            dominator: first(Block::new(0)),
+            dominates: first(true),
             open_loops: Vec::new(),
-            labels: Vec::new(),
-            numbering: Numbering::with_capacity(insts),
+            labels: Vec::with_capacity(FEW_BLOCKS),
+            table: Table::with_capacity(insts),
+            floating: Vec::with_capacity(64),
+            block_start: Value::new(0),
             decided: FxHashMap::default(),
             open: true,
             place: 0,
@@ -108,85 +123,54 @@ impl Builder {
     }
 
     /// Emits an instruction, or returns a value that is known to equal it.
+    #[inline]
     pub fn emit(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
         debug_assert!(op.arity().is_none_or(|arity| arity == args.len()), "{op:?} with {} operands", args.len());
         debug_assert!(self.open || matches!(op, Op::Const | Op::Undef), "{op:?} outside a block");
-        let rank = |value: Value| (self.function[value].op == Op::Const, value);
-        let swapped;
-        let args = match op.effect() {
-            Effect::Commutes if rank(args[0]) > rank(args[1]) => {
-                swapped = [args[1], args[0], args[args.len() - 1]];
-                &swapped[..args.len()]
+        match *args {
+            [first, ..] if args.len() <= 3 => {
+                self.emit_few(Head::new(op, ty, args.len()), first, args[args.len() / 2], args[args.len() - 1], imm)
             }
-            _ => args,
-        };
-        if op.is_pure() {
-            if let Some(folded) = self.fold(op, ty, args, imm) {
-                return folded;
-            }
-        } else if !(op == Op::Load && Access::from(imm).invariant || op == Op::Image && Image::from(imm).repeats()) {
-            return match op {
-                Op::QuadPermute | Op::Derivative => self.number_in_block(Inst::new(op, ty, args, imm, self.place)),
-                _ => self.function.push(op, ty, args, imm, self.place),
-            };
+            _ => self.emit_other(op, ty, args, imm),
         }
-        self.number(op, ty, args, imm)
     }
 
-    /// Numbers what reads the quad's other lanes. Only within a block are those surely the same lanes.
-    fn number_in_block(&mut self, inst: Inst) -> Value {
-        let (function, block) = (&self.function, self.current());
-        let key = |inst: &Inst| (inst.op, inst.imm, inst.few_args());
-        let hash = || Numbering::hash(&inst, inst.few_args().unwrap_or([Value::new(0); 3]));
-        let entry = self.numbering.entry(None, hash, |value| key(&function[value]) == key(&inst));
-        if let Some((value, _)) = entry.get().filter(|&(_, home)| home == block) {
-            return value;
+    /// The same for one to three operands, the last of which is repeated. They are apart so that they stay in registers.
+    #[inline(never)]
+    pub(crate) fn emit_few(&mut self, head: Head, a: Value, b: Value, c: Value, imm: u64) -> Value {
+        let rank = |value: Value| u64::from(self.function[value].op == Op::Const) << 32 | u64::from(value.as_u32());
+        let swaps = head.op.effect() == Effect::Commutes && rank(a) > rank(b);
+        let [a, b, c] = if swaps { [b, a, if head.count == 2 { a } else { c }] } else { [a, b, c] };
+        if self.may_fold(head, a, b) {
+            return self.fold_or_number(head, a, b, c, imm);
         }
-        let value = self.function.push_inst(inst);
-        entry.set(value, block);
-        value
+        debug_assert!(self.fold(head.op, head.ty, &[a, b, c][..head.count.into()], imm).is_none());
+        self.number(head, [a, b, c], imm)
     }
 
-    #[inline]
-    fn number(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
-        let inst = Inst::new(op, ty, args, imm, self.place);
-        let Some(few) = inst.few_args() else { return self.number_wide(inst, args) };
-        let (function, block) = (&self.function, if floats(op) { Block::new(0) } else { self.current() });
-        let newest = (!args.is_empty()).then(|| few[0].max(few[1]).max(few[2]));
-        let entry = self.numbering.entry(
-            newest,
-            || Numbering::hash(&inst, few),
-            |value| {
-                let other = &function[value];
-                (other.op, other.ty, other.imm, other.arg_count, other.few_args())
-                    == (op, ty, imm, inst.arg_count, Some(few))
-            },
-        );
-        if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
-            return value;
+    #[inline(never)]
+    fn fold_or_number(&mut self, head: Head, a: Value, b: Value, c: Value, imm: u64) -> Value {
+        if !head.op.is_pure() && !repeats(head.op, imm) {
+            return self.function.push_inst(Inst::new(head, [a, b, c], imm, self.place));
         }
-        let value = self.function.push_inst(inst);
-        entry.set(value, block);
-        value
+        if head.op.is_pure()
+            && let Some(folded) = self.fold(head.op, head.ty, &[a, b, c][..head.count.clamp(1, 3).into()], imm)
+        {
+            return folded;
+        }
+        self.number(head, [a, b, c], imm)
     }
 
-    fn number_wide(&mut self, Inst { op, ty, imm, place, .. }: Inst, args: &[Value]) -> Value {
-        let digest = args.iter().fold(imm, |hash, arg| hash.rotate_left(13).wrapping_mul(31) ^ u64::from(arg.as_u32()));
-        let (function, block) = (&self.function, self.current());
-        let entry = self.numbering.entry(
-            None,
-            || Numbering::hash(&Inst::new(op, ty, &[], digest, 0), [args[0]; 3]),
-            |value| {
-                let other = &function[value];
-                (other.op, other.ty, other.imm) == (op, ty, imm) && function.args(value) == args
-            },
-        );
-        if let Some((value, _)) = entry.get().filter(|(_, home)| self.dominates[home.index()]) {
-            return value;
+    /// The same for no operands, or many.
+    pub(crate) fn emit_other(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Value {
+        if !op.is_pure() && !repeats(op, imm) {
+            return self.function.push(op, ty, args, imm, self.place);
         }
-        let value = self.function.push(op, ty, args, imm, place);
-        entry.set(value, block);
-        value
+        if args.is_empty() {
+            return self.number_leaf(op, ty, imm);
+        }
+        let folded = (op == Op::Concat).then(|| self.fold_concat(ty, args));
+        folded.flatten().unwrap_or_else(|| self.number_wide(op, ty, args, imm))
     }
 
     /// Sets [`Function::strict_floats`]. Do so before emitting any float arithmetic.
@@ -196,7 +180,7 @@ impl Builder {
 
     /// A constant, cut to the type's width.
     pub fn constant(&mut self, ty: Type, bits: u64) -> Value {
-        self.number(Op::Const, ty, &[], bits & ty.mask())
+        self.number_leaf(Op::Const, ty, bits & ty.mask())
     }
 
     /// A 32-bit integer constant.
@@ -211,7 +195,7 @@ impl Builder {
 
     /// An undefined value.
     pub fn undef(&mut self, ty: Type) -> Value {
-        self.number(Op::Undef, ty, &[], 0)
+        self.number_leaf(Op::Undef, ty, 0)
     }
 
     /// A new label.
@@ -287,6 +271,7 @@ impl Builder {
             self.decided.insert(condition, (block, slot == 0));
         }
         let start = self.function.insts.len() as u32;
+        self.block_start = Value::from_u32(start);
         let preds = edges.iter().map(|edge| edge.0).collect();
         self.function.blocks.push(BlockData { insts: start..start, preds, ..BlockData::default() });
         let shared = self.common_dominator(previous, dominator);
@@ -348,7 +333,7 @@ impl Builder {
             self.close(Op::Return, results, &[]);
         }
         self.complete_phis(usize::MAX);
-        crate::compact::compact(self.function, self.variables.phis)
+        crate::compact::compact(self.function, self.variables.phis, &self.floating)
     }
 }
 
@@ -356,6 +341,15 @@ impl Image {
     /// Whether the operation gives the same again, whatever the shader stores meanwhile.
     pub(crate) fn repeats(self) -> bool {
         self.action != ImageAction::Load || self.invariant
+    }
+}
+
+/// Whether an operation that is not pure still gives the same again.
+fn repeats(op: Op, imm: u64) -> bool {
+    match op {
+        Op::Load => Access::from(imm).invariant,
+        Op::Image => Image::from(imm).repeats(),
+        _ => matches!(op, Op::QuadPermute | Op::Derivative),
     }
 }
 

@@ -2,57 +2,54 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::builder::floats;
-use crate::{Block, BlockData, Effect, Function, Op, Value};
+use crate::arrange::{Arrangement, mark_live};
+use crate::{Block, BlockData, Function, Value};
 
 /// Trivial phis nest as loops do; any that survive this many sweeps are merely redundant.
 const TRIVIAL_PHI_SWEEPS: usize = 8;
 
-pub(crate) fn compact(mut function: Function, mut phis: Vec<(Block, Value)>) -> Function {
+/// `floating` are the values that belong at the start of the entry block.
+pub(crate) fn compact(mut function: Function, mut phis: Vec<(Block, Value)>, floating: &[Value]) -> Function {
     phis.sort_unstable();
     bypass_trivial_phis(&mut function, &phis);
-    let live = mark_live(&function);
-    // What floats to the entry, and the rest.
-    let (mut order, mut rest) = (Vec::with_capacity(live.len()), Vec::with_capacity(live.len()));
-    let mut phis = phis.into_iter().filter(|phi| live[phi.1.index()]).peekable();
+    let (mut waiting, mut kept) = (mark_live(&function), Arrangement::new(&function));
     let old = std::mem::take(&mut function.blocks);
+    let keep_early = |value: Value, waiting: &mut [bool], kept: &mut Arrangement| {
+        if std::mem::take(&mut waiting[value.index()]) {
+            kept.keep(value, &function[value]);
+        }
+    };
+    floating.iter().for_each(|&value| keep_early(value, &mut waiting, &mut kept));
     let (mut blocks, mut renamed) = (Vec::<BlockData>::with_capacity(old.len()), Vec::with_capacity(old.len()));
-    let (count, mut own) = (old.len(), 0..0);
+    let mut phis = phis.into_iter().peekable();
     for (index, data) in old.into_iter().enumerate() {
-        // Constants and phis may have been made while no block was open.
-        own = own.end..if index + 1 == count { live.len() } else { data.insts.end as usize };
-        let block = Block::new(index);
+        let own = data.insts.start as usize..data.insts.end as usize;
         match (blocks.last_mut(), &data.preds[..]) {
             (Some(last), &[pred]) if pred.index() + 1 == index && last.succs.len() == 1 => {
-                rest.pop();
+                kept.pop();
                 last.succs = data.succs;
             }
-            _ => blocks.push(data),
+            (last, _) => {
+                let start = last.map_or(0, |last| last.insts.end);
+                blocks.push(BlockData { insts: start..start, ..data })
+            }
         }
-        while let Some((_, phi)) = phis.next_if(|phi| phi.0 == block) {
-            rest.push(phi);
+        while let Some((_, phi)) = phis.next_if(|phi| phi.0.index() == index) {
+            keep_early(phi, &mut waiting, &mut kept);
         }
-        for ((index, inst), _) in
-            own.clone().zip(&function.insts[own.clone()]).zip(&live[own.clone()]).filter(|it| *it.1)
-        {
-            match inst.op {
-                Op::Phi => {}
-                op if floats(op) => order.push(Value::new(index)),
-                _ => rest.push(Value::new(index)),
+        for ((value, inst), &waits) in own.clone().zip(&function.insts[own.clone()]).zip(&waiting[own]) {
+            if waits {
+                kept.keep(Value::new(value), inst);
             }
         }
         renamed.push(Block::new(blocks.len() - 1));
-        blocks[renamed[index].index()].insts.end = rest.len() as u32;
+        blocks[renamed[index].index()].insts.end = kept.end();
     }
-    let mut start = 0;
-    for data in &mut blocks {
-        let end = data.insts.end + order.len() as u32;
-        data.insts = std::mem::replace(&mut start, end)..end;
+    for data in blocks.iter_mut() {
         data.preds.iter_mut().chain(&mut data.succs).for_each(|block| *block = renamed[block.index()]);
     }
-    order.append(&mut rest);
     function.blocks = blocks;
-    function.rearrange(&order);
+    kept.apply(&mut function);
     function
 }
 
@@ -89,29 +86,4 @@ fn resolve(alias: &mut [Value], mut value: Value) -> Value {
         value = alias[value.index()];
     }
     value
-}
-
-pub(crate) fn mark_live(function: &Function) -> Vec<bool> {
-    let mut live = vec![false; function.value_count()];
-    // One backward sweep sees nearly everything; only operands that come later need the list.
-    let mut work = Vec::new();
-    for (index, inst) in function.insts.iter().enumerate().rev() {
-        live[index] |= matches!(inst.op.effect(), Effect::Writes | Effect::Ends);
-        let user = Value::new(index);
-        match inst.few_args() {
-            _ if !live[index] || inst.arg_count == 0 => {}
-            Some(args) if args.iter().all(|&arg| arg < user) => args.iter().for_each(|arg| live[arg.index()] = true),
-            _ => {
-                work.push(user);
-                while let Some(value) = work.pop() {
-                    for &arg in function.args(value) {
-                        if !std::mem::replace(&mut live[arg.index()], true) && arg > user {
-                            work.push(arg);
-                        }
-                    }
-                }
-            }
-        }
-    }
-    live
 }

@@ -24,23 +24,26 @@ pub struct Divergence {
     block_of: Vec<Block>,
     /// For each block, the latch of the innermost divergent loop around it.
     divergent_latch: Vec<Option<Block>>,
+    has_loops: bool,
 }
 
 impl Divergence {
     /// Analyses a function.
     pub fn new(function: &Function) -> Self {
         let blocks = function.block_count();
+        let mut block_of = Vec::with_capacity(function.value_count());
+        function.blocks().for_each(|block| block_of.resize(function[block].terminator().index() + 1, block));
         let mut result = Divergence {
             divergent: vec![false; function.value_count()],
             awaited: vec![false; blocks],
             exits: vec![Vec::new(); blocks],
             next_awaited: vec![None; blocks],
-            block_of: function.blocks().flat_map(|block| function[block].values().map(move |_| block)).collect(),
+            block_of,
             divergent_latch: vec![None; blocks],
+            has_loops: function.has_loops(),
         };
-        let has_loops = function.blocks().any(|block| function.latch(block).is_some());
         let mut sweeps = 0;
-        while result.sweep(function, sweeps >= PRECISE_SWEEPS) && has_loops {
+        while result.sweep(function, sweeps >= PRECISE_SWEEPS) && result.has_loops {
             sweeps += 1;
         }
         result
@@ -150,6 +153,9 @@ impl Divergence {
                 function.args(value).iter().any(|&arg| self.is_divergent_in(arg, user))
             }
             Op::Load if Access::from(inst.imm).space == Space::Private => true,
+            _ if let Some(args) = inst.few_args().filter(|_| !self.has_loops) => {
+                args.into_iter().fold(false, |any, arg| any | self.is_divergent(arg))
+            }
             _ => function.args(value).iter().any(|&arg| self.is_divergent_in(arg, block)),
         }
     }

@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::compact::mark_live;
+use crate::arrange::{Arrangement, mark_live};
 use crate::{Function, Op, Type, Value};
 
 /// A function whose instructions can be changed, added and moved. Values keep their numbers until [`Editor::finish`].
@@ -17,12 +17,9 @@ pub(crate) struct Editor<'a> {
 
 impl<'a> Editor<'a> {
     pub fn new(function: &'a mut Function) -> Self {
-        Editor { anchors: function.values().collect(), function, changed: false, has_dead: false }
-    }
-
-    /// The unmoved instruction at which a value now is.
-    pub fn anchor(&self, value: Value) -> Value {
-        self.anchors[value.index()]
+        let mut anchors = Vec::with_capacity(function.value_count() + 32);
+        anchors.extend(function.values());
+        Editor { anchors, function, changed: false, has_dead: false }
     }
 
     /// Moves a value to just before an instruction that stays. Those that meet there keep the order of their numbers.
@@ -57,28 +54,30 @@ impl<'a> Editor<'a> {
         if !self.changed {
             return;
         }
-        let old = &*self.function;
-        let live = if self.has_dead { mark_live(old) } else { vec![true; old.value_count()] };
-        // For each anchor, a list of what goes before it.
-        let (mut first, mut next) = (vec![u32::MAX; old.value_count()], vec![u32::MAX; old.value_count()]);
-        for value in old.values().rev().filter(|&value| live[value.index()] && self.anchor(value) != value) {
-            next[value.index()] = std::mem::replace(&mut first[self.anchor(value).index()], value.as_u32());
+        let (function, anchors) = (self.function, &self.anchors[..]);
+        let mut waiting = if self.has_dead { mark_live(function) } else { vec![true; anchors.len()] };
+        // For each anchor, a list of what goes before it: its first entry, and each entry's next.
+        let mut lists = vec![[u32::MAX; 2]; anchors.len()];
+        for (index, anchor) in anchors.iter().enumerate().rev().filter(|(index, anchor)| anchor.index() != *index) {
+            if std::mem::take(&mut waiting[index]) {
+                lists[index][1] = std::mem::replace(&mut lists[anchor.index()][0], index as u32);
+            }
         }
-        let mut order = Vec::with_capacity(live.len());
-        for data in &mut self.function.blocks {
-            let start = order.len() as u32;
-            for anchor in data.values() {
-                let mut waiting = first[anchor.index()];
-                while waiting != u32::MAX {
-                    order.push(Value::from_u32(waiting));
-                    waiting = next[waiting as usize];
+        let mut kept = Arrangement::new(function);
+        for data in &mut function.blocks {
+            let (start, own) = (kept.end(), data.insts.start as usize..data.insts.end as usize);
+            let insts = own.clone().zip(&function.insts[own.clone()]);
+            for (((index, inst), &stays), &[mut next, _]) in insts.zip(&waiting[own.clone()]).zip(&lists[own]) {
+                while next != u32::MAX {
+                    kept.keep(Value::from_u32(next), &function.insts[next as usize]);
+                    next = lists[next as usize][1];
                 }
-                if live[anchor.index()] && self.anchors[anchor.index()] == anchor {
-                    order.push(anchor);
+                if stays {
+                    kept.keep(Value::new(index), inst);
                 }
             }
-            data.insts = start..order.len() as u32;
+            data.insts = start..kept.end();
         }
-        self.function.rearrange(&order);
+        kept.apply(function);
     }
 }

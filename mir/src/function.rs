@@ -86,39 +86,103 @@ impl Type {
 
 /// An instruction. [`Function::args`] gives its operands.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub struct Inst {
     /// The operation.
     pub op: Op,
+    /// How many operands it has, counting no further than one more than a few.
+    pub(crate) count: u8,
     /// The result's type.
     pub ty: Type,
+    /// A few operands, with the last repeated to fill the array. Of more, their range in the function's list.
+    args: [Value; FEW],
     /// The immediate, whose meaning the operation gives.
     pub imm: u64,
     /// The word offset of the SPIR-V instruction that it came from, or under debug information a key to its line.
     pub place: u32,
-    pub(crate) arg_count: u32,
-    /// Up to three operands, with the last repeated to fill the array. Of more, where they start in the function's list.
-    args: [Value; FEW],
+    /// While it is being built: an instruction that value numbering finds through it, or zero.
+    pub(crate) first_user: u32,
 }
 
 /// How many operands an instruction holds in itself.
 const FEW: usize = 3;
 
-impl Inst {
-    /// An instruction with the first, middle and last of some operands, which is all of a few.
+/// The start of an [`Inst`], which is passed, compared and stored as one word.
+#[derive(Clone, Copy)]
+#[repr(C, align(4))]
+pub(crate) struct Head {
+    pub op: Op,
+    pub count: u8,
+    pub ty: Type,
+}
+
+impl Head {
     #[inline]
-    pub(crate) fn new(op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Inst {
-        let few = args.last().map_or([Value(0); FEW], |&last| [args[0], args[args.len() / 2], last]);
-        Inst { op, ty, imm, place, arg_count: args.len() as u32, args: few }
+    pub fn new(op: Op, ty: Type, operands: usize) -> Head {
+        Head { op, count: operands.min(FEW + 1) as u8, ty }
     }
 
-    /// The operands, padded so that they can be handled without a loop, unless there are too many.
+    #[inline]
+    fn bits(self) -> u32 {
+        self.op as u32 | u32::from(self.count) << 8 | u32::from(self.ty.0) << 16
+    }
+}
+
+impl Inst {
+    #[inline]
+    pub(crate) fn new(Head { op, count, ty }: Head, args: [Value; FEW], imm: u64, place: u32) -> Inst {
+        Inst { op, count, ty, args, imm, place, first_user: 0 }
+    }
+
+    #[inline]
+    pub(crate) fn head(&self) -> Head {
+        Head { op: self.op, count: self.count, ty: self.ty }
+    }
+
+    #[inline]
+    pub(crate) fn starts_with(&self, head: Head, imm: u64) -> bool {
+        self.head().bits() == head.bits() && self.imm == imm
+    }
+
+    #[inline]
+    pub(crate) fn equals(&self, head: Head, [a, b, c]: [Value; FEW], imm: u64) -> bool {
+        self.args[0] == a && self.args[1] == b && self.starts_with(head, imm) && self.args[2] == c
+    }
+
+    /// The operands, padded so that they can be handled without a loop, unless there are none or too many.
     #[inline]
     pub(crate) fn few_args(&self) -> Option<[Value; FEW]> {
-        (self.arg_count as usize <= FEW).then_some(self.args)
+        (1..=FEW as u8).contains(&self.count).then_some(self.args)
     }
 
-    fn many_args(&self) -> Range<usize> {
-        self.args[0].index()..self.args[0].index() + self.arg_count as usize
+    #[inline]
+    pub(crate) fn set_few_args(&mut self, args: [Value; FEW]) {
+        self.args = args;
+    }
+
+    pub(crate) fn many_args(&self) -> Range<usize> {
+        self.args[0].index()..self.args[1].index()
+    }
+
+    pub(crate) fn set_many_args(&mut self, range: Range<usize>) {
+        self.args[..2].copy_from_slice(&[range.start, range.end].map(Value::new));
+    }
+}
+
+/// A set of operations.
+#[derive(Clone, Debug)]
+pub(crate) struct OpSet([bool; Op::ALL.len()]);
+
+impl Default for OpSet {
+    fn default() -> Self {
+        OpSet([false; Op::ALL.len()])
+    }
+}
+
+impl OpSet {
+    #[inline]
+    pub fn insert(&mut self, op: Op) {
+        self.0[op as usize] = true;
     }
 }
 
@@ -179,8 +243,8 @@ pub struct Function {
     /// Whether float controls ask for more than Vulkan's defaults. Then only exact rules apply, and no constant folds
     /// by rounding.
     pub strict_floats: bool,
-    /// A bit for each operation that it has.
-    pub(crate) ops: [u64; 4],
+    /// The operations that it has.
+    pub(crate) ops: OpSet,
 }
 
 impl Function {
@@ -199,6 +263,12 @@ impl Function {
         (0..self.insts.len()).map(Value::new)
     }
 
+    /// Every instruction with its operation, in program order. This is the quickest way to look for some.
+    #[inline]
+    pub fn ops(&self) -> impl Iterator<Item = (Value, Op)> {
+        self.insts.iter().enumerate().map(|(index, inst)| (Value(index as u32), inst.op))
+    }
+
     /// Every block, in program order.
     pub fn blocks(&self) -> impl DoubleEndedIterator<Item = Block> + use<> {
         (0..self.blocks.len()).map(Block::new)
@@ -208,13 +278,13 @@ impl Function {
     #[inline]
     pub fn args(&self, value: Value) -> &[Value] {
         let inst = &self[value];
-        inst.args.get(..inst.arg_count as usize).unwrap_or_else(|| &self.operands[inst.many_args()])
+        inst.args.get(..usize::from(inst.count)).unwrap_or_else(|| &self.operands[inst.many_args()])
     }
 
     /// Whether any instruction has the operation. This needs no scan.
     #[inline]
     pub fn has(&self, op: Op) -> bool {
-        self.ops[op as usize / 64] >> (op as usize % 64) & 1 != 0
+        self.ops.0[op as usize]
     }
 
     /// Whether it has a loop.
@@ -256,54 +326,40 @@ impl Function {
         self[latch].succs.first().copied().filter(|&succ| succ <= latch)
     }
 
-    /// Keeps these instructions, in this order. The blocks are left to the caller.
-    pub(crate) fn rearrange(&mut self, order: &[Value]) {
-        let mut renamed = vec![Value(0); self.insts.len()];
-        (0..).zip(order).for_each(|(index, value)| renamed[value.index()] = Value(index));
-        let (mut ops, mut operands) = ([0; 4], Vec::with_capacity(self.operands.len()));
-        let moved = |&value: &Value| {
-            let mut inst = self[value];
-            ops[inst.op as usize / 64] |= 1 << (inst.op as usize % 64);
-            if inst.few_args().is_none() {
-                let first = Value::new(operands.len());
-                operands.extend(self.operands[inst.many_args()].iter().map(|arg| renamed[arg.index()]));
-                inst.args[0] = first;
-            } else if inst.arg_count > 0 {
-                inst.args = inst.args.map(|arg| renamed[arg.index()]);
-            }
-            inst
-        };
-        self.insts = order.iter().map(moved).collect();
-        (self.operands, self.ops) = (operands, ops);
-    }
-
     /// Replaces every operand by its entry in a table.
     pub(crate) fn rename_operands(&mut self, names: &[Value]) {
-        let few = self.insts.iter_mut().filter(|inst| (1..=FEW as u32).contains(&inst.arg_count));
+        let few = self.insts.iter_mut().filter(|inst| inst.few_args().is_some());
         few.for_each(|inst| inst.args = inst.args.map(|arg| names[arg.index()]));
         self.operands.iter_mut().for_each(|arg| *arg = names[arg.index()]);
     }
 
     /// Makes a value another instruction of the same type.
     pub(crate) fn redefine(&mut self, value: Value, op: Op, args: &[Value], imm: u64) {
-        self.push(op, self[value].ty, args, imm, self[value].place);
-        self.insts.swap_remove(value.index());
+        let Inst { ty, place, first_user, .. } = self[value];
+        self.ops.insert(op);
+        self.insts[value.index()] = Inst { first_user, ..self.make(op, ty, args, imm, place) };
+    }
+
+    pub(crate) fn push(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Value {
+        let inst = self.make(op, ty, args, imm, place);
+        self.push_inst(inst)
     }
 
     #[inline]
-    pub(crate) fn push(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Value {
-        let mut inst = Inst::new(op, ty, args, imm, place);
+    fn make(&mut self, op: Op, ty: Type, args: &[Value], imm: u64, place: u32) -> Inst {
+        let few = args.last().map_or([Value(0); FEW], |&last| [args[0], args[args.len() / 2], last]);
+        let mut inst = Inst::new(Head::new(op, ty, args.len()), few, imm, place);
         if args.len() > FEW {
-            inst.args[0] = Value::new(self.operands.len());
             self.operands.extend_from_slice(args);
+            inst.set_many_args(self.operands.len() - args.len()..self.operands.len());
         }
-        self.push_inst(inst)
+        inst
     }
 
     /// Appends an instruction with few operands, or one whose operands are in the list.
     #[inline]
     pub(crate) fn push_inst(&mut self, inst: Inst) -> Value {
-        self.ops[inst.op as usize / 64] |= 1 << (inst.op as usize % 64);
+        self.ops.insert(inst.op);
         self.insts.push(inst);
         Value::new(self.insts.len() - 1)
     }

@@ -126,7 +126,8 @@ impl<'a> Copier<'a> {
         for (index, inst) in (first..).zip(&old.insts[first..last]) {
             let (value, few) = (Value::new(index), inst.few_args().map(|args| args.map(|arg| self.copy_of(arg))));
             let args = match &few {
-                Some(few) => &few[..inst.arg_count as usize],
+                Some(few) => &few[..inst.count.into()],
+                None if inst.count == 0 => &[],
                 None => {
                     many.clear();
                     many.extend(old.args(value).iter().map(|&arg| self.copy_of(arg)));
@@ -134,8 +135,11 @@ impl<'a> Copier<'a> {
                 }
             };
             self.builder.place = inst.place;
-            let replaced = replace(self, value, args)?;
-            self.copies[index] = replaced.unwrap_or_else(|| self.builder.emit(inst.op, inst.ty, args, inst.imm));
+            self.copies[index] = match (replace(self, value, args)?, few) {
+                (Some(replacement), _) => replacement,
+                (None, Some([a, b, c])) => self.builder.emit_few(inst.head(), a, b, c, inst.imm),
+                (None, None) => self.builder.emit_other(inst.op, inst.ty, args, inst.imm),
+            };
         }
         self.builder.place = old.insts[last].place;
         Ok(())

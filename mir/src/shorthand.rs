@@ -33,6 +33,10 @@ impl Builder {
 
     /// An operation whose second operand is a constant of the first one's type, or a shift's count.
     pub fn with(&mut self, op: Op, value: Value, bits: u64) -> Value {
+        // Most addresses are sums of constants.
+        if let (Op::Add, Some(known)) = (op, self.function.constant(value)) {
+            return if bits == 0 { value } else { self.constant(self.ty(value), known.wrapping_add(bits)) };
+        }
         let ty = if matches!(op, Op::Shl | Op::LShr | Op::AShr) { Type::B32 } else { self.ty(value) };
         let constant = self.constant(ty, bits);
         self.binary(op, value, constant)

@@ -67,6 +67,9 @@ impl Builder {
 
     /// A new variable.
     pub fn variable(&mut self, ty: Type) -> Variable {
+        if self.variables.writes.is_empty() {
+            self.variables.writes.reserve(64);
+        }
         self.variables.writes.push((ty, SmallVec::new()));
         Variable(self.variables.writes.len() as u32 - 1)
     }

@@ -33,6 +33,9 @@ use gcnc::{ErrorKind, Target};
 use machine::Machine;
 use terminal::warn;
 
+#[global_allocator]
+static ALLOCATOR: gcnc::Recycler = gcnc::Recycler;
+
 /// Compiles Vulkan SPIR-V and GLSL to AMD GPU code objects.
 #[derive(Parser)]
 #[command(name = "gcnc", version, after_help = examples::GCNC)]

@@ -10,6 +10,9 @@ pub fn recast(b: &mut Builder, values: &[Value], to: Type, out: &mut Scalars) {
     let Some(from) = values.first().map(|&value| b.ty(value)).filter(|&from| from != to) else {
         return out.extend_from_slice(values);
     };
+    if let (&[tuple], Type::B32, 33..) = (values, to, from.bits()) {
+        return (0..from.dwords()).for_each(|index| out.push(b.extract(tuple, index)));
+    }
     let mut dwords = Scalars::new();
     for group in values.chunks((32 / from.bits()).max(1) as usize) {
         if from.bits() >= 32 {

@@ -145,6 +145,7 @@ impl<'a> Translator<'a> {
         let phis = block.iter().take_while(|inst| inst.op == Op::Phi).count();
         for (index, &inst) in block.iter().enumerate() {
             self.b.place = self.trail.as_mut().map_or(inst.place, |trail| trail.visit(inst.place));
+            self.returns = matches!(last.op, Op::Return | Op::ReturnValue);
             match inst.op {
                 Op::LoopMerge | Op::SelectionMerge => {}
                 Op::Switch => {

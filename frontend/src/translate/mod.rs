@@ -122,6 +122,8 @@ enum Meaning {
     Type(u32),
     /// An index into the types, the first of its scalars in the pool, and the block that defines them.
     Scalars(u32, u32, Block),
+    /// The same for a product of matrices that is not worked out yet, with an index into the chains.
+    Chain(u32, u32, Block),
     /// An index into the pointers, and the block that defines it.
     Pointer(u32, Block),
     /// The ids of an image's pointer, its coordinates and a sample.
@@ -146,6 +148,9 @@ struct Translator<'a> {
     outputs: Vec<Output>,
     /// The latest products of two matrices.
     products: Vec<products::Product>,
+    chains: Vec<products::Chain>,
+    /// Whether the SPIR-V block at hand returns, so that no other block of its function uses what it defines.
+    returns: bool,
     /// The first of the slots with a task or mesh shader's counts.
     counts: u32,
     objects: Vec<Object>,
@@ -248,9 +253,11 @@ impl<'a> Translator<'a> {
             members: Vec::with_capacity(16),
             pool: Vec::with_capacity(3 * module.insts.len()),
             pointers: Vec::with_capacity(module.insts.len() / 4),
-            slots: Vec::with_capacity(64),
-            outputs: Vec::new(),
+            slots: Vec::with_capacity(64 + module.insts.len() / 8),
+            outputs: Vec::with_capacity(32),
             products: Vec::new(),
+            chains: Vec::new(),
+            returns: false,
             counts: 0,
             objects: Vec::new(),
             reserved: [0; 2],
@@ -334,7 +341,7 @@ impl<'a> Translator<'a> {
 
     /// Translates an instruction that is not control flow.
     fn instruction(&mut self, inst: Inst<'a>) -> Result<()> {
-        if self.memory(inst)? {
+        if self.memory(inst)? || inst.op == Op::MatrixTimesMatrix && self.defer_product(inst)? {
             return Ok(());
         }
         let mut result = Scalars::new();

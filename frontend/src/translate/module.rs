@@ -1,5 +1,7 @@
 //! Reads a module's words as a stream, and indexes its decorations, functions and blocks.
 
+use std::sync::LazyLock;
+
 use smallvec::SmallVec;
 use spirv::{Decoration, Op};
 
@@ -104,7 +106,10 @@ pub fn ends_block(op: Op) -> bool {
 
 /// The instructions after the header.
 pub fn stream(words: &[u32]) -> impl Iterator<Item = Result<Inst<'_>>> {
-    let mut at = HEADER_WORDS;
+    /// The core's opcodes. A table is much quicker than the library's search.
+    static COMMON: LazyLock<[Option<Op>; 404]> =
+        LazyLock::new(|| std::array::from_fn(|code| Op::from_u32(code as u32)));
+    let (mut at, common) = (HEADER_WORDS, &*COMMON);
     std::iter::from_fn(move || {
         let (first, place) = (*words.get(at)?, at as u32);
         let Some(operands) = words.get(at + 1..at + (first >> 16) as usize) else {
@@ -113,7 +118,8 @@ pub fn stream(words: &[u32]) -> impl Iterator<Item = Result<Inst<'_>>> {
         };
         at += 1 + operands.len();
         let unknown = || Error::Unsupported { place, feature: format!("opcode {}", first & 0xffff).into() };
-        Some(Op::from_u32(first & 0xffff).map(|op| Inst { op, operands, place }).ok_or_else(unknown))
+        let op = common.get(first as usize & 0xffff).copied().unwrap_or_else(|| Op::from_u32(first & 0xffff));
+        Some(op.map(|op| Inst { op, operands, place }).ok_or_else(unknown))
     })
 }
 

@@ -41,7 +41,9 @@ impl<'a> Translator<'a> {
     pub(super) fn wrong(&self, id: u32, cause: &'static str) -> Error {
         match self.meaning(id) {
             Meaning::Refused(index) => self.refusals[index as usize].clone(),
-            Meaning::Scalars(.., block) | Meaning::Pointer(_, block) if !self.b.is_dominated_by(block) => {
+            Meaning::Scalars(.., block) | Meaning::Chain(.., block) | Meaning::Pointer(_, block)
+                if !self.b.is_dominated_by(block) =>
+            {
                 self.invalid("a definition does not dominate its use")
             }
             _ => self.invalid(cause),
@@ -57,10 +59,26 @@ impl<'a> Translator<'a> {
     }
 
     /// The index of a value's type, and of its first scalar.
-    #[inline]
+    #[inline(always)]
     fn locate(&mut self, id: u32) -> Result<(usize, usize)> {
         match self.meaning(id) {
             Meaning::Scalars(ty, start, block) if self.b.is_dominated_by(block) => Ok((ty as usize, start as usize)),
+            _ => self.make_value(id),
+        }
+    }
+
+    /// The same for what has no scalars yet.
+    #[inline(never)]
+    fn make_value(&mut self, id: u32) -> Result<(usize, usize)> {
+        match self.meaning(id) {
+            Meaning::Chain(ty, index, block) if self.b.is_dominated_by(block) => {
+                let (start, scalars) = (self.pool.len(), self.multiply_out(index)?);
+                self.pool.extend_from_slice(&scalars);
+                if block == self.b.current() {
+                    self.define(id, Meaning::Scalars(ty, start as u32, block))?;
+                }
+                Ok((ty as usize, start))
+            }
             Meaning::Pointer(..) => {
                 let (start, (ty, scalars)) = (self.pool.len(), self.pointer_value(id)?);
                 self.pool.extend_from_slice(&scalars);

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::allocate::Place;
+use super::allocate::{Place, Places};
 use super::ir::{Bank, Kind, Program, Regs};
 
 /// The work grows with blocks times registers, so larger programs go unchecked.
@@ -32,7 +32,7 @@ impl State {
 }
 
 /// Returns the index of an instruction that reads an overwritten register.
-pub fn find_fault(program: &Program, place: &dyn Fn(Regs) -> Place) -> Option<usize> {
+pub fn find_fault(program: &Program, places: &Places) -> Option<usize> {
     if program.blocks.len() * program.group_of.len() > MOST_WORK {
         return None;
     }
@@ -40,14 +40,14 @@ pub fn find_fault(program: &Program, place: &dyn Fn(Regs) -> Place) -> Option<us
     for (block, insts) in program.blocks.iter().enumerate().rev() {
         program.insts[insts.clone()]
             .iter()
-            .for_each(|inst| super::ir::each_register(program.defs(inst), |register| born[register] = block));
+            .for_each(|inst| program.registers(inst).0.iter().for_each(|register| born[register.index()] = block));
     }
-    [Bank::Scalar, Bank::Vector].into_iter().find_map(|bank| Checker { program, place, bank, born: &born }.run().err())
+    [Bank::Scalar, Bank::Vector].into_iter().find_map(|bank| Checker { program, places, bank, born: &born }.run().err())
 }
 
 struct Checker<'a> {
     program: &'a Program,
-    place: &'a dyn Fn(Regs) -> Place,
+    places: &'a Places,
     bank: Bank,
     /// By register: the first block that writes it.
     born: &'a [usize],
@@ -90,9 +90,9 @@ impl Checker<'_> {
     fn dwords(&self, args: &[super::ir::Arg]) -> Vec<(u32, (bool, usize))> {
         let all = args.iter().filter_map(|arg| arg.regs()).filter(|regs| regs.bank == self.bank);
         let located = |regs: Regs| {
-            let (spilled, first) = match (self.place)(regs) {
-                Place::Register(first) => (false, first),
-                Place::Spilled(first) => (true, first),
+            let (spilled, first) = match self.places.of(regs) {
+                Place::Register(first) => (false, first as usize),
+                Place::Spilled(first) => (true, first as usize),
                 Place::Unassigned => (true, usize::MAX / 2),
             };
             (regs.first..).zip((first..first + usize::from(regs.count)).map(move |number| (spilled, number)))

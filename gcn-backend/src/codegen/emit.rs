@@ -3,42 +3,39 @@
 //! Spilled SGPRs live in the lanes of VGPRs above the allocated ones, and spilled VGPRs in scratch after the private
 //! variables.
 
+use gcnc_isa::Kind::{B64, F64};
 use gcnc_isa::Opcode::{self, *};
-use gcnc_isa::{Features, Inst, Operand};
+use gcnc_isa::{Features, Inst, Operand, WaveSize};
 use smallvec::SmallVec;
 
-use super::allocate::{BankUse, Place};
+use super::allocate::{BankUse, Place, Places};
 use super::ir::{Arg, Bank, Kind, MachineInst, Program, Regs};
 use super::shorten::shorten;
 use super::{Config, mask_dwords};
 use crate::finish::{Listing, spare_sgprs};
 
-struct Emitter<'a, P> {
+/// The current instruction's spilled operands, each with its first slot and staging register.
+type Staged = Vec<(Regs, usize, usize)>;
+
+struct Emitter<'a> {
     program: &'a Program,
-    place: P,
+    places: &'a Places,
     banks: [BankUse; 2],
     config: &'a Config,
     code: &'a mut Vec<Inst>,
-    /// The current instruction's spilled operands, each with its first slot and staging register.
-    staged: SmallVec<[(Regs, usize, usize); 4]>,
-    next_staging: [usize; 2],
+    staged: Staged,
+    has_spills: bool,
     /// One more than the index of the current instruction.
     tag: u32,
 }
 
 /// The program on physical registers, after a prologue that is already in `insts`.
-pub fn emit(
-    program: &Program,
-    place: impl Fn(Regs) -> Place,
-    banks: [BankUse; 2],
-    config: &Config,
-    mut insts: Vec<Inst>,
-) -> Listing {
-    insts.reserve(program.insts.len());
+pub fn emit(program: &Program, places: &Places, banks: [BankUse; 2], config: &Config, mut insts: Vec<Inst>) -> Listing {
+    insts.reserve(program.insts.len() + 4);
     let mut starts = Vec::with_capacity(program.blocks.len());
-    let next_staging = banks.map(|bank| bank.staging);
+    let has_spills = banks.iter().any(|bank| bank.slots > 0);
     let mut emitter =
-        Emitter { program, place, banks, config, code: &mut insts, staged: SmallVec::new(), next_staging, tag: 0 };
+        Emitter { program, places, banks, config, code: &mut insts, staged: Vec::new(), has_spills, tag: 0 };
     for block in &program.blocks {
         starts.push(if starts.is_empty() { 0 } else { emitter.code.len() as u32 });
         for (inst, tag) in program.insts[block.clone()].iter().zip(block.start as u32 + 1..) {
@@ -53,50 +50,77 @@ fn physical(bank: Bank, first: usize, count: u8) -> Operand {
     if bank == Bank::Scalar { Operand::Scalar(first as u8, count) } else { Operand::Vector(first as u8, count) }
 }
 
-impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
+/// Gives the operands of one instruction their physical form.
+struct Resolver<'a> {
+    places: &'a Places,
+    staged: &'a Staged,
+    wave: WaveSize,
+}
+
+impl Resolver<'_> {
+    #[inline(always)]
+    fn operand(&self, arg: &Arg, kind: impl FnOnce() -> Option<gcnc_isa::Kind>) -> Operand {
+        match *arg {
+            Arg::Regs(regs) if let Place::Register(first) = self.places.of(regs) => {
+                physical(regs.bank, first as usize, regs.count)
+            }
+            _ => self.other(arg, kind()),
+        }
+    }
+
+    #[inline(never)]
+    fn other(&self, arg: &Arg, kind: Option<gcnc_isa::Kind>) -> Operand {
+        match *arg {
+            Arg::Regs(regs) => {
+                let staged = self.staged.iter().find(|staged| staged.0 == regs);
+                physical(regs.bank, staged.expect("every register that an instruction names has a place").2, regs.count)
+            }
+            Arg::Const(bits) if let Some(kind @ (B64 | F64)) = kind => {
+                Operand::wide(bits, kind).expect("selection puts other constants in registers")
+            }
+            Arg::Const(bits) => Operand::Const(bits as u32),
+            Arg::Exec => Operand::Scalar(Operand::EXEC, mask_dwords(self.wave) as u8),
+            Arg::M0 => Operand::Scalar(Operand::M0, 1),
+            Arg::Fixed(number) => Operand::Scalar(number, 1),
+            Arg::Symbol(index) => Operand::Literal(index),
+            Arg::Off => Operand::Off,
+        }
+    }
+}
+
+impl Emitter<'_> {
     fn push(&mut self, opcode: Opcode, defs: &[Operand], sources: &[Operand], imm: u32) {
         self.code.push(Inst { tag: self.tag, ..Inst::new(opcode, defs, sources).with_imm(imm as i32) });
     }
 
     fn instruction(&mut self, inst: &MachineInst) {
-        let (defs, sources) = (self.program.defs(inst), self.program.sources(inst));
+        let (defs, sources) = self.program.operands(inst);
         let opcode = match (inst.kind, defs, sources) {
-            (Kind::Dead | Kind::Define, ..) => return,
+            (Kind::Define, ..) => return,
             (Kind::Branch(opcode, target), ..) => return self.push(opcode, &[], &[], target),
             (Kind::Copy, &[Arg::Regs(to)], &[Arg::Regs(from)])
-                if to.bank == from.bank && (self.place)(to) == (self.place)(from) =>
+                if to.bank == from.bank && self.places.of(to) == self.places.of(from) =>
             {
                 return;
             }
             (Kind::Copy, ..) => self.copy_opcode(defs[0], sources[0]),
             (Kind::Real(opcode), ..) => opcode,
         };
-        let mut real = Inst { mods: inst.mods, tag: self.tag, ..Inst::new(opcode, &[], &[]) };
-        for (index, &arg) in sources.iter().enumerate() {
-            let operand = match (arg, opcode.sources().get(index)) {
-                (Arg::Const(bits), Some(&kind @ (gcnc_isa::Kind::B64 | gcnc_isa::Kind::F64))) => {
-                    Operand::wide(bits, kind).expect("selection puts other constants in registers")
-                }
-                _ => self.operand(arg),
-            };
-            if !inst.keeps || index + 1 < sources.len() {
-                real.put_source(index, operand);
-            }
+        if self.has_spills {
+            self.stage(defs, sources);
         }
-        (0..self.staged.len()).for_each(|index| self.move_spilled(index, false));
-        real.defs.iter_mut().zip(defs).for_each(|(operand, &arg)| *operand = self.operand(arg));
-        shorten(&mut real, self.config.options.target);
-        self.code.push(real);
-        if self.staged.is_empty() {
-            return;
+        let real = self.code.push_mut(Inst { mods: inst.mods, tag: self.tag, ..Inst::new(opcode, &[], &[]) });
+        let resolver = Resolver { places: self.places, staged: &self.staged, wave: self.config.options.wave };
+        for (index, arg) in sources[..sources.len() - usize::from(inst.keeps)].iter().enumerate() {
+            real.put_source(index, resolver.operand(arg, || opcode.sources().get(index).copied()));
         }
-        for index in 0..self.staged.len() {
-            if defs.contains(&self.staged[index].0.into()) {
-                self.move_spilled(index, true);
-            }
+        real.defs.iter_mut().zip(defs).for_each(|(operand, def)| *operand = resolver.operand(def, || None));
+        shorten(real, self.config.options.target);
+        if self.has_spills {
+            let written = |index: &usize| defs.contains(&self.staged[*index].0.into());
+            let written: SmallVec<[usize; 2]> = (0..self.staged.len()).filter(written).collect();
+            written.into_iter().for_each(|index| self.move_spilled(index, true));
         }
-        self.staged.clear();
-        self.next_staging = self.banks.map(|bank| bank.staging);
     }
 
     fn copy_opcode(&self, to: Arg, from: Arg) -> Opcode {
@@ -109,35 +133,25 @@ impl<P: Fn(Regs) -> Place> Emitter<'_, P> {
         }
     }
 
-    #[inline(always)]
-    fn operand(&mut self, arg: Arg) -> Operand {
-        let regs = match arg {
-            Arg::Regs(regs) => regs,
-            Arg::Const(bits) => return Operand::Const(bits as u32),
-            Arg::Exec => return Operand::Scalar(Operand::EXEC, mask_dwords(self.config.options.wave) as u8),
-            Arg::M0 => return Operand::Scalar(Operand::M0, 1),
-            Arg::Fixed(number) => return Operand::Scalar(number, 1),
-            Arg::Symbol(index) => return Operand::Literal(index),
-            Arg::Off => return Operand::Off,
-        };
-        let first = match (self.place)(regs) {
-            Place::Register(first) => first,
-            Place::Spilled(slot) => self.stage(regs, slot),
-            Place::Unassigned => unreachable!("every register that an instruction names has a live range"),
-        };
-        physical(regs.bank, first, regs.count)
-    }
-
+    /// Gives an instruction's spilled operands their staging registers, and fills those that it reads.
     #[cold]
-    fn stage(&mut self, regs: Regs, slot: usize) -> usize {
-        if let Some(&(_, _, first)) = self.staged.iter().find(|staged| staged.0 == regs) {
-            return first;
+    fn stage(&mut self, defs: &[Arg], sources: &[Arg]) {
+        self.staged.clear();
+        let mut next = self.banks.map(|bank| bank.staging);
+        for (index, regs) in
+            sources.iter().chain(defs).enumerate().filter_map(|(index, arg)| Some((index, arg.regs()?)))
+        {
+            let Place::Spilled(slot) = self.places.of(regs) else { continue };
+            if self.staged.iter().any(|staged| staged.0 == regs) {
+                continue;
+            }
+            let first = next[regs.bank as usize].next_multiple_of(regs.alignment());
+            next[regs.bank as usize] = first + usize::from(regs.count);
+            self.staged.push((regs, slot as usize, first));
+            if index < sources.len() {
+                self.move_spilled(self.staged.len() - 1, false);
+            }
         }
-        let next = &mut self.next_staging[regs.bank as usize];
-        let first = next.next_multiple_of(regs.alignment());
-        *next = first + usize::from(regs.count);
-        self.staged.push((regs, slot, first));
-        first
     }
 
     fn move_spilled(&mut self, index: usize, out: bool) {

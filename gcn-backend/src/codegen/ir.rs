@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use gcnc_isa::{Modifiers, Opcode};
+use gcnc_isa::{Modifiers, Opcode, Traits};
 use smallvec::SmallVec;
 
 /// A register file.
@@ -35,6 +35,19 @@ impl Regs {
         self.first as usize..self.first as usize + usize::from(self.count)
     }
 
+    /// Visits their numbers. Most are single, so the loop is one that takes no setting up.
+    #[inline(always)]
+    pub fn each(self, mut visit: impl FnMut(usize)) {
+        let (mut register, mut left) = (self.first, self.count);
+        loop {
+            visit(register as usize);
+            if left <= 1 {
+                return;
+            }
+            (register, left) = (register + 1, left - 1);
+        }
+    }
+
     /// What the first physical register's number must be a multiple of.
     pub fn alignment(self) -> usize {
         if self.bank == Bank::Scalar { usize::from(self.count).next_power_of_two().min(4) } else { 1 }
@@ -43,6 +56,24 @@ impl Regs {
     /// Some of them.
     pub fn slice(self, start: usize, count: usize) -> Regs {
         Regs { first: self.first + start as u32, count: count as u8, bank: self.bank }
+    }
+}
+
+/// One virtual register, with its bank.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Register(u32);
+
+impl Register {
+    /// Its number.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    /// Its file.
+    #[inline]
+    pub fn bank(self) -> Bank {
+        if self.0.is_multiple_of(2) { Bank::Scalar } else { Bank::Vector }
     }
 }
 
@@ -111,8 +142,6 @@ pub enum Kind {
     Copy,
     /// Defines registers with whatever they hold. With [`Alias::Constant`], an earlier part is still loading them.
     Define,
-    /// Removed.
-    Dead,
 }
 
 /// Which other accesses to its kind of memory an access must stay in order with.
@@ -157,6 +186,9 @@ pub struct MachineInst {
     first: u32,
     defs: u8,
     sources: u8,
+    first_register: u32,
+    written: u16,
+    read: u16,
 }
 
 impl MachineInst {
@@ -166,15 +198,17 @@ impl MachineInst {
         if let Kind::Real(opcode) | Kind::Branch(opcode, _) = self.kind { Some(opcode) } else { None }
     }
 
-    /// Whether it is a hardware instruction with any of the traits.
+    /// Whether it is arithmetic on the vector unit that involves nothing but its operands and the active lanes.
     #[inline]
-    pub fn is(&self, traits: gcnc_isa::Traits) -> bool {
-        self.opcode().is_some_and(|opcode| opcode.is(traits))
+    pub fn is_plain_vector(&self) -> bool {
+        let is_plain = |opcode: Opcode| opcode.is_valu() && !opcode.is(Traits::WRITES_EXEC | Traits::READS_M0);
+        !self.pinned && matches!(self.kind, Kind::Real(opcode) if is_plain(opcode))
     }
 
-    /// Makes it do nothing.
-    pub fn remove(&mut self) {
-        *self = MachineInst { kind: Kind::Dead, defs: 0, sources: 0, pinned: false, ..*self };
+    /// Whether it is a hardware instruction with any of the traits.
+    #[inline]
+    pub fn is(&self, traits: Traits) -> bool {
+        self.opcode().is_some_and(|opcode| opcode.is(traits))
     }
 }
 
@@ -209,6 +243,8 @@ pub struct Program {
     /// The instructions, in layout order.
     pub insts: Vec<MachineInst>,
     args: Vec<Arg>,
+    /// The registers among the operands, one by one. Most analyses want no more than these.
+    registers: Vec<Register>,
     /// Each block's instructions.
     pub blocks: Vec<Range<usize>>,
     /// Predecessors on the wave's path.
@@ -233,19 +269,24 @@ pub struct Program {
 
 impl Program {
     /// A new group.
+    #[inline]
     pub fn fresh(&mut self, bank: Bank, count: usize) -> Regs {
         let regs = Regs { first: self.group_of.len() as u32, count: count as u8, bank };
-        self.group_of.resize(regs.indices().end, self.groups.len() as u32);
+        regs.each(|_| self.group_of.push(self.groups.len() as u32));
         self.groups.push(Group { regs, role: Role::Plain });
         regs
     }
 
-    /// Makes room for so many instructions.
-    pub fn reserve(&mut self, insts: usize) {
+    /// Makes room for so many instructions and blocks of MIR.
+    pub fn reserve(&mut self, insts: usize, blocks: usize) {
         self.insts.reserve(insts);
         self.args.reserve(3 * insts);
+        self.registers.reserve(4 * insts + 64);
         self.groups.reserve(insts);
-        self.group_of.reserve(insts + insts / 2);
+        self.group_of.reserve(2 * insts + 64);
+        self.blocks.reserve(2 * blocks);
+        self.depths.reserve(2 * blocks);
+        self.lane_preds.reserve(2 * blocks);
     }
 
     /// The group of a virtual register.
@@ -260,28 +301,69 @@ impl Program {
     }
 
     /// Appends an instruction.
-    #[inline]
+    #[inline(never)]
     pub fn push(&mut self, kind: Kind, defs: &[Arg], sources: &[Arg]) -> &mut MachineInst {
-        let first = self.args.len() as u32;
-        defs.iter().for_each(|&def| self.args.push(def));
-        sources.iter().for_each(|&source| self.args.push(source));
+        self.push_inline(kind, defs, sources)
+    }
+
+    /// The same, for the few hot callers whose operands have a known shape.
+    #[inline(always)]
+    pub fn push_inline(&mut self, kind: Kind, defs: &[Arg], sources: &[Arg]) -> &mut MachineInst {
+        let (first, first_register) = (self.args.len() as u32, self.registers.len() as u32);
+        let [written, read] = [self.list(defs), self.list(sources)];
         let pinned = defs.first().is_none_or(|def| def.regs().is_none());
         let (defs, sources) = (defs.len() as u8, sources.len() as u8);
-        let (mods, alias, place) = (Modifiers::default(), Alias::Coherent, self.place);
-        self.insts.push_mut(MachineInst { kind, mods, pinned, keeps: false, alias, place, first, defs, sources })
+        let (mods, alias, place, keeps) = (Modifiers::default(), Alias::Coherent, self.place, false);
+        let inst = MachineInst {
+            kind,
+            mods,
+            pinned,
+            keeps,
+            alias,
+            place,
+            first,
+            defs,
+            sources,
+            first_register,
+            written,
+            read,
+        };
+        self.insts.push_mut(inst)
     }
 
-    /// Appends a copy of an instruction, with operands of its own and another first result.
+    /// Appends operands and their registers, and counts those.
+    #[inline(always)]
+    fn list(&mut self, args: &[Arg]) -> u16 {
+        let before = self.registers.len();
+        for &arg in args {
+            self.args.push(arg);
+            if let Arg::Regs(regs) = arg {
+                regs.each(|number| self.registers.push(Register(2 * number as u32 + regs.bank as u32)));
+            }
+        }
+        (self.registers.len() - before) as u16
+    }
+
+    /// Appends an instruction like another, with these operands.
+    pub fn push_like(&mut self, inst: &MachineInst, defs: &[Arg], sources: &[Arg]) -> &mut MachineInst {
+        let new = self.push(inst.kind, defs, sources);
+        (new.mods, new.pinned, new.keeps, new.alias, new.place) =
+            (inst.mods, inst.pinned, inst.keeps, inst.alias, inst.place);
+        new
+    }
+
+    /// Appends a copy of an instruction with another first result.
     pub fn repeat(&mut self, inst: MachineInst, result: Arg) -> &mut MachineInst {
-        let first = self.args.len();
-        self.args.extend_from_within(inst.first as usize..inst.first as usize + usize::from(inst.defs + inst.sources));
-        self.args[first] = result;
-        self.insts.push_mut(MachineInst { first: first as u32, pinned: result.regs().is_none(), ..inst })
+        let [mut defs, sources] = [self.defs(&inst), self.sources(&inst)].map(SmallVec::<[Arg; 4]>::from_slice);
+        defs[0] = result;
+        self.push_like(&MachineInst { pinned: result.regs().is_none(), ..inst }, &defs, &sources)
     }
 
-    /// What an instruction reads, to change it.
-    pub fn sources_mut(&mut self, inst: &MachineInst) -> &mut [Arg] {
-        &mut self.args[inst.first as usize + usize::from(inst.defs)..][..inst.sources.into()]
+    /// The registers that an instruction writes, and those that it reads.
+    #[inline]
+    pub fn registers(&self, inst: &MachineInst) -> (&[Register], &[Register]) {
+        let (written, read) = (usize::from(inst.written), usize::from(inst.read));
+        self.registers[inst.first_register as usize..][..written + read].split_at(written)
     }
 
     /// What an instruction writes.
@@ -296,22 +378,16 @@ impl Program {
         &self.args[inst.first as usize + usize::from(inst.defs)..][..inst.sources.into()]
     }
 
+    /// What it writes, and what it reads.
+    #[inline]
+    pub fn operands(&self, inst: &MachineInst) -> (&[Arg], &[Arg]) {
+        self.args[inst.first as usize..][..usize::from(inst.defs) + usize::from(inst.sources)]
+            .split_at(inst.defs.into())
+    }
+
     /// Whether an instruction changes EXEC.
     #[inline]
     pub fn writes_exec(&self, inst: &MachineInst) -> bool {
         inst.opcode().is_some_and(Opcode::writes_exec) || self.defs(inst).first() == Some(&Arg::Exec)
-    }
-}
-
-/// Visits the virtual registers among some operands.
-#[inline(always)]
-pub fn each_register(args: &[Arg], mut visit: impl FnMut(usize)) {
-    for arg in args {
-        match *arg {
-            // Most are single, and setting a loop up would cost more than the visit.
-            Arg::Regs(Regs { first, count: 1, .. }) => visit(first as usize),
-            Arg::Regs(regs) => regs.indices().for_each(&mut visit),
-            _ => {}
-        }
     }
 }

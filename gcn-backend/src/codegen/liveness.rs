@@ -8,7 +8,9 @@
 
 use std::ops::Range;
 
-use super::ir::{Bank, Program, Regs, each_register};
+use gcnc_isa::Opcode;
+
+use super::ir::{Bank, Program, Regs};
 
 /// How many holes are left on the way from a use to its definition. Then the rest counts as live.
 const MOST_HOLES: usize = 8;
@@ -20,7 +22,10 @@ const NONE: u32 = u32::MAX;
 pub struct Liveness {
     /// By register: its part of `ranges`.
     spans: Vec<Range<u32>>,
+    /// It starts with a range for each register, which is empty if the register has none or has its ranges further on.
     ranges: Vec<Range<u32>>,
+    /// The registers that are not live in just one block, from one definition.
+    scattered: Vec<u32>,
 }
 
 /// Where a register is live within one block, from a definition or from the block's start.
@@ -37,20 +42,24 @@ struct Segment {
 impl Liveness {
     /// Without `by_lane`, a VGPR is also live wherever the wave goes meanwhile.
     pub fn new(program: &Program, by_lane: bool) -> Liveness {
-        let (segments, lasts) = segments(program);
-        let (mut spans, mut ranges) = (Vec::with_capacity(lasts.len()), Vec::with_capacity(lasts.len() * 3 / 2));
-        let mut extender = Extender::new(program, by_lane);
-        for (register, &last) in lasts.iter().enumerate() {
-            let (first, segment) = (ranges.len() as u32, &segments[last as usize]);
-            if segment.previous == 0 && segment.is_defined {
-                ranges.push(segment.start..segment.end);
-            } else if last != 0 {
-                let earlier = |segment: &Segment| (segment.previous != 0).then(|| segments[segment.previous as usize]);
-                extender.extend(register, std::iter::successors(Some(*segment), earlier), &mut ranges);
-            }
-            spans.push(first..ranges.len() as u32);
+        let mut ranges = Vec::with_capacity(program.group_of.len() * 3 / 2 + 32);
+        ranges.resize(program.group_of.len(), 0..0);
+        let Segments { lasts, all: mut segments, mut scattered } = Segments::find(program, &mut ranges);
+        let own = |(register, range): (u32, &Range<u32>)| register..register + u32::from(range.end != 0);
+        let mut spans: Vec<_> = (0..ranges.len() as u32).zip(&ranges).map(own).collect();
+        if scattered.is_empty() {
+            return Liveness { spans, ranges, scattered };
         }
-        Liveness { spans, ranges }
+        let mut extender = Extender::new(program, by_lane);
+        scattered.sort_unstable();
+        for register in scattered.iter().map(|&register| register as usize) {
+            let (first, last) = (ranges.len() as u32, lasts[register] as usize);
+            segments[last].end = std::mem::take(&mut ranges[register]).end;
+            let earlier = |segment: &Segment| (segment.previous != 0).then(|| segments[segment.previous as usize]);
+            extender.extend(register, std::iter::successors(Some(segments[last]), earlier), &mut ranges);
+            spans[register] = first..ranges.len() as u32;
+        }
+        Liveness { spans, ranges, scattered }
     }
 
     /// A register's ranges.
@@ -78,15 +87,19 @@ impl Liveness {
         self.spans[into] = first as u32..self.ranges.len() as u32;
     }
 
-    /// How many registers of each bank are live as each instruction ends.
+    /// How many registers of each bank are live as each instruction ends. No ranges may have been merged.
     pub fn pressure(&self, program: &Program) -> [Vec<i32>; 2] {
         let mut counts = [(); 2].map(|()| vec![0; program.insts.len() + 1]);
-        for group in &program.groups {
-            let (counts, own) = (&mut counts[group.regs.bank as usize], group.regs.indices());
-            for range in &self.ranges[self.spans[own.start].start as usize..self.spans[own.end - 1].end as usize] {
+        let mut add = |bank: Bank, ranges: &[Range<u32>]| {
+            let counts = &mut counts[bank as usize][..];
+            for range in ranges {
                 counts[range.start as usize / 2] += 1;
                 counts[range.end as usize / 2] -= 1;
             }
+        };
+        program.groups.iter().for_each(|group| add(group.regs.bank, &self.ranges[group.regs.indices()]));
+        for register in self.scattered.iter().map(|&register| register as usize) {
+            add(program.group(register).regs.bank, self.of(register));
         }
         for counts in &mut counts {
             counts.iter_mut().fold(0, |live, count| {
@@ -107,36 +120,73 @@ fn append(ranges: &mut Vec<Range<u32>>, first: usize, next: Range<u32>) {
     }
 }
 
-/// All segments, and each register's last.
-fn segments(program: &Program) -> (Vec<Segment>, Vec<u32>) {
-    let mut lasts = vec![0; program.group_of.len()];
-    let mut segments = Vec::with_capacity(2 * lasts.len());
-    segments.push(Segment { start: 0, end: 0, block: NONE, previous: 0, is_defined: false });
-    for (block, insts) in (0..).zip(&program.blocks) {
-        let top = 2 * insts.start as u32;
-        for (inst, read) in program.insts[insts.clone()].iter().zip((top..).step_by(2)) {
-            each_register(program.sources(inst), |register| {
-                let last = &mut lasts[register];
-                match &mut segments[*last as usize] {
-                    segment if segment.block == block => segment.end = read + 1,
-                    _ => {
-                        let previous = std::mem::replace(last, segments.len() as u32);
-                        segments.push(Segment { start: top, end: read + 1, block, previous, is_defined: false });
+/// Where registers are live within blocks. Most have only one segment, of which only the range is kept.
+struct Segments {
+    /// By register: its latest entry in `all`, whose end is not up to date, or zero.
+    lasts: Vec<u32>,
+    all: Vec<Segment>,
+    /// The registers that have entries.
+    scattered: Vec<u32>,
+}
+
+impl Segments {
+    /// `latest` gets the range of each register's latest segment.
+    #[inline(never)]
+    fn find(program: &Program, latest: &mut [Range<u32>]) -> Segments {
+        let mut all = Vec::with_capacity(64);
+        all.push(Segment { start: 0, end: 0, block: NONE, previous: 0, is_defined: false });
+        let mut own = Segments { lasts: vec![0; latest.len()], all, scattered: Vec::with_capacity(32) };
+        for (block, insts) in (0..).zip(&program.blocks) {
+            let top = 2 * insts.start as u32;
+            let mut read = top;
+            for inst in &program.insts[insts.clone()] {
+                let (defs, sources) = program.registers(inst);
+                for register in sources.iter().map(|source| source.index()) {
+                    match &mut latest[register] {
+                        range if range.end > top => range.end = read + 1,
+                        range => own.add(program, register, range, top..read + 1, block, false),
                     }
                 }
-            });
-            for regs in program.defs(inst).iter().filter_map(|def| def.regs()) {
                 // A wave64 vector instruction runs in two halves, so it must not write an SGPR that it reads.
-                let is_early = regs.bank == Bank::Scalar && inst.opcode().is_some_and(|opcode| opcode.is_valu());
-                let start = read + u32::from(!is_early);
-                for last in &mut lasts[regs.indices()] {
-                    let previous = std::mem::replace(last, segments.len() as u32);
-                    segments.push(Segment { start, end: read + 2, block, previous, is_defined: true });
+                let is_valu = inst.opcode().is_some_and(Opcode::is_valu);
+                for def in defs {
+                    let written = read + u32::from(!is_valu | (def.bank() == Bank::Vector))..read + 2;
+                    match &mut latest[def.index()] {
+                        range if range.end == 0 => *range = written,
+                        range => own.add(program, def.index(), range, written, block, true),
+                    }
                 }
+                read += 2;
             }
         }
+        own
     }
-    (segments, lasts)
+
+    #[inline(never)]
+    fn add(
+        &mut self,
+        program: &Program,
+        register: usize,
+        latest: &mut Range<u32>,
+        range: Range<u32>,
+        block: u32,
+        is_defined: bool,
+    ) {
+        let (Range { start, end }, mut previous) = (latest.clone(), self.lasts[register]);
+        if previous == 0 {
+            self.scattered.push(register as u32);
+        }
+        if previous != 0 {
+            self.all[previous as usize].end = end;
+        } else if end != 0 {
+            let block = program.blocks.partition_point(|insts| insts.end <= start as usize / 2) as u32;
+            previous = self.all.len() as u32;
+            self.all.push(Segment { start, end, block, previous: 0, is_defined: true });
+        }
+        self.lasts[register] = self.all.len() as u32;
+        self.all.push(Segment { start: range.start, end: range.end, block, previous, is_defined });
+        *latest = range;
+    }
 }
 
 /// How a block lies among the others, on a lane's path.
@@ -185,7 +235,7 @@ impl<'a> Extender<'a> {
             nests,
             live_out: vec![NONE; program.blocks.len()],
             work: Vec::new(),
-            pieces: Vec::new(),
+            pieces: Vec::with_capacity(16),
             steps_left: STEPS * (program.blocks.len() + program.insts.len()),
         }
     }

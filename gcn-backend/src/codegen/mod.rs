@@ -108,8 +108,8 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     };
     let scalar = placed.map_or_else(|| allocator.allocate(Bank::Scalar, budget.targets[0], budget.limits[0]), Ok)?;
     let (banks, vgprs) = allocate_vgprs(&mut allocator, scalar, budget, options)?;
-    let place = |regs| allocator.place(regs);
-    if tuning.verifies() && check::find_fault(&program, &place).is_some() {
+    let places = allocator.finish();
+    if tuning.verifies() && check::find_fault(&program, &places).is_some() {
         return Err(Error::Allocation);
     }
     end_step("allocate", observer)?;
@@ -132,13 +132,13 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         scalar_loads_see_stores: program.scalar_loads_see_stores,
         tags: options.debug_info,
     };
-    let mut code = finish(emit::emit(&program, place, banks, config, prologue), &settings)?;
+    let mut code = finish(emit::emit(&program, &places, banks, config, prologue), &settings)?;
     end_step("finish", observer)?;
     let uses_spares = code.has_long_branches || scratch_bytes > 0;
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };
     let relocations = relocate(&mut code, &program.symbols, config.falls_through);
     Ok(Generated {
-        trace: options.debug_info.then(|| trace::trace(function, &program, place, &code, options)),
+        trace: options.debug_info.then(|| trace::trace(function, &program, &places, &code, options)),
         code,
         sgprs: sgprs as u32,
         vgprs: vgprs as u32,
@@ -202,7 +202,9 @@ fn allocate_vgprs(
     let (holders, whole_wave) = (scalar.slots.div_ceil(options.wave.lanes() as usize), allocator.allocate_whole_wave());
     let [target, limit] = [budget.targets[1], budget.limits[1]].map(|vgprs| vgprs.saturating_sub(holders + whole_wave));
     let vector = allocator.allocate(Bank::Vector, target, limit)?;
-    allocator.raise_whole_wave(vector.registers + holders);
+    if whole_wave > 0 {
+        allocator.raise_whole_wave(vector.registers + holders);
+    }
     Ok(([scalar, vector], vector.registers + holders + whole_wave))
 }
 

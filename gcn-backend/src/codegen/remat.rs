@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 
 use gcnc_isa::Class;
+use smallvec::SmallVec;
 
-use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs, each_register};
+use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs};
 use super::liveness::Liveness;
 
 /// A reloaded value serves the uses in its block that come within so many instructions of each other.
@@ -20,7 +21,7 @@ const NONE: u32 = u32::MAX;
 
 /// Brings the pressure down towards `limits`. Returns whether anything has changed.
 pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> bool {
-    if !(0..2).any(|bank| pressure[bank].iter().any(|&count| count > limits[bank])) {
+    if !(0..2).any(|bank| pressure[bank].iter().fold(0, |most, &count| count.max(most)) > limits[bank]) {
         return false;
     }
     let origins = choose(program, ranges, pressure, [0, 1].map(|bank| limits[bank] - RELOADS[bank]));
@@ -34,8 +35,7 @@ pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32
     for (block, insts) in blocks.into_iter().enumerate() {
         reloader.block_start = reloader.program.insts.len();
         for inst in &old[insts] {
-            reloader.reload_sources(inst);
-            reloader.program.insts.push(*inst);
+            reloader.push(inst);
         }
         reloader.program.blocks[block] = reloader.block_start..reloader.program.insts.len();
     }
@@ -56,7 +56,9 @@ struct Origin {
 fn choose(program: &Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], limits: [i32; 2]) -> Vec<Origin> {
     let mut definitions = vec![0u8; program.group_of.len()];
     for inst in &program.insts {
-        each_register(program.defs(inst), |register| definitions[register] = definitions[register].saturating_add(1));
+        for register in program.registers(inst).0 {
+            definitions[register.index()] = definitions[register.index()].saturating_add(1);
+        }
     }
     let origin = |inst: &MachineInst| {
         let (result, sources) = (program.defs(inst).first()?.regs()?, program.sources(inst));
@@ -96,11 +98,11 @@ struct Reloader<'a> {
 }
 
 impl Reloader<'_> {
-    fn reload_sources(&mut self, inst: &MachineInst) {
-        for index in 0..self.program.sources(inst).len() {
-            let source = self.program.sources(inst)[index];
-            self.program.sources_mut(inst)[index] = self.reloaded(source, 0);
-        }
+    /// Appends an instruction, after the reloads of its operands.
+    fn push(&mut self, inst: &MachineInst) {
+        let [defs, mut sources] = <[_; 2]>::from(self.program.operands(inst)).map(SmallVec::<[Arg; 4]>::from_slice);
+        sources.iter_mut().for_each(|source| *source = self.reloaded(*source, 0));
+        self.program.push_like(inst, &defs, &sources);
     }
 
     fn reloaded(&mut self, arg: Arg, depth: u32) -> Arg {
@@ -120,8 +122,9 @@ impl Reloader<'_> {
     fn load_again(&mut self, origin: Origin, depth: u32) -> Regs {
         let sources = origin.sources.map(|source| self.reloaded(source, depth + 1));
         let copy = self.program.fresh(origin.result.bank, origin.result.count.into());
-        let again = *self.program.repeat(origin.inst, copy.into());
-        self.program.sources_mut(&again).iter_mut().zip(sources).for_each(|(slot, source)| *slot = source);
+        let mut all = SmallVec::<[Arg; 4]>::from_slice(self.program.sources(&origin.inst));
+        all.iter_mut().zip(sources).for_each(|(slot, source)| *slot = source);
+        self.program.push_like(&origin.inst, &[copy.into()], &all);
         copy
     }
 }

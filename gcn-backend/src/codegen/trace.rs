@@ -5,8 +5,8 @@ use std::ops::Range;
 use cranelift_entity::EntityRef;
 use gcnc_mir::{Block, Divergence, Function, Technique};
 
-use super::allocate::Place;
-use super::ir::{Bank, Program, Regs, each_register};
+use super::allocate::{Place, Places};
+use super::ir::{Bank, Program, Regs};
 use super::linear::{body, gate};
 use super::liveness::Liveness;
 use crate::Options;
@@ -54,13 +54,7 @@ pub struct TracedBlock {
     pub skip: Option<u32>,
 }
 
-pub fn trace(
-    function: &Function,
-    program: &Program,
-    place: impl Fn(Regs) -> Place,
-    code: &Code,
-    options: &Options,
-) -> Trace {
+pub fn trace(function: &Function, program: &Program, homes: &Places, code: &Code, options: &Options) -> Trace {
     let tagged = || code.tags.iter().filter_map(|&(word, tag)| Some((word, tag.checked_sub(1)? as usize)));
     let mut places: Vec<_> = tagged().map(|(word, inst)| (word, program.insts[inst].place)).collect();
     places.dedup_by_key(|run| run.1);
@@ -68,28 +62,25 @@ pub fn trace(
     let mut words = vec![code.words.len() as u32; program.insts.len() + 1];
     tagged().for_each(|(word, inst)| words[inst] = words[inst].min(word));
     (0..program.insts.len()).rev().for_each(|inst| words[inst] = words[inst].min(words[inst + 1]));
-    let [sgprs, vgprs] = live_ranges(program, place, &words, options);
+    let [sgprs, vgprs] = live_ranges(program, homes, &words, options);
     Trace { places, vgprs, sgprs, blocks: blocks(function, program, &words) }
 }
 
-fn live_ranges(
-    program: &Program,
-    place: impl Fn(Regs) -> Place,
-    words: &[u32],
-    options: &Options,
-) -> [Vec<LiveRange>; 2] {
+fn live_ranges(program: &Program, places: &Places, words: &[u32], options: &Options) -> [Vec<LiveRange>; 2] {
     let liveness = Liveness::new(program, options.tuning.has(Technique::LaneLiveness));
     let mut origins = vec![0; program.group_of.len()];
     for inst in &program.insts {
-        each_register(program.defs(inst), |register| origins[register] = inst.place);
+        program.registers(inst).0.iter().for_each(|register| origins[register.index()] = inst.place);
     }
     // Each range with its register or spill slot.
     let mut held = Vec::new();
     for (register, &origin) in origins.iter().enumerate() {
         let bank = program.group(register).regs.bank;
-        let home = match place(Regs { first: register as u32, count: 1, bank }) {
-            Place::Register(number) if bank == Bank::Vector || number < options.target.sgprs => (true, number as u32),
-            Place::Spilled(slot) => (false, slot as u32),
+        let home = match places.of(Regs { first: register as u32, count: 1, bank }) {
+            Place::Register(number) if bank == Bank::Vector || (number as usize) < options.target.sgprs => {
+                (true, number)
+            }
+            Place::Spilled(slot) => (false, slot),
             _ => continue,
         };
         let spans = liveness.of(register).iter().map(|range| [range.start, range.end].map(|at| words[at as usize / 2]));

@@ -6,10 +6,9 @@ use gcnc_isa::{Class, Inst, Kind, Operand};
 
 use super::Settings;
 use super::program::{Program, continues, drain};
-use super::uses::{Unit, for_each_read, for_each_write};
+use super::uses::{FIRST_VGPR, REGISTERS, Simple, Unit, for_each_read, for_each_write, registers};
 
-const FIRST_VGPR: usize = 128;
-const SCC: usize = FIRST_VGPR + 256;
+const SCC: usize = REGISTERS;
 
 /// The last write of a register.
 #[derive(Clone, Copy, Default)]
@@ -39,43 +38,51 @@ struct Pipeline {
     writes: [Write; SCC + 1],
 }
 
+/// The registers of an operand that are followed, which EXEC is not.
 #[inline]
-fn registers(operand: Operand) -> std::ops::Range<usize> {
-    match operand {
-        Operand::Vector(first, count) => {
-            FIRST_VGPR + usize::from(first)..FIRST_VGPR + usize::from(first + (count - 1)) + 1
-        }
-        Operand::Scalar(first, count) if first < Operand::NULL => first.into()..usize::from(first + count),
-        _ => 0..0,
-    }
+fn followed(operand: Operand) -> std::ops::Range<usize> {
+    if matches!(operand, Operand::Scalar(Operand::EXEC.., _)) { 0..0 } else { registers(operand) }
 }
 
 impl Pipeline {
-    #[inline]
+    #[inline(always)]
+    fn need(&self, register: usize, from_vector: bool, needs: &mut Needs) {
+        let write = self.writes[register];
+        if write.ready > self.now && (from_vector || write.pipe == Pipe::Scalar) {
+            let need = &mut needs[write.pipe as usize];
+            *need = need.filter(|known| known.number >= write.number).or(Some(write));
+        }
+    }
+
+    #[inline(never)]
     fn read(&self, inst: &Inst, unit: Unit, needs: &mut Needs) {
         // A comparison's mask is forwarded to a select or a carry, and the scalar ALU waits for vector writes itself.
         let mask = match inst.opcode.sources() {
             [others @ .., Kind::Mask] => inst.sources[others.len()],
             _ => Operand::Off,
         };
-        let mut read = |write: Write, from_vector: bool| {
-            let need = &mut needs[write.pipe as usize];
-            let counts = write.ready > self.now && (from_vector || write.pipe == Pipe::Scalar);
-            if counts && need.is_none_or(|known| known.number < write.number) {
-                *need = Some(write);
-            }
-        };
         for_each_read(inst, |operand| {
             let from_vector = unit == Unit::Vector && operand != mask;
-            self.writes[registers(operand)].iter().for_each(|&write| read(write, from_vector));
+            followed(operand).for_each(|register| self.need(register, from_vector, needs));
         });
         if inst.opcode.reads_scc() {
-            read(self.writes[SCC], false);
+            self.need(SCC, false, needs);
         }
     }
 
-    /// Waits for the needs, and gives the delays that say so, the most important first.
-    fn wait(&mut self, needs: Needs) -> impl Iterator<Item = Delay> + use<> {
+    #[inline(never)]
+    fn write(&mut self, inst: &Inst, write: Write) {
+        for_each_write(inst, |operand| followed(operand).for_each(|register| self.writes[register] = write));
+        if inst.opcode.writes_scc() {
+            self.writes[SCC] = write;
+        }
+    }
+
+    /// Waits for the needs, and gives the two most important delays that say so.
+    fn wait(&mut self, needs: Needs) -> (Option<Delay>, Option<Delay>) {
+        if needs.iter().all(Option::is_none) {
+            return (None, None);
+        }
         let ago = |write: Write| self.issued[write.pipe as usize] - write.number;
         let [scalar, vector, transcendental] = needs;
         let delays = [
@@ -84,10 +91,15 @@ impl Pipeline {
             scalar.map(|write| Delay::scalar(write.ready - self.now)),
         ];
         self.now = needs.iter().flatten().fold(self.now, |now, write| now.max(write.ready));
-        delays.into_iter().flatten()
+        match delays {
+            [None, None, only] => (only, None),
+            [None, first, second] => (first, second),
+            [first, second, third] => (first, second.or(third)),
+        }
     }
 
-    fn issue(&mut self, halves: &[Inst], unit: Unit, settings: &Settings) {
+    #[inline(always)]
+    fn issue(&mut self, halves: &[Inst], simple: Option<Simple>, unit: Unit, settings: &Settings) {
         let timing = Timing::of(halves[0].opcode, halves[0].mods.extension, settings.target, settings.wave);
         let pipe = match unit {
             _ if halves[0].opcode.class() == Class::Transcendental => Pipe::Transcendental,
@@ -95,11 +107,9 @@ impl Pipeline {
             _ => Pipe::Scalar,
         };
         let write = Write { ready: self.now + timing.latency, number: self.issued[pipe as usize], pipe };
-        for inst in halves {
-            for_each_write(inst, |operand| self.writes[registers(operand)].fill(write));
-            if inst.opcode.writes_scc() {
-                self.writes[SCC] = write;
-            }
+        match simple {
+            Some(simple) => self.writes[FIRST_VGPR + usize::from(simple.written)] = write,
+            None => halves.iter().for_each(|inst| self.write(inst, write)),
         }
         self.issued[pipe as usize] += 1;
         self.issued[Pipe::Vector as usize] += u32::from(pipe == Pipe::Transcendental);
@@ -108,6 +118,7 @@ impl Pipeline {
 }
 
 /// Notes the delays. One instruction carries two, if they are close enough.
+#[inline(never)]
 pub fn insert(program: &mut Program, settings: &Settings) {
     /// Longer than any ALU instruction takes.
     const SETTLED: u32 = 64;
@@ -137,11 +148,15 @@ pub fn insert(program: &mut Program, settings: &Settings) {
             }
             pipeline.now += u32::from(note.drain != 0);
             let mut needs = Needs::default();
-            halves.iter().for_each(|inst| pipeline.read(inst, unit, &mut needs));
-            let mut delays = pipeline.wait(needs);
-            pipeline.issue(halves, unit, settings);
-            let Some(first) = delays.next() else { continue };
-            match (delays.next(), open.take()) {
+            let simple = if note.paired { None } else { Simple::of(&halves[0]) };
+            match simple {
+                Some(simple) => simple.read.into_iter().for_each(|register| pipeline.need(register, true, &mut needs)),
+                None => halves.iter().for_each(|inst| pipeline.read(inst, unit, &mut needs)),
+            }
+            let delays = pipeline.wait(needs);
+            pipeline.issue(halves, simple, unit, settings);
+            let (Some(first), second) = delays else { continue };
+            match (second, open.take()) {
                 (Some(second), _) => program.notes[at].delay = first.immediate() | second.after(0),
                 (None, Some((earlier, distance))) if distance <= Delay::FARTHEST => {
                     program.notes[earlier].delay |= first.after(distance);

@@ -147,10 +147,10 @@ impl Note {
     /// How many instructions they are.
     #[inline]
     pub fn count(&self, target: &Target) -> u32 {
-        let mut count = 0;
-        if !self.is_empty() {
-            self.emit(target, |_| count += 1);
+        if self.is_empty() {
+            return 0;
         }
-        count
+        let fixes = [self.drain != 0, self.null_move, self.nops != 0, self.delay != 0, self.clause != 0];
+        self.wait.count(target) + fixes.into_iter().map(u32::from).sum::<u32>()
     }
 }

@@ -1,8 +1,8 @@
 //! The registers that an instruction reads and writes, as sets.
 
-use std::ops::{BitAnd, BitOr, BitOrAssign};
+use std::ops::{BitAnd, BitOr, BitOrAssign, Range};
 
-use gcnc_isa::{Format, Inst, Opcode, Operand, Traits};
+use gcnc_isa::{Format, Inst, Kind, Opcode, Operand, Traits};
 
 use super::program::{Program, is_fence};
 
@@ -173,6 +173,52 @@ impl Uses {
             Operand::Vector(first, count) => self.vgprs_written.insert(first, count),
             _ => self.sgprs_written |= sgprs(operand),
         });
+    }
+}
+
+/// The number of the first VGPR where both files are numbered as one, and the number after the last.
+pub const FIRST_VGPR: usize = 128;
+pub const REGISTERS: usize = FIRST_VGPR + 256;
+
+/// An operand's registers in that numbering.
+#[inline]
+pub fn registers(operand: Operand) -> Range<usize> {
+    let (first, count) = match operand {
+        Operand::Vector(first, count) => (FIRST_VGPR + usize::from(first), count),
+        Operand::Scalar(first, count) if first != Operand::NULL => (first.into(), count),
+        _ => (0, 0),
+    };
+    first..first + usize::from(count)
+}
+
+/// Arithmetic that writes one VGPR, reads single ordinary registers and no mask, and touches nothing else. Most
+/// instructions are like that, and each step has a short way for them.
+#[derive(Clone, Copy)]
+pub struct Simple {
+    /// Where there is no register, this has the null one, which nothing writes.
+    pub read: [usize; 3],
+    pub written: u8,
+}
+
+impl Simple {
+    #[inline(always)]
+    pub fn of(inst: &Inst) -> Option<Simple> {
+        let ([Operand::Vector(written, 1), Operand::Off], opcode) = (inst.defs, inst.opcode) else { return None };
+        let special = Traits::READS_DEF | Traits::READS_M0 | Traits::WRITES_EXEC | Traits::TRANSCENDENTAL;
+        if opcode.format() != Format::Valu
+            || opcode.is(special)
+            || opcode.is(Traits::ACCUMULATES) && inst.sources[2] != inst.defs[0]
+            || matches!(opcode, Opcode::VSwapB32 | Opcode::VSwapB16)
+            || opcode.sources().last() == Some(&Kind::Mask)
+        {
+            return None;
+        }
+        let number = |index: usize| match inst.sources[index] {
+            Operand::Vector(first, count) => (count == 1).then_some(FIRST_VGPR + usize::from(first)),
+            Operand::Scalar(first, count) => (count == 1 && first < Operand::NULL).then_some(first.into()),
+            _ => Some(Operand::NULL.into()),
+        };
+        Some(Simple { read: [number(0)?, number(1)?, number(2)?], written })
     }
 }
 

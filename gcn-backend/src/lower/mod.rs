@@ -232,10 +232,13 @@ impl<'a> Unit<'a> {
         let mut planes = ycbcr::Planes::default();
         let mut masks = fmask::Masks::default();
         rewrite(old, &mut self.b, |b, value, args| {
+            let inst = &old[value];
+            if matches!(inst.op, Op::FAdd | Op::FMul | Op::Extract | Op::Const) {
+                return Ok(None);
+            }
             if b.function().value_count() > gcnc_mir::MOST_INSTRUCTIONS {
                 return Err(gcnc_mir::PassError::TooLarge(gcnc_mir::MOST_INSTRUCTIONS).into());
             }
-            let inst = &old[value];
             if inst.op.is_pure() && inst.op.level() == Level::Machine {
                 return Ok(expand(b, inst, args, context.options));
             }

@@ -70,7 +70,8 @@ pub fn writes_memory(inst: &Inst) -> bool {
 impl Usage {
     pub fn new(function: &Function, interface: &Interface) -> Usage {
         let mut usage = Usage::default();
-        for value in function.values() {
+        for (value, _) in function.ops().filter(|(_, op)| !matches!(op, Op::FAdd | Op::FMul | Op::Extract | Op::Const))
+        {
             let inst = &function[value];
             let note = |reached: &mut Reached| {
                 let all = &mut reached[usize::from(Arrayed::from(inst.imm).patch)];

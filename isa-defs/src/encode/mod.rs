@@ -70,7 +70,7 @@ impl Encoder<'_> {
     }
 
     /// The nine bits that name an ALU operand.
-    #[inline]
+    #[inline(always)]
     fn source(&mut self, inst: &Inst, index: usize) -> Result<u32> {
         match inst.sources[index] {
             Operand::Vector(first, _) => Ok(FIRST_VGPR + u32::from(first)),
@@ -81,6 +81,7 @@ impl Encoder<'_> {
         }
     }
 
+    #[inline(never)]
     fn constant(&mut self, bits: u32, kind: Kind) -> Result<u32> {
         match inline_code(bits, kind) {
             Some(code) => Ok(code),

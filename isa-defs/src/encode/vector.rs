@@ -62,7 +62,11 @@ fn masks_are_implied(inst: &Inst, short: Short, target: &Target) -> bool {
     }
 }
 
+#[inline]
 fn halves_fit(inst: &Inst) -> bool {
+    if inst.mods.op_sel == 0 && !inst.opcode.has_halves() {
+        return true;
+    }
     let fits = |operand: Operand, kind: &Kind, bit: usize| match operand {
         Operand::Vector(first, _) if kind.is_half() => u32::from(first) < HIGH_HALF,
         _ => inst.mods.op_sel >> bit & 1 == 0,

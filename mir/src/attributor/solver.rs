@@ -1,6 +1,6 @@
 //! Solves attributes on demand, and records who asked whom.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 
 use super::{Program, Site};
 
@@ -53,7 +53,7 @@ const NONE: u32 = u32::MAX;
 pub struct Solver<'a> {
     /// The module, and indexes into it.
     pub program: &'a Program<'a>,
-    tables: Vec<Box<dyn Any>>,
+    tables: Vec<(TypeId, Box<dyn Any>)>,
     nodes: Vec<Node>,
     /// An asker, and the next link.
     links: Vec<(u32, u32)>,
@@ -151,11 +151,12 @@ impl<'a> Solver<'a> {
     }
 
     fn table<A: Attribute>(&mut self) -> &mut Table<A> {
-        let at = self.tables.iter().position(|table| table.is::<Table<A>>()).unwrap_or_else(|| {
-            self.tables.push(Box::new(Table::<A> { index: vec![0; self.program.site_count()], facts: Vec::new() }));
+        let at = self.tables.iter().position(|table| table.0 == TypeId::of::<A>()).unwrap_or_else(|| {
+            let table = Table::<A> { index: vec![0; self.program.site_count()], facts: Vec::with_capacity(32) };
+            self.tables.push((TypeId::of::<A>(), Box::new(table)));
             self.tables.len() - 1
         });
-        self.tables[at].downcast_mut().expect("the table was found by its type")
+        self.tables[at].1.downcast_mut().expect("the table was found by its type")
     }
 
     fn enqueue(&mut self, node: u32) {

@@ -39,8 +39,8 @@ pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
 }
 
 fn candidates(function: &Function) -> Vec<(Value, Location)> {
-    let loads = function.values().filter(|&value| matches!(function[value].op, Op::Load | Op::Image));
-    let located = loads.filter_map(|load| Some((load, Location::of(function, load)?)));
+    let loads = function.ops().filter(|(_, op)| matches!(op, Op::Load | Op::Image));
+    let located = loads.filter_map(|(load, _)| Some((load, Location::of(function, load)?)));
     located.filter(|(_, location)| location.is_plain() && !location.access.invariant).collect()
 }
 

@@ -31,6 +31,9 @@ struct Run {
 pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
     for function in module.functions.iter_mut().filter(|function| function.has(Op::Load) || function.has(Op::Store)) {
         let runs = Merger::new(function).find();
+        if runs.is_empty() {
+            continue;
+        }
         let mut editor = Editor::new(function);
         for run in runs {
             if run.stores { merge_stores(&mut editor, run) } else { merge_loads(&mut editor, &run) }
@@ -55,7 +58,7 @@ impl<'a> Merger<'a> {
             function,
             cfg: Cfg::new(function),
             divergence: None,
-            open: Vec::new(),
+            open: Vec::with_capacity(OPEN_RUNS),
             closed: Vec::new(),
             early_bytes: 0,
         }
@@ -63,8 +66,7 @@ impl<'a> Merger<'a> {
 
     fn find(mut self) -> Vec<Run> {
         let function = self.function;
-        for value in function.values().filter(|&value| !function[value].op.is_pure()) {
-            let op = function[value].op;
+        for (value, op) in function.ops().filter(|(_, op)| !op.is_pure()) {
             match Location::of(function, value) {
                 Some(at) => self.access(value, at),
                 None if matches!(op.effect(), Effect::Writes | Effect::Ends) => self.close(|run| !run.scalar),
@@ -76,7 +78,9 @@ impl<'a> Merger<'a> {
     }
 
     fn close(&mut self, ends: impl Fn(&Run) -> bool) {
-        self.closed.extend(self.open.extract_if(.., |run| ends(run)).filter(|run| run.members.len() > 1));
+        if self.open.iter().any(&ends) {
+            self.closed.extend(self.open.extract_if(.., |run| ends(run)).filter(|run| run.members.len() > 1));
+        }
     }
 
     fn access(&mut self, value: Value, at: Location) {

@@ -6,7 +6,10 @@ use super::PassError;
 use crate::attr::Mimg;
 use crate::builder::floats;
 use crate::edit::Editor;
-use crate::{Block, Cfg, Function, Module, Op, Tuning, Type, Value, preheader};
+use crate::{Block, Cfg, Function, Inst, Module, Op, Tuning, Type, Value, preheader};
+
+/// So many live values leave every target its full occupancy, and the scheduler some room.
+const FEW_LIVE: u32 = 20;
 
 /// The uses of a value that have been placed so far.
 #[derive(Clone, Copy)]
@@ -17,8 +20,37 @@ struct Uses {
 }
 
 pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
-    module.functions.iter_mut().for_each(sink);
+    module.functions.iter_mut().filter(|function| may_gain(function)).for_each(sink);
     Ok(())
+}
+
+/// Whether a branch might skip some work, or so much is live at once that it might cost a wave.
+fn may_gain(function: &Function) -> bool {
+    // What the first use of a value is taken to be until one is met, if it holds a register and if it does not.
+    const HOLDS: u32 = u32::MAX;
+    const FREE: u32 = u32::MAX - 1;
+    let unmet = |inst: &Inst| if floats(inst.op) || inst.op == Op::Extract { FREE } else { HOLDS };
+    let (mut first_uses, mut live): (Vec<u32>, u32) = (function.insts.iter().map(unmet).collect(), 0);
+    for block in function.blocks().rev() {
+        let end = function[block].terminator().as_u32();
+        for value in function[block].values().rev() {
+            let (inst, first_use) = (&function[value], first_uses[value.index()]);
+            if first_use < FREE && !floats(inst.op) {
+                if live > FEW_LIVE || first_use > end && function.weight(value) > 0 && function.is_movable(value) {
+                    return true;
+                }
+                live -= u32::from(inst.op != Op::Extract);
+            }
+            let meet = |arg: &Value| {
+                live += u32::from(std::mem::replace(&mut first_uses[arg.index()], value.as_u32()) == HOLDS)
+            };
+            match inst.few_args() {
+                Some(args) => args.iter().for_each(meet),
+                None => function.args(value).iter().for_each(meet),
+            }
+        }
+    }
+    false
 }
 
 /// Whether each value comes from scalar inputs and constant memory alone, and so holds no VGPR for long.

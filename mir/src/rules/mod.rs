@@ -12,10 +12,23 @@ mod tuple;
 
 pub(crate) use constant::evaluate;
 
+use crate::function::Head;
 use crate::{Builder, Op, Type, Value};
 
 impl Builder {
+    /// Rules out the commonest instructions, which are pure, at a glance. Debug builds check that no rule is missed.
+    #[inline]
+    pub(crate) fn may_fold(&self, head: Head, a: Value, b: Value) -> bool {
+        let (a, b) = (&self.function[a], &self.function[b]);
+        match head.op {
+            Op::FAdd | Op::FMul => matches!(b.op, Op::Const | Op::FNeg | Op::Select) || a.op == Op::Select,
+            Op::Extract => a.op.is_pure() || a.ty == head.ty,
+            _ => true,
+        }
+    }
+
     /// A value that equals the instruction's, if a rule finds one.
+    #[inline(always)]
     pub(crate) fn fold(&mut self, op: Op, ty: Type, args: &[Value], imm: u64) -> Option<Value> {
         let &a = args.first()?;
         if self.function[a].op == Op::Const

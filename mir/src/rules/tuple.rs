@@ -3,7 +3,7 @@
 use crate::{Builder, Op, Type, Value};
 
 impl Builder {
-    pub(super) fn fold_concat(&mut self, ty: Type, parts: &[Value]) -> Option<Value> {
+    pub(crate) fn fold_concat(&mut self, ty: Type, parts: &[Value]) -> Option<Value> {
         if let [only] = *parts {
             return Some(only);
         }

@@ -12,6 +12,8 @@ const MOST_RANGES: usize = 192;
 pub struct Webs {
     /// By virtual register: one nearer to that of the leading group, whose ranges stand for all.
     parents: Vec<u32>,
+    /// The registers that do not lead.
+    pub joined: Vec<u32>,
     /// The copies that stay unless their ends happen to get the same register.
     pub unjoined: Vec<(u32, u32)>,
 }
@@ -19,8 +21,12 @@ pub struct Webs {
 impl Webs {
     /// Joins what can be joined, and moves the ranges to the leaders.
     pub fn new(program: &Program, ranges: &mut Liveness) -> Webs {
-        let mut webs = Webs { parents: (0..program.group_of.len() as u32).collect(), unjoined: Vec::new() };
-        let mut copies = Vec::new();
+        let mut webs = Webs {
+            parents: (0..program.group_of.len() as u32).collect(),
+            joined: Vec::with_capacity(32),
+            unjoined: Vec::new(),
+        };
+        let mut copies = Vec::with_capacity(32);
         for (block, insts) in program.blocks.iter().enumerate() {
             for index in insts.clone().filter(|&index| program.insts[index].kind == Kind::Copy) {
                 let inst = &program.insts[index];
@@ -37,7 +43,10 @@ impl Webs {
                 webs.unjoined.push((to.first, from.first));
             }
         }
-        (0..program.group_of.len() as u32).for_each(|register| webs.parents[register as usize] = webs.find(register));
+        for index in 0..webs.joined.len() {
+            let register = webs.joined[index];
+            webs.parents[register as usize] = webs.find(register);
+        }
         webs
     }
 
@@ -80,6 +89,7 @@ impl Webs {
         for (ours, theirs) in pairs() {
             ranges.merge(theirs, ours);
             self.parents[ours] = theirs as u32;
+            self.joined.push(ours as u32);
         }
         true
     }

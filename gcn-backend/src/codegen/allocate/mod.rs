@@ -10,7 +10,7 @@ mod regalloc2;
 
 use gcnc_isa::{Opcode, Operand, Traits};
 
-use super::ir::{Bank, Group, Kind, Program, Regs, Role, each_register};
+use super::ir::{Bank, Group, Kind, Program, Regs, Role};
 use super::liveness::Liveness;
 use crate::Error;
 use coalesce::Webs;
@@ -24,18 +24,29 @@ pub enum Place {
     /// Nowhere yet.
     Unassigned,
     /// From this register on.
-    Register(usize),
+    Register(u32),
     /// From this spill slot on.
-    Spilled(usize),
+    Spilled(u32),
 }
 
 impl Place {
     fn plus(self, offset: usize) -> Place {
         match self {
-            Place::Register(first) => Place::Register(first + offset),
-            Place::Spilled(first) => Place::Spilled(first + offset),
+            Place::Register(first) => Place::Register(first + offset as u32),
+            Place::Spilled(first) => Place::Spilled(first + offset as u32),
             Place::Unassigned => self,
         }
+    }
+}
+
+/// Where all virtual registers live.
+pub struct Places(Vec<Place>);
+
+impl Places {
+    /// The place of some.
+    #[inline]
+    pub fn of(&self, regs: Regs) -> Place {
+        self.0[regs.first as usize]
     }
 }
 
@@ -88,8 +99,11 @@ impl<'a> Allocator<'a> {
         }
         let mut first_wish = vec![0; program.group_of.len() + 1];
         let wishes = distribute(&wishes, &mut first_wish, |wish| wish.0);
-        let start =
-            |group: &Group| group.regs.indices().filter_map(|register| Some(ranges.of(register).first()?.start)).min();
+        let start = |group: &Group| {
+            let mut start = u32::MAX;
+            group.regs.each(|register| start = ranges.of(register).first().map_or(start, |it| it.start.min(start)));
+            (start != u32::MAX).then_some(start)
+        };
         let mut live = Vec::with_capacity(program.groups.len());
         live.extend((0..).zip(&program.groups).filter_map(|(index, group)| Some((start(group)? / 2, index))));
         let by_start = distribute(&live, &mut vec![0; program.insts.len() + 1], |live| live.0);
@@ -106,12 +120,17 @@ impl<'a> Allocator<'a> {
         }
     }
 
-    /// The place of some virtual registers.
-    #[inline]
-    pub fn place(&self, regs: Regs) -> Place {
-        let leader = self.webs.leader(regs.first);
-        let group = self.program.group_of[leader as usize] as usize;
-        self.places[group].plus((leader - self.program.groups[group].regs.first) as usize)
+    /// The place of every virtual register.
+    pub fn finish(self) -> Places {
+        let mut places = vec![Place::Unassigned; self.program.group_of.len()];
+        for (group, place) in self.program.groups.iter().zip(self.places) {
+            group.regs.each(|register| places[register] = place.plus(register - group.regs.first as usize));
+        }
+        self.webs
+            .joined
+            .iter()
+            .for_each(|&register| places[register as usize] = places[self.webs.leader(register) as usize]);
+        Places(places)
     }
 
     /// Some of the leading groups that are live somewhere, by where they start. So inputs come first.
@@ -194,8 +213,10 @@ impl<'a> Allocator<'a> {
 
     /// Places the VGPRs that are written in all lanes from register zero on, and returns how many they take.
     pub fn allocate_whole_wave(&mut self) -> usize {
-        let order = self.live_groups(|group| group.role == Role::WholeWave);
-        if order.is_empty() { 0 } else { self.place_all(&order, 0, 256).registers }
+        if self.program.groups.iter().all(|group| group.role != Role::WholeWave) {
+            return 0;
+        }
+        self.place_all(&self.live_groups(|group| group.role == Role::WholeWave), 0, 256).registers
     }
 
     /// Moves those VGPRs above the others.
@@ -213,12 +234,10 @@ impl<'a> Allocator<'a> {
         let (program, mut weights) = (self.program, vec![0; self.places.len()]);
         for (block, &depth) in program.blocks.iter().zip(&program.depths) {
             for inst in &program.insts[block.clone()] {
-                let mut count = |register: usize| {
-                    weights[program.group_of[self.webs.leader(register as u32) as usize] as usize] +=
-                        1 << (3 * depth.min(4));
-                };
-                each_register(program.sources(inst), &mut count);
-                each_register(program.defs(inst), &mut count);
+                let (written, read) = program.registers(inst);
+                for leader in written.iter().chain(read).map(|register| self.webs.leader(register.index() as u32)) {
+                    weights[program.group_of[leader as usize] as usize] += 1 << (3 * depth.min(4));
+                }
             }
         }
         weights
@@ -237,51 +256,47 @@ impl<'a> Allocator<'a> {
     fn place_all(&mut self, order: &[usize], target: usize, limit: usize) -> BankUse {
         let program = self.program;
         let is_scalar = order.first().is_some_and(|&group| program.groups[group].regs.bank == Bank::Scalar);
-        let mut occupied = Occupied::new(2 * program.insts.len(), if is_scalar { VCC + 2 } else { limit.max(64) });
+        let mut occupied = Occupied::new(2 * program.insts.len());
         let mut used = BankUse::default();
-        let mut work: Vec<(usize, Option<usize>)> = Vec::new();
+        let mut wished: Vec<(usize, Option<usize>)> = Vec::new();
         order.iter().for_each(|&group| self.places[group] = Place::Unassigned);
         let claims = self.vcc_claims.iter().filter(|_| is_scalar).map(|&group| (group, Some(VCC)));
-        for next in claims.chain(order.iter().map(|&group| (group, None))) {
-            work.push(next);
-            while let Some((index, wish)) = work.pop() {
-                let group = program.groups[index];
-                if self.places[index] != Place::Unassigned {
-                    continue;
+        let mut planned = claims.chain(order.iter().map(|&group| (group, None)));
+        while let Some((index, wish)) = wished.pop().or_else(|| planned.next()) {
+            let group = program.groups[index];
+            if self.places[index] != Place::Unassigned {
+                continue;
+            }
+            let (ranges, count) = (&self.ranges, usize::from(group.regs.count));
+            let first = match wish {
+                Some(first) => Some(first)
+                    .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
+                None => lowest(&occupied, group, ranges, limit),
+            };
+            let Some(first) = first else {
+                if wish.is_none() {
+                    self.places[index] = Place::Spilled(used.slots as u32);
+                    used.slots += count;
                 }
-                let (ranges, count) = (&self.ranges, usize::from(group.regs.count));
-                let first = match wish {
-                    Some(first) => Some(first)
-                        .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
-                    None => lowest(&occupied, group, ranges, limit),
-                };
-                let Some(first) = first else {
-                    if wish.is_none() {
-                        self.places[index] = Place::Spilled(used.slots);
-                        used.slots += count;
-                    }
-                    continue;
-                };
-                self.places[index] = Place::Register(first);
-                used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + count });
-                (first..).zip(group.regs.indices()).for_each(|(register, own)| occupied.take(ranges.of(own), register));
-                let own = group.regs.indices();
-                for &(ours, theirs, distance) in
-                    &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
-                {
-                    let (other, at) = (
-                        program.group(theirs as usize),
-                        first as i64 + i64::from(ours - group.regs.first) + i64::from(distance),
-                    );
-                    let start = usize::try_from(at - i64::from(theirs - other.regs.first)).ok();
-                    let same_file =
-                        other.role != Role::Input && (other.role == Role::WholeWave) == (group.role == Role::WholeWave);
-                    work.extend(
-                        start
-                            .filter(|_| same_file)
-                            .map(|start| (program.group_of[theirs as usize] as usize, Some(start))),
-                    );
-                }
+                continue;
+            };
+            self.places[index] = Place::Register(first as u32);
+            used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + count });
+            group.regs.each(|own| occupied.take(ranges.of(own), first + (own - group.regs.first as usize)));
+            let own = group.regs.indices();
+            for &(ours, theirs, distance) in
+                &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
+            {
+                let (other, at) = (
+                    program.group(theirs as usize),
+                    first as i64 + i64::from(ours - group.regs.first) + i64::from(distance),
+                );
+                let start = usize::try_from(at - i64::from(theirs - other.regs.first)).ok();
+                let same_file =
+                    other.role != Role::Input && (other.role == Role::WholeWave) == (group.role == Role::WholeWave);
+                wished.extend(
+                    start.filter(|_| same_file).map(|start| (program.group_of[theirs as usize] as usize, Some(start))),
+                );
             }
         }
         used
@@ -305,9 +320,19 @@ fn distribute<T: Copy>(items: &[T], starts: &mut [u32], key: impl Fn(&T) -> u32)
 }
 
 fn fits(occupied: &Occupied, group: Group, ranges: &Liveness, first: usize, limit: usize) -> bool {
-    let allowed = first + usize::from(group.regs.count) <= limit && first.is_multiple_of(group.regs.alignment())
+    let allowed = first + usize::from(group.regs.count) <= limit && first & (group.regs.alignment() - 1) == 0
         || first == VCC && group.role == Role::Mask;
-    allowed && (first..).zip(group.regs.indices()).all(|(register, own)| occupied.is_free(ranges.of(own), register))
+    allowed && is_free(occupied, group.regs, ranges, first)
+}
+
+#[inline(always)]
+fn is_free(occupied: &Occupied, regs: Regs, ranges: &Liveness, first: usize) -> bool {
+    for own in regs.indices() {
+        if !occupied.is_free(ranges.of(own), first + (own - regs.first as usize)) {
+            return false;
+        }
+    }
+    true
 }
 
 /// The first register of the best free place for a group.
@@ -319,12 +344,15 @@ fn lowest(occupied: &Occupied, group: Group, ranges: &Liveness, limit: usize) ->
     }
     let (offset, lead) =
         group.regs.indices().enumerate().find_map(|(offset, own)| Some((offset, ranges.of(own).first()?)))?;
-    let mut next = offset;
+    let (mut next, step) = (offset, group.regs.alignment());
     loop {
-        let first = occupied.first_candidate(lead, next..limit)? - offset;
-        if fits(occupied, group, ranges, first, limit) {
+        let first = occupied.first_candidate(lead, next, step) - offset;
+        if first + usize::from(group.regs.count) > limit {
+            return None;
+        }
+        if is_free(occupied, group.regs, ranges, first) {
             return Some(first);
         }
-        next = first + offset + 1;
+        next = first + offset + step;
     }
 }

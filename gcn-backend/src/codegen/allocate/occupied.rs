@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-/// Words of 64 positions, with those of all registers side by side, so that a search for a free one reads them in order.
+/// For each register up to the highest that is taken, a row of words of 64 positions.
 pub struct Occupied {
-    registers: usize,
+    /// The length of a row. It is odd, so that the rows' words for one position fall into different cache sets.
+    pitch: usize,
     words: Vec<u64>,
     /// In a long program, the same with a position for each word, so that a long range is checked in few steps.
     summary: Option<Box<Occupied>>,
@@ -32,53 +33,72 @@ fn only_piece(range: &Range<u32>) -> Option<(usize, u64)> {
 
 impl Occupied {
     /// Nothing is taken at any of so many positions.
-    pub fn new(positions: usize, registers: usize) -> Self {
-        let summary = (positions > LONG).then(|| Box::new(Occupied::new(positions / 64 + 1, registers)));
-        Occupied { registers, words: vec![0; (positions / 64 + 1) * registers], summary }
+    pub fn new(positions: usize) -> Self {
+        let summary = (positions > LONG).then(|| Box::new(Occupied::new(positions / 64 + 1)));
+        let pitch = (positions / 64 + 1) | 1;
+        Occupied { pitch, words: Vec::with_capacity(128 * pitch), summary }
     }
 
     /// Takes a register over some ranges.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, ranges: &[Range<u32>], register: usize) {
+        if let [range] = ranges
+            && let (Some((word, bits)), None) = (only_piece(range), &self.summary)
+            && let Some(taken) = self.words.get_mut(register * self.pitch + word)
+        {
+            *taken |= bits;
+            return;
+        }
+        self.take_any(ranges, register);
+    }
+
+    #[inline(never)]
+    fn take_any(&mut self, ranges: &[Range<u32>], register: usize) {
+        if self.words.len() <= register * self.pitch {
+            self.words.resize((register + 1).next_multiple_of(16) * self.pitch, 0);
+        }
+        let row = &mut self.words[register * self.pitch..];
         for range in ranges {
-            match only_piece(range) {
-                Some((word, bits)) => self.words[word * self.registers + register] |= bits,
-                None => pieces(range).for_each(|(word, bits)| self.words[word * self.registers + register] |= bits),
-            }
+            pieces(range).for_each(|(word, bits)| row[word] |= bits);
             if let Some(summary) = &mut self.summary {
-                summary.take_words(range, register);
+                summary.take_any(std::slice::from_ref(&(range.start / 64..range.end.div_ceil(64))), register);
             }
         }
     }
 
-    #[inline(never)]
-    fn take_words(&mut self, range: &Range<u32>, register: usize) {
-        self.take(std::slice::from_ref(&(range.start / 64..range.end.div_ceil(64))), register);
+    /// Whether a register is free over some ranges.
+    #[inline(always)]
+    pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
+        match ranges {
+            [range] if let Some((word, bits)) = only_piece(range) => {
+                self.words.get(register * self.pitch + word).is_none_or(|taken| taken & bits == 0)
+            }
+            _ => self.is_all_free(ranges, register),
+        }
     }
 
-    /// Whether a register is free over some ranges.
-    #[inline]
-    pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
-        ranges.iter().all(|range| match (only_piece(range), &self.summary) {
-            (Some((word, bits)), _) => self.words[word * self.registers + register] & bits == 0,
-            (_, Some(summary)) if range.len() > 256 => self.is_long_range_free(summary, range, register),
-            _ => pieces(range).all(|(word, bits)| self.words[word * self.registers + register] & bits == 0),
+    #[inline(never)]
+    fn is_all_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
+        let Some(row) = self.words.get(register * self.pitch..(register + 1) * self.pitch) else { return true };
+        ranges.iter().all(|range| match &self.summary {
+            Some(summary) if range.len() > 256 => {
+                let whole = range.start / 64 + 1..(range.end - 1) / 64;
+                summary.is_all_free(std::slice::from_ref(&whole), register)
+                    && self.is_all_free(&[range.start..64 * whole.start, 64 * whole.end..range.end], register)
+            }
+            _ => pieces(range).all(|(word, bits)| row[word] & bits == 0),
         })
     }
 
-    #[inline(never)]
-    fn is_long_range_free(&self, summary: &Occupied, range: &Range<u32>, register: usize) -> bool {
-        let whole = range.start / 64 + 1..(range.end - 1) / 64;
-        summary.is_free(std::slice::from_ref(&whole), register)
-            && self.is_free(&[range.start..64 * whole.start, 64 * whole.end..range.end], register)
-    }
-
-    /// The first register of some that is free over the start of a range, which rules out most.
+    /// Of a register and every `step`th after it, the first that is free over the start of a range. That rules out most.
     #[inline]
-    pub fn first_candidate(&self, range: &Range<u32>, registers: Range<usize>) -> Option<usize> {
-        let (word, bits) = pieces(range).next()?;
-        let row = self.words[word * self.registers..].get(registers.clone())?;
-        Some(registers.start + row.iter().position(|taken| taken & bits == 0)?)
+    pub fn first_candidate(&self, range: &Range<u32>, mut register: usize, step: usize) -> usize {
+        let Some((word, bits)) = pieces(range).next() else { return register };
+        let mut at = register * self.pitch + word;
+        while self.words.get(at).is_some_and(|taken| taken & bits != 0) {
+            (register, at) = (register + step, at + step * self.pitch);
+        }
+        register
     }
 }
 
@@ -91,7 +111,7 @@ mod tests {
         let points = [0, 1, 31, 63, 64, 65, 127, 128, 200, 448, 449, 4095, 4096, 4200, 300_000, 300_100];
         let ranges: Vec<_> =
             points.iter().flat_map(|&start| points.map(|end| start..end)).filter(|range| !range.is_empty()).collect();
-        let mut occupied = Occupied::new(300_100, ranges.len());
+        let mut occupied = Occupied::new(300_100);
         ranges.chunks(1).enumerate().for_each(|(register, range)| occupied.take(range, register));
         for query in ranges.chunks(1) {
             for (register, range) in ranges.iter().enumerate() {

@@ -63,7 +63,7 @@ impl Allocator<'_> {
         for (operand, allocation) in intervals.operands.iter().zip(&output.allocs) {
             let web = &webs[operand.vreg().vreg()];
             let first = pools[web.class()].first + pools[web.class()].width * allocation.as_reg()?.hw_enc();
-            self.places[web.group] = Place::Register(first);
+            self.places[web.group] = Place::Register(first as u32);
             used.registers = used.registers.max(first + web.registers);
         }
         (used.registers <= limit).then_some(used)
@@ -79,7 +79,7 @@ impl Allocator<'_> {
             match group.role {
                 Role::Input => (self.places[index], inputs) = (Place::Register(0), group.regs.count.into()),
                 Role::Mask if life.start >= vcc_free_from => {
-                    (self.places[index], vcc_free_from) = (Place::Register(VCC), life.end);
+                    (self.places[index], vcc_free_from) = (Place::Register(VCC as u32), life.end);
                 }
                 _ => webs.push(Web { group: index, life, registers: group.regs.count.into() }),
             }

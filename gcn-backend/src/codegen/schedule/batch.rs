@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::graph::{Graph, Queue};
 use super::{Reads, Slot};
-use crate::codegen::ir::{Program, each_register};
 
 /// How far ahead loads are looked for, in instructions and in loads.
 const WINDOW: usize = 384;
@@ -22,8 +21,7 @@ enum State {
 }
 
 /// What lasts from block to block.
-pub struct Batcher<'a> {
-    program: &'a Program,
+pub struct Batcher {
     /// By bank and original index: the live registers, with all moves so far.
     pressure: [Vec<i32>; 2],
     states: Vec<State>,
@@ -35,31 +33,24 @@ pub struct Batcher<'a> {
 }
 
 /// The sweep over one block.
-struct Sweep<'a, 'b> {
-    own: &'b mut Batcher<'a>,
-    graph: &'b Graph,
+struct Sweep<'a> {
+    own: &'a mut Batcher,
+    graph: &'a Graph<'a>,
     limits: [i32; 2],
-    slots: &'b mut Vec<Slot>,
+    slots: &'a mut Vec<Slot>,
     /// The first instruction that is not issued, and the block's end.
     cursor: usize,
     end: usize,
 }
 
-impl<'a> Batcher<'a> {
-    pub fn new(program: &'a Program, pressure: [Vec<i32>; 2], reads: Reads) -> Self {
-        let (loads, in_flight, chosen) = Default::default();
-        Batcher {
-            program,
-            pressure,
-            states: vec![State::Waiting; program.insts.len()],
-            reads,
-            loads,
-            in_flight,
-            chosen,
-        }
+impl Batcher {
+    pub fn new(insts: usize, pressure: [Vec<i32>; 2], reads: Reads) -> Self {
+        let [loads, in_flight, chosen] = [(); 3].map(|()| Vec::with_capacity(64));
+        Batcher { pressure, states: vec![State::Waiting; insts], reads, loads, in_flight, chosen }
     }
 
     /// Appends the block's instructions in their new order.
+    #[inline(never)]
     pub fn block(&mut self, graph: &Graph, block: Range<usize>, limits: [i32; 2], slots: &mut Vec<Slot>) {
         self.loads.clear();
         self.loads.extend(block.clone().rev().filter(|&index| graph.nodes[index].queue.is_some()).map(|it| it as u32));
@@ -68,12 +59,15 @@ impl<'a> Batcher<'a> {
     }
 }
 
-impl Sweep<'_, '_> {
+impl Sweep<'_> {
     fn run(&mut self) {
         let start = self.cursor;
         for cursor in start..self.end {
             self.cursor = cursor;
-            if self.is(cursor, State::Waiting) && !self.own.loads.is_empty() {
+            if !self.is(cursor, State::Waiting) {
+                continue;
+            }
+            if !self.own.loads.is_empty() {
                 if cursor == start || self.graph.nodes[cursor].queue.is_some() || self.ends_obstacle(cursor - 1) {
                     self.batch();
                 }
@@ -83,7 +77,7 @@ impl Sweep<'_, '_> {
                 }
             }
             if self.is(cursor, State::Waiting) {
-                self.own.reads.count(self.own.program, cursor, -1);
+                self.own.reads.count(self.graph, cursor, -1);
                 self.issue(cursor);
             }
         }
@@ -100,7 +94,7 @@ impl Sweep<'_, '_> {
     }
 
     fn stalls(&self) -> bool {
-        self.graph.needs(self.cursor).any(|need| self.is(need, State::InFlight))
+        !self.own.in_flight.is_empty() && self.graph.needs(self.cursor).any(|need| self.is(need, State::InFlight))
     }
 
     /// Scalar loads are the quickest and come in any order, so they arrive first and together. The others keep order.
@@ -120,18 +114,24 @@ impl Sweep<'_, '_> {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     fn issue(&mut self, index: usize) {
-        let (own, is_load) = (&mut *self.own, self.graph.nodes[index].queue.is_some());
-        own.states[index] = if is_load { State::InFlight } else { State::Done };
-        self.slots.push((index as u32, [own.pressure[0][self.cursor], own.pressure[1][self.cursor]]));
-        if is_load {
-            // The counters are no longer than this, so the oldest load has arrived.
-            if own.in_flight.len() == 64 {
-                own.states[own.in_flight.remove(0) as usize] = State::Done;
-            }
-            own.in_flight.push(index as u32);
+        self.own.states[index] = State::Done;
+        self.slots.push((index as u32, [self.own.pressure[0][self.cursor], self.own.pressure[1][self.cursor]]));
+        if self.graph.nodes[index].queue.is_some() {
+            self.launch(index);
         }
+    }
+
+    #[inline(never)]
+    fn launch(&mut self, load: usize) {
+        let Batcher { in_flight, states, .. } = &mut *self.own;
+        // The counters are no longer than this, so the oldest load has arrived.
+        if in_flight.len() == 64 {
+            states[in_flight.remove(0) as usize] = State::Done;
+        }
+        states[load] = State::InFlight;
+        in_flight.push(load as u32);
     }
 
     fn batch(&mut self) {
@@ -140,7 +140,14 @@ impl Sweep<'_, '_> {
         if self.graph.nodes[self.cursor].in_scc_span {
             return;
         }
-        for queue in [Queue::Scalar, Queue::Vector, Queue::Workgroup] {
+        let window = &self.own.loads[self.own.loads.len().saturating_sub(MOST_LOADS)..];
+        let queues = window
+            .iter()
+            .filter_map(|&load| self.graph.nodes[load as usize].queue)
+            .fold(0, |all, queue| all | 1 << queue as u8);
+        for queue in
+            [Queue::Scalar, Queue::Vector, Queue::Workgroup].into_iter().filter(|&queue| queues >> queue as u8 & 1 != 0)
+        {
             // Addresses that live only until the loads issue.
             let mut passing = [0; 2];
             for at in (self.own.loads.len().saturating_sub(MOST_LOADS)..self.own.loads.len()).rev() {
@@ -164,16 +171,16 @@ impl Sweep<'_, '_> {
 
     /// Adds a load and what it needs to the batch, if all that can run now. Returns false once registers run out.
     fn choose(&mut self, load: usize, passing: &mut [i32; 2]) -> bool {
-        let (program, first) = (self.own.program, self.own.chosen.len());
+        let first = self.own.chosen.len();
         let is_ready = self.gather_slice(load);
         let slice = first..self.own.chosen.len();
         if is_ready {
-            slice.clone().for_each(|at| self.own.reads.count(program, self.own.chosen[at] as usize, -1));
+            slice.clone().for_each(|at| self.own.reads.count(self.graph, self.own.chosen[at] as usize, -1));
             if self.affords(load, slice.clone(), passing) {
                 slice.for_each(|at| self.charge(self.own.chosen[at] as usize));
                 return true;
             }
-            slice.for_each(|at| self.own.reads.count(program, self.own.chosen[at] as usize, 1));
+            slice.for_each(|at| self.own.reads.count(self.graph, self.own.chosen[at] as usize, 1));
         }
         let Batcher { chosen, states, .. } = &mut *self.own;
         chosen.drain(first..).for_each(|index| states[index as usize] = State::Waiting);
@@ -206,7 +213,7 @@ impl Sweep<'_, '_> {
 
     /// Whether there are registers for what a slice of the batch leaves live.
     fn affords(&mut self, load: usize, slice: Range<usize>, passing: &mut [i32; 2]) -> bool {
-        let (program, cursor, mut lasting, mut brief) = (self.own.program, self.cursor, [0; 2], [0; 2]);
+        let (cursor, mut lasting, mut brief) = (self.cursor, [0; 2], [0; 2]);
         for &index in &self.own.chosen[slice] {
             let is_load = index as usize == load;
             self.each_result(
@@ -218,9 +225,9 @@ impl Sweep<'_, '_> {
         }
         // Only the address itself is held, not each step towards it, and a result can take its place.
         let mut address = [0; 2];
-        each_register(program.sources(&program.insts[load]), |register| {
-            address[program.group(register).regs.bank as usize] += i32::from(!self.own.reads.remain(register));
-        });
+        for read in self.graph.registers(load).1 {
+            address[read.bank() as usize] += i32::from(!self.own.reads.remain(read.index()));
+        }
         let extra = [0, 1].map(|bank| passing[bank] + (brief[bank].min(address[bank]) - lasting[bank]).max(0));
         let needed = [0, 1].map(|bank| {
             let pressure = &self.own.pressure[bank];
@@ -235,10 +242,8 @@ impl Sweep<'_, '_> {
     /// Visits the bank of each register that an instruction defines, and whether anything still has to read it.
     #[inline]
     fn each_result(&self, index: usize, mut visit: impl FnMut(usize, bool)) {
-        let program = self.own.program;
-        for regs in program.defs(&program.insts[index]).iter().filter_map(|def| def.regs()) {
-            regs.indices().for_each(|register| visit(regs.bank as usize, self.own.reads.remain(register)));
-        }
+        let written = self.graph.registers(index).0;
+        written.iter().for_each(|register| visit(register.bank() as usize, self.own.reads.remain(register.index())));
     }
 
     /// Counts an instruction's results as live from the cursor on.

@@ -2,13 +2,11 @@
 
 use std::collections::VecDeque;
 
-use gcnc_cycles::{LDS_LATENCY, MEMORY_LATENCY, SCALAR_LOAD_LATENCY, Timing};
-use gcnc_isa::{Opcode, Traits};
+use gcnc_cycles::{LDS_LATENCY, MEMORY_LATENCY, SCALAR_LOAD_LATENCY};
 
 use super::graph::{Graph, Queue};
 use super::{Reads, Slot};
-use crate::Options;
-use crate::codegen::ir::{Alias, Arg, Bank, Kind, MachineInst, Program, Role};
+use crate::codegen::ir::Program;
 
 /// How far ahead work is looked for, in instructions, and how many that could run are looked at.
 const WINDOW: usize = 128;
@@ -28,9 +26,7 @@ struct Entry {
 }
 
 /// A list scheduler whose priority is the order that it is given.
-pub struct Filler<'a> {
-    program: &'a Program,
-    options: &'a Options,
+pub struct Filler {
     pub reads: Reads,
     /// By index.
     entries: Vec<Entry>,
@@ -47,32 +43,31 @@ pub struct Filler<'a> {
     is_loading: bool,
 }
 
-impl<'a> Filler<'a> {
-    pub fn new(program: &'a Program, options: &'a Options, reads: Reads) -> Self {
+impl Filler {
+    pub fn new(program: &Program, reads: Reads) -> Self {
         let (entries, (available, in_flight)) = (vec![Entry::default(); program.insts.len()], Default::default());
         let (next_arrival, now, oldest, is_loading) = (u32::MAX, 0, 0, false);
-        Filler { program, options, reads, entries, available, in_flight, next_arrival, now, oldest, is_loading }
+        Filler { reads, entries, available, in_flight, next_arrival, now, oldest, is_loading }
     }
 
     /// Appends the instructions of the graph's latest block in their final order.
+    #[inline(never)]
     pub fn block(&mut self, graph: &Graph, slots: &mut [Slot], in_loop: bool, live: [i32; 2], order: &mut Vec<u32>) {
         self.start(graph, slots);
         let limits = [0, 1].map(|bank| live[bank] - MARGIN[bank]);
         for head in 0..slots.len() {
             let index = slots[head].0 as usize;
             while !self.entries[index].is_issued {
-                self.collect(graph);
+                if self.now >= self.next_arrival {
+                    self.collect(graph);
+                }
                 let Entry { pending, ready, .. } = self.entries[index];
                 let due = if pending == 0 { ready } else { self.next_arrival };
                 let keeps_clause = pending == 0 && self.is_loading && graph.nodes[index].queue.is_some();
                 let waits = due > self.now && !keeps_clause;
                 match waits.then(|| self.pick(graph, &mut slots[head..], due, in_loop, limits)).flatten() {
-                    Some(other) => self.issue(graph, other, order),
                     None if pending > 0 => self.now = due,
-                    None => {
-                        self.reads.count(self.program, index, -1);
-                        self.issue(graph, index, order);
-                    }
+                    other => self.issue(graph, other.unwrap_or(index), order),
                 }
             }
         }
@@ -87,42 +82,13 @@ impl<'a> Filler<'a> {
             let pending = graph.needs(index as usize).len() as u16;
             self.entries[index as usize] = Entry { pending, position: position as u32, ..Entry::default() };
             self.available[position / 64] |=
-                u64::from(pending == 0 && self.may_move(graph, index as usize)) << (position % 64);
-        }
-    }
-
-    /// A copy is likely to vanish, and an early one only gets in the way of that. An early mask would miss VCC.
-    #[inline]
-    fn may_move(&self, graph: &Graph, index: usize) -> bool {
-        let (node, inst) = (&graph.nodes[index], &self.program.insts[index]);
-        let is_mask = |def: &Arg| {
-            def.regs().is_some_and(|regs| {
-                regs.bank == Bank::Scalar && self.program.group(regs.first as usize).role == Role::Mask
-            })
-        };
-        node.floor as usize <= index
-            && node.queue.is_none()
-            && self.opcode(inst).is_some()
-            && !self.program.defs(inst).iter().any(is_mask)
-    }
-
-    /// The instruction that will be emitted, unless there is likely to be none.
-    #[inline]
-    fn opcode(&self, inst: &MachineInst) -> Option<Opcode> {
-        match inst.kind {
-            Kind::Copy => (self.program.defs(inst)[0].is_vector() && !self.program.sources(inst)[0].is_vector())
-                .then_some(Opcode::VMovB32),
-            Kind::Define if inst.alias == Alias::Constant => Some(Opcode::BufferLoadDword),
-            _ => inst.opcode(),
+                u64::from(pending == 0 && graph.nodes[index as usize].fills) << (position % 64);
         }
     }
 
     /// Lets the readers of the loads that have arrived go.
-    #[inline]
+    #[inline(never)]
     fn collect(&mut self, graph: &Graph) {
-        if self.now < self.next_arrival {
-            return;
-        }
         self.next_arrival = u32::MAX;
         for queue in 0..self.in_flight.len() {
             let now = self.now;
@@ -140,7 +106,7 @@ impl<'a> Filler<'a> {
             let entry = &mut self.entries[reader];
             (entry.pending, entry.ready) = (entry.pending - 1, entry.ready.max(ready));
             let position = entry.position as usize;
-            if entry.pending == 0 && self.may_move(graph, reader) {
+            if entry.pending == 0 && graph.nodes[reader].fills {
                 self.available[position / 64] |= 1 << (position % 64);
             }
         }
@@ -148,19 +114,27 @@ impl<'a> Filler<'a> {
 
     #[inline]
     fn issue(&mut self, graph: &Graph, index: usize, order: &mut Vec<u32>) {
-        let (inst, entry) = (&self.program.insts[index], &mut self.entries[index]);
+        let (node, entry) = (&graph.nodes[index], &mut self.entries[index]);
         entry.is_issued = true;
+        self.reads.count(graph, index, -1);
         self.available[entry.position as usize / 64] &= !(1 << (entry.position % 64));
         order.push(index as u32);
         let ready = entry.ready;
         while self.entries.get(self.oldest).is_some_and(|entry| entry.is_issued) {
             self.oldest += 1;
         }
-        let Some(opcode) = self.opcode(inst) else { return self.release(graph, index, ready) };
-        let timing = Timing::of(opcode, inst.mods.extension, self.options.target, self.options.wave);
-        let (start, queue) = (self.now.max(ready), graph.nodes[index].queue);
-        (self.now, self.is_loading) = (start + timing.issue, queue.is_some());
-        let Some(queue) = queue else { return self.release(graph, index, start + timing.latency) };
+        let start = if node.issue == 0 { ready } else { self.now.max(ready) };
+        if node.issue != 0 {
+            (self.now, self.is_loading) = (start + u32::from(node.issue), node.queue.is_some());
+        }
+        match node.queue {
+            None => self.release(graph, index, start + u32::from(node.latency)),
+            Some(queue) => self.launch(index, queue, start),
+        }
+    }
+
+    #[inline(never)]
+    fn launch(&mut self, index: usize, queue: Queue, start: u32) {
         let arrival = start + [SCALAR_LOAD_LATENCY, MEMORY_LATENCY, LDS_LATENCY][queue as usize];
         let in_flight = &mut self.in_flight[queue as usize];
         if queue == Queue::Scalar {
@@ -176,7 +150,7 @@ impl<'a> Filler<'a> {
         let head = slots[0].0 as usize;
         let (first, keeps_scc) = (self.entries[head].position as usize, graph.nodes[head].in_scc_span);
         let (mut best, mut tried) = ((due, None), 0);
-        for word in first / 64..=(first + WINDOW) / 64 {
+        for word in first / 64..first / 64 + WINDOW / 64 + 1 {
             let mut bits = self.available[word];
             while bits != 0 && tried < MOST_TRIED {
                 let distance = 64 * word + bits.trailing_zeros() as usize - first;
@@ -185,7 +159,7 @@ impl<'a> Filler<'a> {
                 let ready = self.entries[index].ready.max(self.now);
                 if ready >= best.0
                     || graph.nodes[index].floor as usize > self.oldest
-                    || keeps_scc && self.program.insts[index].is(Traits::WRITES_SCC)
+                    || keeps_scc && graph.nodes[index].writes_scc
                 {
                     continue;
                 }
@@ -204,20 +178,16 @@ impl<'a> Filler<'a> {
         if growth != [0; 2] {
             slots[..distance].iter_mut().for_each(|slot| slot.1 = [slot.1[0] + growth[0], slot.1[1] + growth[1]]);
         }
-        self.reads.count(self.program, slots[distance].0 as usize, -1);
         Some(slots[distance].0 as usize)
     }
 
     /// How many more registers of each bank are live once an instruction has run.
     fn growth(&self, graph: &Graph, index: usize, in_loop: bool) -> [i32; 2] {
-        let (inst, mut growth) = (&self.program.insts[index], [0; 2]);
-        for regs in self.program.defs(inst).iter().filter_map(|def| def.regs()) {
-            growth[regs.bank as usize] += i32::from(regs.count);
-        }
-        for regs in self.program.sources(inst).iter().filter_map(|source| source.regs()) {
+        let mut growth = graph.nodes[index].results.map(i32::from);
+        for read in graph.registers(index).1 {
             // What comes from another block may be needed again in a loop.
-            let dies = |&register: &usize| self.reads.0[register] == 1 && (!in_loop || graph.is_local(register));
-            growth[regs.bank as usize] -= regs.indices().filter(dies).count() as i32;
+            let dies = self.reads.0[read.index()] == 1 && (!in_loop || graph.is_local(read.index()));
+            growth[read.bank() as usize] -= i32::from(dies);
         }
         growth
     }

@@ -7,7 +7,7 @@ mod batch;
 mod fill;
 mod graph;
 
-use super::ir::{Program, each_register};
+use super::ir::Program;
 use crate::Options;
 use batch::Batcher;
 use fill::Filler;
@@ -22,9 +22,10 @@ struct Reads(Vec<u32>);
 
 impl Reads {
     #[inline]
-    fn count(&mut self, program: &Program, index: usize, change: i32) {
-        let sources = program.sources(&program.insts[index]);
-        each_register(sources, |register| self.0[register] = self.0[register].wrapping_add_signed(change));
+    fn count(&mut self, graph: &Graph, index: usize, change: i32) {
+        for read in graph.registers(index).1 {
+            self.0[read.index()] = self.0[read.index()].wrapping_add_signed(change);
+        }
     }
 
     #[inline]
@@ -41,19 +42,19 @@ pub fn schedule(
     limits: [i32; 2],
     options: &Options,
 ) -> bool {
-    let (reads, mut graph) = (Reads(reads), Graph::new(program));
+    let (reads, mut graph) = (Reads(reads), Graph::new(program, options));
     let (mut filler, mut batcher) =
-        (Filler::new(program, options, reads.clone()), Batcher::new(program, pressure, reads));
-    let (mut slots, mut order) = (Vec::new(), Vec::with_capacity(program.insts.len()));
+        (Filler::new(program, reads.clone()), Batcher::new(program.insts.len(), pressure, reads));
+    let (mut slots, mut order) = (Vec::with_capacity(program.insts.len()), Vec::with_capacity(program.insts.len()));
     for (block, &depth) in program.blocks.iter().zip(&program.depths) {
+        graph.add_block(block.clone());
         if block.len() < 3 {
             for index in block.clone() {
-                [&mut batcher.reads, &mut filler.reads].into_iter().for_each(|reads| reads.count(program, index, -1));
+                [&mut batcher.reads, &mut filler.reads].into_iter().for_each(|reads| reads.count(&graph, index, -1));
                 order.push(index as u32);
             }
             continue;
         }
-        graph.add_block(program, block.clone());
         slots.clear();
         batcher.block(&graph, block.clone(), limits, &mut slots);
         filler.block(&graph, &mut slots, depth > 0, limits, &mut order);

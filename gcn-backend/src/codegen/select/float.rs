@@ -11,7 +11,12 @@ use crate::codegen::ir::Arg;
 
 /// The choice for 16, 32 or 64 bits.
 pub fn by_width<T: Copy>(ty: Type, choices: [T; 3]) -> Option<T> {
-    [Type::B16, Type::B32, Type::B64].iter().position(|&width| width == ty).map(|index| choices[index])
+    match ty {
+        Type::B16 => Some(choices[0]),
+        Type::B32 => Some(choices[1]),
+        Type::B64 => Some(choices[2]),
+        _ => None,
+    }
 }
 
 pub fn opcode(op: Op, from: Type, to: Type) -> Option<Opcode> {
@@ -100,6 +105,11 @@ impl Selector<'_> {
         }
         if let Some(fused) = self.fuse(value) {
             return Some(fused);
+        }
+        if let (&[a, b], Type::B32) = (args, inst.ty)
+            && let Some(result) = self.plain_alu(opcode, [a, b])
+        {
+            return Some(result);
         }
         let mut sources: SmallVec<[Source; 3]> = SmallVec::new();
         for (&arg, kind) in args.iter().zip(opcode.sources()) {

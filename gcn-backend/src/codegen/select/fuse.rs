@@ -1,8 +1,8 @@
 //! Float instructions that do the work of several MIR operations.
 
 use cranelift_entity::EntityRef;
-use gcnc_isa::Opcode::*;
-use gcnc_isa::{Features, Flags, Format, Modifiers, OutputScale, Part};
+use gcnc_isa::Opcode::{self, *};
+use gcnc_isa::{Features, Flags, Format, Modifiers, OutputScale, Part, Target};
 use gcnc_mir::attr::EXACT;
 use gcnc_mir::{Op, Type, Value};
 use smallvec::SmallVec;
@@ -17,6 +17,11 @@ const LONGEST_CHAIN: usize = 6;
 
 /// Two factors, and whether their product is negated.
 type Product = ([Value; 2], bool);
+
+/// The multiply-add of floats. Where only the unfused form has short encodings it serves as well, since denormals are flushed.
+pub fn single_multiply_add(target: &Target) -> Opcode {
+    if target.supports(Features::FMAC) && target.has(VFmaakF32) { VFmaF32 } else { VMadF32 }
+}
 
 impl Selector<'_> {
     pub(super) fn fuse(&mut self, value: Value) -> Option<Arg> {
@@ -47,7 +52,7 @@ impl Selector<'_> {
     }
 
     /// A term as a product, if every user can fuse it so that it need not be computed.
-    #[inline]
+    #[inline(always)]
     fn product(&self, term: Value) -> Option<Product> {
         let (product, negated) = self.peel(term, Op::FNeg);
         let factors = self.defined_by(product, Op::FMul).filter(|_| self.function[product].imm != EXACT)?;
@@ -77,35 +82,50 @@ impl Selector<'_> {
 
     pub(super) fn sum_of_products(&mut self, ty: Type, a: Value, b: Value) -> Option<Arg> {
         let uses = |term: Value| self.uses[self.peel(term, Op::FNeg).0.index()].count;
-        let single =
-            [(b, a), (a, b)].into_iter().filter(|pair| self.product(pair.0).is_some()).min_by_key(|pair| uses(pair.0));
-        // A sum of products starts with a plain multiplication, which a further term turns into a multiply-add.
-        let (products, addend) = match single {
-            Some((term, addend)) => (self.product(term).into_iter().collect(), addend),
-            None => [(a, b), (b, a)].into_iter().find_map(|(sum, addend)| Some((self.chain(sum)?, addend)))?,
+        let (product, addend) = match (self.product(a), self.product(b)) {
+            (Some(first), Some(_)) if uses(a) < uses(b) => (first, b),
+            (_, Some(second)) => (second, a),
+            (Some(first), None) => (first, b),
+            (None, None) => return self.sum_of_chain(ty, a, b),
         };
+        self.add_product(ty, product, addend)
+    }
+
+    /// A sum of products starts with a plain multiplication, which a further term turns into a multiply-add.
+    fn sum_of_chain(&mut self, ty: Type, a: Value, b: Value) -> Option<Arg> {
+        let (products, addend) =
+            [(a, b), (b, a)].into_iter().find_map(|(sum, addend)| Some((self.chain(sum)?, addend)))?;
+        let first = self.add_product(ty, products[0], addend)?;
+        products[1..].iter().try_fold(first, |sum, &product| self.multiply_add(ty, product, sum.into()))
+    }
+
+    #[inline]
+    fn add_product(&mut self, ty: Type, product @ ([x, y], negated): Product, addend: Value) -> Option<Arg> {
         if std::mem::take(&mut self.values[addend.index()].is_deferred) {
             let place = self.program.place;
             self.value(addend).ok()?;
             self.program.place = place;
         }
-        let mut sum = (self.float_source(addend), Some(addend));
-        for ([x, y], negated) in products {
-            let mixed = sum.1.and_then(|addend| self.mix(ty, [Some(x), Some(y), Some(addend)], negated));
-            sum = (mixed.map_or_else(|| self.multiply_add(ty, [x, y], negated, sum.0), Some)?.into(), None);
+        if let Some(mixed) = self.mix(ty, [Some(x), Some(y), Some(addend)], negated) {
+            return Some(mixed);
         }
-        Some(sum.0.arg)
+        if (ty, negated) == (Type::B32, false)
+            && let Some(result) = self.plain_alu(self.single_multiply_add, [x, y, addend])
+        {
+            return Some(result);
+        }
+        let addend = self.float_source(addend);
+        self.multiply_add(ty, product, addend)
     }
 
-    fn multiply_add(&mut self, ty: Type, factors: [Value; 2], negated: bool, addend: Source) -> Option<Arg> {
-        // Where only the unfused form has short encodings it serves as well, since denormals are flushed.
-        let single = if self.target.supports(Features::FMAC) && self.target.has(VFmaakF32) { VFmaF32 } else { VMadF32 };
+    #[inline(never)]
+    fn multiply_add(&mut self, ty: Type, (factors, negated): Product, addend: Source) -> Option<Arg> {
         let [mut x, mut y] = factors.map(|factor| self.float_source(factor));
         match y.arg {
             Arg::Const(bits) if negated => y.arg = Arg::Const(bits ^ ty.sign()),
             _ => x = x.negate(negated),
         }
-        Some(self.alu(by_width(ty, [VFmaF16, single, VFmaF64])?, &[x, y, addend]))
+        Some(self.alu(by_width(ty, [VFmaF16, self.single_multiply_add, VFmaF64])?, &[x, y, addend]))
     }
 
     /// A product with a power of two as the output modifier, which flushes denormals.

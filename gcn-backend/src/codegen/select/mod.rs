@@ -59,6 +59,7 @@ struct Selector<'a> {
     function: &'a Function,
     config: &'a Config,
     target: &'static Target,
+    single_multiply_add: Opcode,
     divergence: &'a Divergence,
     plan: &'a Plan,
     program: Program,
@@ -89,7 +90,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
     let divergence = Divergence::new(function);
     let plan = Plan::new(function, &divergence);
     let mut program = Program::default();
-    program.reserve(function.value_count() + 4 * function.block_count());
+    program.reserve(function.value_count() + 4 * function.block_count(), function.block_count());
     let inputs = [Bank::Scalar, Bank::Vector].map(|bank| {
         let regs = program.fresh(bank, lanes::fixed_registers(function, config, bank).max(1));
         program.group_mut(regs).role = Role::Input;
@@ -101,6 +102,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
         function,
         config,
         target: config.options.target,
+        single_multiply_add: fuse::single_multiply_add(config.options.target),
         divergence: &divergence,
         plan: &plan,
         program,
@@ -122,9 +124,13 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
     for block in function.blocks() {
         selector.enter(block);
         for value in function[block].values() {
-            match selector.may_defer(value) {
-                true => selector.values[value.index()].is_deferred = true,
-                false => selector.value(value)?,
+            let (inst, escapes) = (&function[value], selector.has_escapes);
+            // Half of all values take no instruction here.
+            match inst.op {
+                Op::Const => selector.values[value.index()].home = Home::Bits(Arg::Const(inst.imm)),
+                Op::Extract if !escapes => selector.values[value.index()].home = Home::Bits(selector.extract(value)),
+                _ if selector.may_defer(value) => selector.values[value.index()].is_deferred = true,
+                _ => selector.value(value)?,
             }
         }
         selector.leave();
@@ -154,12 +160,11 @@ impl Selector<'_> {
     fn instruction(&mut self, value: Value) -> Option<Home> {
         let (inst, args) = (self.function[value], self.function.args(value));
         Some(Home::Bits(match inst.op {
-            Op::Const => Arg::Const(inst.imm),
             Op::Undef if inst.ty == Type::BOOL => Arg::Const(0),
             Op::Undef | Op::Jump | Op::Branch | Op::Return => Arg::Off,
             Op::Phi => return Some(self.phi(value)),
             _ if inst.ty == Type::BOOL => return self.boolean(value),
-            Op::Extract => self.extract(args[0], inst.imm as usize, inst.ty.dwords()),
+            Op::Extract => self.extract(value),
             Op::Concat => self.concat(args),
             Op::Select => self.choose(value),
             Op::FAdd if args.iter().any(|arg| self.values[arg.index()].is_deferred) => {

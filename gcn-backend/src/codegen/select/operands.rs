@@ -29,8 +29,13 @@ pub fn is_literal(arg: Arg, kind: gcnc_isa::Kind) -> bool {
 }
 
 impl<'a> Selector<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn home(&self, value: Value) -> Home {
+        if self.has_escapes { self.home_past_loops(value) } else { self.values[value.index()].home }
+    }
+
+    #[inline(never)]
+    fn home_past_loops(&self, value: Value) -> Home {
         let own = self.values[value.index()].home;
         match self.uses[value.index()].escapes && self.divergence.escapes_to(value, self.block) {
             true => self.escaped.get(&value).copied().unwrap_or(own),
@@ -224,8 +229,11 @@ impl<'a> Selector<'a> {
         self.gather(Bank::Vector, &parts).into()
     }
 
-    pub(super) fn extract(&mut self, tuple: Value, first: usize, dwords: usize) -> Arg {
-        let at = (self.values[tuple.index()].kept & ((1 << first) - 1)).count_ones() as usize;
+    #[inline]
+    pub(super) fn extract(&self, value: Value) -> Arg {
+        let (tuple, inst) = (self.function.args(value)[0], &self.function[value]);
+        let (first, dwords, kept) = (inst.imm as usize, inst.ty.dwords(), self.values[tuple.index()].kept);
+        let at = if kept == u16::MAX { first } else { (kept & ((1 << first) - 1)).count_ones() as usize };
         match self.bits(tuple) {
             Arg::Regs(regs) => regs.slice(at, dwords).into(),
             whole if dwords > 1 => whole,

@@ -22,9 +22,9 @@ pub fn count(function: &Function, divergence: &Divergence) -> Vec<Uses> {
     let mut all = vec![Uses::default(); function.value_count()];
     let may_escape = divergence.has_divergent_loops();
     for block in function.blocks().rev() {
+        let (first, phi_user) = (function[block].first(), function.latch(block).unwrap_or(block));
         for value in function[block].values().rev() {
             let (inst, own) = (&function[value], all[value.index()]);
-            let user = function.latch(block).filter(|_| inst.op == Op::Phi).unwrap_or(block);
             let dwords =
                 if inst.op == Op::Extract { (((1u32 << inst.ty.dwords()) - 1) << inst.imm) as u16 } else { u16::MAX };
             let unfused = match inst.op {
@@ -37,8 +37,10 @@ pub fn count(function: &Function, divergence: &Divergence) -> Vec<Uses> {
                 let uses = &mut all[arg.index()];
                 (uses.count, uses.dwords, uses.unfused) =
                     (uses.count + 1, uses.dwords | dwords, uses.unfused | unfused);
-                uses.is_wanted |= !is_sum || arg < function[block].first();
-                uses.escapes |= may_escape && divergence.escapes_to(arg, user);
+                uses.is_wanted |= !is_sum || arg < first;
+                if may_escape {
+                    uses.escapes |= divergence.escapes_to(arg, if inst.op == Op::Phi { phi_user } else { block });
+                }
             }
         }
     }

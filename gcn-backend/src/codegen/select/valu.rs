@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::Selector;
 use super::operands::is_literal;
-use crate::codegen::ir::{Arg, Bank};
+use crate::codegen::ir::{self, Arg, Bank, Regs};
 use crate::codegen::shorten::short_forms;
 
 /// Another way to an operand, which saves the instruction that computes it.
@@ -47,16 +47,39 @@ fn permutes_second_operand(opcode: Opcode) -> bool {
     matches!(opcode, VSubrevNcU32 | VSubrevU16 | VLshlrevB32 | VLshrrevB32 | VAshrrevI32)
 }
 
+#[inline]
+fn may_have_shortcut(op: Op) -> bool {
+    matches!(
+        op,
+        Op::Trunc | Op::And | Op::LShr | Op::AShr | Op::UBfe | Op::SBfe | Op::ZExt | Op::SExt | Op::QuadPermute
+    )
+}
+
 impl Selector<'_> {
+    /// Emits an instruction that gives a dword, if its operands are single registers and there is nothing to fold or move.
+    /// That is the common case, and much less work than [`Selector::alu`].
+    #[inline(always)]
+    pub(super) fn plain_alu<const N: usize>(&mut self, opcode: Opcode, values: [Value; N]) -> Option<Arg> {
+        let (mut args, mut scalars) = ([Regs { first: 0, count: 1, bank: Bank::Vector }; N], 0);
+        for (arg, value) in args.iter_mut().zip(values) {
+            let (op, regs) = (self.function[value].op, self.bits(value).regs()?);
+            if regs.count > 1 || matches!(op, Op::FNeg | Op::FAbs) || may_have_shortcut(op) {
+                return None;
+            }
+            (*arg, scalars) = (Regs { count: 1, ..regs }, scalars + u8::from(regs.bank == Bank::Scalar));
+        }
+        if scalars > 1 && scalars > self.target.constant_bus(opcode) {
+            return None;
+        }
+        let result = self.program.fresh(Bank::Vector, 1).into();
+        self.program.push_inline(ir::Kind::Real(opcode), &[result], &args.map(Arg::Regs));
+        Some(result)
+    }
+
     /// A value as an operand.
     #[inline]
     pub(super) fn source(&mut self, value: Value) -> Source {
-        let shortcut = match self.function[value].op {
-            Op::Trunc | Op::And | Op::LShr | Op::AShr | Op::UBfe | Op::SBfe | Op::ZExt | Op::SExt | Op::QuadPermute => {
-                self.shortcut(value)
-            }
-            _ => None,
-        };
+        let shortcut = may_have_shortcut(self.function[value].op).then(|| self.shortcut(value)).flatten();
         Source { shortcut: shortcut.unwrap_or(Shortcut::None), ..self.operand(value).into() }
     }
 

@@ -1,12 +1,12 @@
 //! The hazards of RDNA 3 and RDNA 4. Distances count vector ALU instructions, and a VOPD pair is one.
 
-use gcnc_isa::{Features, Flags, Hazards, Traits, WaveSize};
+use gcnc_isa::{Features, Flags, Hazards, Operand, Traits, WaveSize};
 
 use super::State;
 use super::sgpr::StaleSgprs;
 use crate::finish::Settings;
 use crate::finish::program::{Note, Program, drain};
-use crate::finish::uses::{EXEC, Unit, Uses, Vgprs};
+use crate::finish::uses::{EXEC, Simple, Unit, Uses, Vgprs};
 
 /// A transcendental's result is safe after this many instructions, or after two more transcendentals.
 const AFTER_TRANSCENDENTAL: u8 = 6;
@@ -24,9 +24,10 @@ const LOOK_BACK: usize = 48;
 pub struct Recent {
     /// The results of the last two transcendentals, each with the instructions for which it stays unsafe.
     transcendental: [(Vgprs, u8); 2],
-    /// The VGPRs that the last instructions wrote, latest first.
-    written: [Vgprs; HISTORY],
-    /// Bit `i` says that the scalar ALU wrote EXEC just after `written[i]`.
+    /// The VGPRs that the last instructions wrote, and where the latest's are.
+    ring: [Vgprs; HISTORY],
+    latest: usize,
+    /// Bit `i` says that the scalar ALU wrote EXEC just after the instruction of `written(i)`.
     exec_writes: u8,
     /// The VGPRs that a memory instruction may still be using.
     used_by_memory: Vgprs,
@@ -74,16 +75,21 @@ impl Recent {
         Recent { sgprs: StaleSgprs::new(settings), ..Recent::default() }
     }
 
+    /// What the instruction so many before the latest wrote.
+    fn written(&self, ago: usize) -> Vgprs {
+        self.ring[(self.latest + ago) % HISTORY]
+    }
+
     fn drain_vector_alu(&mut self) {
         if std::mem::take(&mut self.is_busy) {
-            (self.transcendental, self.written, self.exec_writes) = Default::default();
+            (self.transcendental, self.ring, self.latest, self.exec_writes) = Default::default();
         }
     }
 
     /// Whether two of the VGPRs were written on either side of a change of EXEC, and recently enough.
     fn straddles_exec_write(&self, read: Vgprs) -> bool {
         let straddles = |later: usize, earlier: usize| {
-            let (first, second) = (self.written[earlier] & read, self.written[later] & read);
+            let (first, second) = (self.written(earlier) & read, self.written(later) & read);
             let between = self.exec_writes >> (later + 1) & ((1 << (earlier - later)) - 1);
             between != 0 && first.any() && second.any() && (first | second).count() > 1
         };
@@ -100,34 +106,24 @@ impl Recent {
         for result in self.transcendental.iter_mut().filter(|result| result.1 > 0) {
             *result = if result.1 == 1 { Default::default() } else { (result.0, result.1 - 1) };
         }
-        let hazards = settings.target.hazards;
-        if is_transcendental && hazards.contains(Hazards::TRANSCENDENTAL_USE) {
+        if is_transcendental && settings.target.hazards.contains(Hazards::TRANSCENDENTAL_USE) {
             self.transcendental = [(uses.vgprs_written, AFTER_TRANSCENDENTAL), self.transcendental[0]];
         }
-        if settings.wave == WaveSize::Wave64 && hazards.contains(Hazards::PARTIAL_FORWARDING) {
-            self.written.copy_within(..HISTORY - 1, 1);
-            self.written[0] = uses.vgprs_written;
+        self.note_result(uses.vgprs_written, settings);
+    }
+
+    #[inline]
+    fn note_result(&mut self, written: Vgprs, settings: &Settings) {
+        if settings.wave == WaveSize::Wave64 && settings.target.hazards.contains(Hazards::PARTIAL_FORWARDING) {
+            self.latest = (self.latest + HISTORY - 1) % HISTORY;
+            self.ring[self.latest] = written;
             self.exec_writes <<= 1;
         }
         (self.used_by_memory, self.is_busy) = (Vgprs::default(), true);
     }
 
-    fn parameter(&mut self, program: &mut Program, at: usize, uses: &Uses, settings: &Settings) {
-        let is_in_use = (self.used_by_memory & uses.vgprs_written).any();
-        program.insts[at].mods.mask = parameter_wait(program, at);
-        if settings.target.supports(Features::SPLIT_COUNTERS) {
-            program.insts[at].mods.flags.set(Flags::NO_SOURCE_WAIT, !is_in_use);
-        } else if is_in_use {
-            program.notes[at].drain |= drain::MEMORY_READS;
-        }
-        if is_in_use {
-            self.used_by_memory = Vgprs::default();
-        }
-    }
-}
-
-impl State for Recent {
-    fn step(&mut self, program: &mut Program, at: usize, settings: &Settings) {
+    #[inline(never)]
+    fn examine(&mut self, program: &mut Program, at: usize, settings: &Settings) {
         let (unit, uses) = (Unit::of(&program.insts[at]), Uses::at(program, at));
         if program.notes[at].drain & drain::VGPR_WRITES != 0 || drains_vector_alu(unit) {
             self.drain_vector_alu();
@@ -148,6 +144,33 @@ impl State for Recent {
         }
     }
 
+    fn parameter(&mut self, program: &mut Program, at: usize, uses: &Uses, settings: &Settings) {
+        let is_in_use = (self.used_by_memory & uses.vgprs_written).any();
+        program.insts[at].mods.mask = parameter_wait(program, at);
+        if settings.target.supports(Features::SPLIT_COUNTERS) {
+            program.insts[at].mods.flags.set(Flags::NO_SOURCE_WAIT, !is_in_use);
+        } else if is_in_use {
+            program.notes[at].drain |= drain::MEMORY_READS;
+        }
+        if is_in_use {
+            self.used_by_memory = Vgprs::default();
+        }
+    }
+}
+
+impl State for Recent {
+    #[inline]
+    fn step(&mut self, program: &mut Program, at: usize, settings: &Settings) {
+        let note = &program.notes[at];
+        let is_calm = self.exec_writes == 0
+            && self.transcendental.iter().all(|result| result.1 == 0)
+            && self.sgprs.as_ref().is_none_or(|sgprs| sgprs.is_calm(settings));
+        match (is_calm && note.drain == 0 && !note.paired).then(|| Simple::of(&program.insts[at])).flatten() {
+            Some(simple) => self.note_result(Vgprs::of(Operand::Vector(simple.written, 1)), settings),
+            None => self.examine(program, at, settings),
+        }
+    }
+
     fn close(&self, note: &mut Note, _: &Settings) {
         // The waits at a part's end already cover what memory instructions use.
         note.drain |= self.sgprs.as_ref().map_or(0, StaleSgprs::close);
@@ -160,7 +183,9 @@ impl State for Recent {
         for (own, other) in self.transcendental.iter_mut().zip(other.transcendental) {
             *own = (own.0 | other.0, own.1.max(other.1));
         }
-        self.written.iter_mut().zip(other.written).for_each(|(own, other)| *own |= other);
+        // Turned as the other is, so that the two are equal if nothing is new.
+        self.ring = std::array::from_fn(|at| self.written(at + HISTORY - other.latest) | other.ring[at]);
+        self.latest = other.latest;
         self.exec_writes |= other.exec_writes;
         self.used_by_memory |= other.used_by_memory;
         self.is_busy |= other.is_busy;

@@ -33,6 +33,12 @@ impl StaleSgprs {
         (masks || is_any_read(settings)).then_some(StaleSgprs { exposed, ..StaleSgprs::default() })
     }
 
+    /// Whether a vector instruction that reads no mask and writes no SGPR would neither wait nor change anything.
+    #[inline]
+    pub fn is_calm(&self, settings: &Settings) -> bool {
+        self.last_mask | self.written_by_scalar | self.written_by_vector == 0 && !is_any_read(settings)
+    }
+
     /// The fields to wait for before a read. The scalar ALU is interlocked against vector writes.
     fn fields(&self, read: Sgprs, by_vector: bool) -> u16 {
         let from_vector = if by_vector { read & self.written_by_vector } else { 0 };

@@ -8,12 +8,12 @@ use gcnc_isa::{Features, Format, Hazards, Inst, Opcode, Operand, Scope, Traits, 
 
 pub use counters::{Counter, Wait};
 use counters::{Event, Events};
-use scoreboard::{MEMORY, Saved, Scoreboard, registers};
+use scoreboard::{MEMORY, Saved, Scoreboard};
 
 use super::Settings;
 use super::flow::{self, Analysis};
 use super::program::{Program, control, is_fence};
-use super::uses::{Unit, for_each_read, for_each_write};
+use super::uses::{FIRST_VGPR, Simple, Unit, for_each_read, for_each_write, registers};
 
 /// How many instructions one wait may hold back to spare another. It is about 3% of a load's latency, and other waves
 /// fill the gap.
@@ -108,6 +108,42 @@ impl Waiter<'_> {
         }
     }
 
+    /// Notes what an instruction waits for, and what it starts.
+    #[inline(never)]
+    fn serve(&mut self, program: &mut Program, at: usize) {
+        let inst = &program.insts[at];
+        let (mut wait, event, unit) = (Wait::default(), Event::of(inst), Unit::of(inst));
+        let overwritten = event.map_or(0, |event| event.bit() & self.overwritable);
+        for_each_read(inst, |operand| self.demand(operand, !Event::EXPORTS, &mut wait));
+        for_each_write(inst, |operand| self.demand(operand, !overwritten, &mut wait));
+        if inst.opcode == Opcode::SWaitcnt && program.ends_part(at) {
+            let left = registers(self.settings.in_flight);
+            (0..MEMORY.start)
+                .filter(|register| !left.contains(register))
+                .for_each(|register| _ = self.board.demand(register, Event::Load.bit(), &mut wait));
+        }
+        if unit != Unit::Vector {
+            self.board.demand(MEMORY.start, self.ordered_before(program, at), &mut wait);
+        } else if inst.opcode.format() == Format::Vinterp {
+            self.board.retire(wait);
+            program.insts[at].mods.imm = wait.take(Counter::Export).unwrap_or(WaitCounts::NONE.exp).into();
+        }
+        program.notes[at].wait = Wait::default();
+        if !wait.is_none() {
+            self.place(program, at, wait);
+        }
+        let inst = &program.insts[at];
+        self.timing.now += u32::from(!is_fence(inst));
+        if let Some(event) = event {
+            self.issue(inst, event);
+            if inst.opcode.format() == Format::Flat {
+                self.issue(inst, Event::FlatLds);
+            }
+        } else if unit == Unit::Control {
+            self.latest = None;
+        }
+    }
+
     /// Notes a wait, or folds it into the one before.
     fn place(&mut self, program: &mut Program, at: usize, mut wait: Wait) {
         let target = self.settings.target;
@@ -167,37 +203,14 @@ impl Analysis for Waiter<'_> {
 
     #[inline]
     fn step(&mut self, program: &mut Program, at: usize) {
-        let inst = &program.insts[at];
-        let (mut wait, event, unit) = (Wait::default(), Event::of(inst), Unit::of(inst));
-        let overwritten = event.map_or(0, |event| event.bit() & self.overwritable);
-        for_each_read(inst, |operand| self.demand(operand, !Event::EXPORTS, &mut wait));
-        for_each_write(inst, |operand| self.demand(operand, !overwritten, &mut wait));
-        if inst.opcode == Opcode::SWaitcnt && program.ends_part(at) {
-            let left = registers(self.settings.in_flight);
-            (0..MEMORY.start)
-                .filter(|register| !left.contains(register))
-                .for_each(|register| _ = self.board.demand(register, Event::Load.bit(), &mut wait));
-        }
-        if unit != Unit::Vector {
-            self.board.demand(MEMORY.start, self.ordered_before(program, at), &mut wait);
-        } else if inst.opcode.format() == Format::Vinterp {
-            self.board.retire(wait);
-            program.insts[at].mods.imm = wait.take(Counter::Export).unwrap_or(WaitCounts::NONE.exp).into();
+        let is_free = |Simple { read: [a, b, c], written }| {
+            [a, b, c, FIRST_VGPR + usize::from(written)].into_iter().all(|register| self.board.is_clear(register))
+        };
+        if !Simple::of(&program.insts[at]).is_some_and(is_free) {
+            return self.serve(program, at);
         }
         program.notes[at].wait = Wait::default();
-        if !wait.is_none() {
-            self.place(program, at, wait);
-        }
-        let inst = &program.insts[at];
-        self.timing.now += u32::from(!is_fence(inst));
-        if let Some(event) = event {
-            self.issue(inst, event);
-            if inst.opcode.format() == Format::Flat {
-                self.issue(inst, Event::FlatLds);
-            }
-        } else if unit == Unit::Control {
-            self.latest = None;
-        }
+        self.timing.now += 1;
     }
 
     fn leave(&mut self, entry: &mut Option<Saved>) -> bool {

@@ -5,26 +5,15 @@
 
 use std::ops::Range;
 
-use gcnc_isa::{Operand, Target};
+use gcnc_isa::Target;
 
 use super::counters::{Counter, Event, Events, Wait};
+use crate::finish::uses;
 
-const FIRST_VGPR: usize = 128;
 /// A register that every operation claims, and that only fences read.
-pub const MEMORY: Range<usize> = FIRST_VGPR + 256..FIRST_VGPR + 257;
+pub const MEMORY: Range<usize> = uses::REGISTERS..uses::REGISTERS + 1;
 const REGISTERS: usize = MEMORY.end;
 const EVENTS: usize = Event::ALL.len();
-
-/// The scoreboard's numbers for an operand's registers.
-#[inline]
-pub fn registers(operand: Operand) -> Range<usize> {
-    let (first, count) = match operand {
-        Operand::Vector(first, count) => (FIRST_VGPR + usize::from(first), count),
-        Operand::Scalar(first, count) if first != Operand::NULL => (first.into(), count),
-        _ => (0, 0),
-    };
-    first..first + usize::from(count)
-}
 
 /// A claim as it is kept for the start of a block. Lists of them are sorted.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,6 +40,8 @@ pub struct Scoreboard {
     claims: [Events; REGISTERS],
     /// A bit for each register that may have claims.
     claimed: [u64; REGISTERS.div_ceil(64)],
+    /// By register that has ever been claimed, its row of tickets, counted from one.
+    rows: [u16; REGISTERS],
     tickets: Vec<[u32; EVENTS]>,
     saved: Vec<Claim>,
 }
@@ -75,8 +66,9 @@ impl Scoreboard {
             done: [0; EVENTS],
             claims: [0; REGISTERS],
             claimed: Default::default(),
-            tickets: vec![[0; EVENTS]; REGISTERS],
-            saved: Vec::new(),
+            rows: [0; REGISTERS],
+            tickets: Vec::with_capacity(128),
+            saved: Vec::with_capacity(64),
         }
     }
 
@@ -104,19 +96,31 @@ impl Scoreboard {
     fn set(&mut self, register: usize, event: usize, ticket: u32) {
         self.claims[register] |= 1 << event;
         self.claimed[register / 64] |= 1 << (register % 64);
-        self.tickets[register][event] = ticket;
+        if self.rows[register] == 0 {
+            self.tickets.push([0; EVENTS]);
+            self.rows[register] = self.tickets.len() as u16;
+        }
+        self.tickets[usize::from(self.rows[register]) - 1][event] = ticket;
     }
 
     /// The count that waits for a claim, or `None` if that has lapsed.
     #[inline]
     fn later(&mut self, register: usize, event: usize) -> Option<u8> {
-        let (stream, ticket) = (usize::from(self.streams[event]), self.tickets[register][event]);
+        let (stream, ticket) =
+            (usize::from(self.streams[event]), self.tickets[usize::from(self.rows[register]) - 1][event]);
         if ticket <= self.done[stream] {
             self.claims[register] &= !(1 << event);
             return None;
         }
         let later = if Event::ALL[event].is_ordered() { self.issued[stream] - ticket } else { 0 };
         Some(later.min(self.limits[event].into()) as u8)
+    }
+
+    /// Whether a register surely has no claims left.
+    #[inline(always)]
+    pub fn is_clear(&mut self, register: usize) -> bool {
+        let claims = self.claims[register];
+        claims == 0 || claims.is_power_of_two() && self.later(register, claims.trailing_zeros() as usize).is_none()
     }
 
     /// Lowers `wait` so that it covers the claims of some events on a register. Says whether there were any.
@@ -126,6 +130,7 @@ impl Scoreboard {
         claims != 0 && self.demand_claims(register, claims, wait)
     }
 
+    #[inline(never)]
     fn demand_claims(&mut self, register: usize, claims: Events, wait: &mut Wait) -> bool {
         let mut any = false;
         for event in bits(claims.into()) {

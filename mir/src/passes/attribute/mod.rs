@@ -31,8 +31,15 @@ enum Change {
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
     let program = Program::new(module);
     let mut solver = Solver::new(&program);
-    let mut changes: Vec<(Site, Change)> =
-        program.sites().filter_map(|site| Some((site, decide(&mut solver, site)?))).collect();
+    let mut changes: Vec<(Site, Change)> = Vec::new();
+    for (code, function) in module.functions.iter().zip(0..) {
+        // Most instructions are of these few kinds, for which there is nothing to find.
+        let is_open =
+            |op| !matches!(op, Op::Const | Op::FAdd | Op::FMul) && (op != Op::Extract || !module.objects.is_empty());
+        for site in code.ops().filter(|&(_, op)| is_open(op)).map(|(value, _)| Site { function, value }) {
+            changes.extend(decide(&mut solver, site).map(|change| (site, change)));
+        }
+    }
     barriers::decide(&mut solver, &mut changes);
     if solver.is_spent() {
         // A store may go only if the loads that it feeds are replaced, and the budget may have ended between the two.
@@ -66,7 +73,6 @@ fn decide(solver: &mut Solver, site: Site) -> Option<Change> {
         Op::ReadFirst | Op::ReadLane | Op::Shuffle | Op::QuadPermute => {
             solver.get::<Uniform>(program.arg(site, 0)).0.then_some(Change::Operand(0))
         }
-        Op::Const | Op::FAdd | Op::FMul => None,
         _ => narrow::decide(solver, site),
     }
 }
