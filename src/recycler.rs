@@ -13,7 +13,8 @@ use std::sync::{Mutex, PoisonError};
 const SMALLEST: usize = 16;
 /// The sizes are 16, 24, 32, 48 and so on to 256 KiB.
 const CLASSES: usize = 29;
-/// The most bytes that one compile leaves for the next.
+/// The most blocks of a class, and the most bytes in all, that one compile leaves for the next.
+const MOST_BLOCKS: usize = 32;
 const MOST_KEPT: usize = 2 << 20;
 
 /// A global allocator with which a [`Compiler`](crate::Compiler) reuses the memory of its earlier compiles.
@@ -28,20 +29,21 @@ const MOST_KEPT: usize = 2 << 20;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Recycler;
 
-/// Free blocks. Each came from the system with its class's layout, is owned by its list, and starts with the next.
+/// Free blocks by class. Each came from the system with its class's layout, and is owned by its shelf.
 #[derive(Debug)]
-struct Lists {
-    heads: [Cell<*mut u8>; CLASSES],
+struct Shelves {
+    counts: [usize; CLASSES],
+    blocks: [[*mut u8; MOST_BLOCKS]; CLASSES],
     /// The bytes that may still be added.
-    room: Cell<usize>,
+    room: usize,
 }
 
-// SAFETY: the lists own their blocks, and the system frees them on any thread.
-unsafe impl Send for Lists {}
+// SAFETY: the shelves own their blocks, and the system frees them on any thread.
+unsafe impl Send for Shelves {}
 
 thread_local! {
-    /// Outside a compile these are empty and have no room, so a thread leaves nothing behind.
-    static CURRENT: Lists = const { Lists::with_room(0) };
+    /// Null, or the shelves that `Spares::lend` has lent to this thread alone. So a thread leaves nothing behind.
+    static CURRENT: Cell<*mut Shelves> = const { Cell::new(null_mut()) };
 }
 
 #[inline]
@@ -58,38 +60,38 @@ fn layout_of(class: usize) -> Layout {
     unsafe { Layout::from_size_align_unchecked((2 + class % 2) << (3 + class / 2), SMALLEST) }
 }
 
-impl Lists {
-    const fn with_room(bytes: usize) -> Lists {
-        Lists { heads: [const { Cell::new(null_mut()) }; CLASSES], room: Cell::new(bytes) }
-    }
-
+impl Shelves {
     #[inline]
-    fn pop(&self, class: usize) -> Option<*mut u8> {
-        let block = Some(self.heads[class].get()).filter(|block| !block.is_null())?;
-        // SAFETY: a listed block starts with the next.
-        self.heads[class].set(unsafe { block.cast::<*mut u8>().read() });
-        self.room.set(self.room.get() + layout_of(class).size());
-        Some(block)
+    fn take(&mut self, class: usize) -> Option<*mut u8> {
+        self.counts[class] = self.counts[class].checked_sub(1)?;
+        self.room += layout_of(class).size();
+        Some(self.blocks[class][self.counts[class] % MOST_BLOCKS])
     }
 
-    /// Takes a block over, or frees it if there is no room.
-    ///
-    /// # Safety
-    ///
-    /// The caller must own the block, and it must have come from the system with the class's layout.
+    /// Takes a block over, if there is room.
     #[inline]
-    unsafe fn push(&self, class: usize, block: *mut u8) {
-        let Some(room) = self.room.get().checked_sub(layout_of(class).size()) else {
-            return unsafe { System.dealloc(block, layout_of(class)) };
-        };
-        unsafe { block.cast::<*mut u8>().write(self.heads[class].replace(block)) };
-        self.room.set(room);
+    fn put(&mut self, class: usize, block: *mut u8) -> Option<()> {
+        let room = self.room.checked_sub(layout_of(class).size())?;
+        *self.blocks[class].get_mut(self.counts[class])? = block;
+        (self.counts[class], self.room) = (self.counts[class] + 1, room);
+        Some(())
     }
+}
 
-    fn swap(&self, other: &Lists) {
-        self.heads.iter().zip(&other.heads).for_each(|(ours, theirs)| ours.swap(theirs));
-        self.room.swap(&other.room);
+impl Drop for Shelves {
+    fn drop(&mut self) {
+        for class in 0..CLASSES {
+            // SAFETY: the block came from the system with this layout.
+            std::iter::from_fn(|| self.take(class)).for_each(|it| unsafe { System.dealloc(it, layout_of(class)) });
+        }
     }
+}
+
+/// Works on this thread's shelves, if it has any.
+#[inline]
+fn with_shelves<T>(work: impl FnOnce(&mut Shelves) -> Option<T>) -> Option<T> {
+    // SAFETY: only this function follows the pointer, and no work on the shelves allocates, so it is not re-entered.
+    work(unsafe { CURRENT.get().as_mut() }?)
 }
 
 // SAFETY: a block has at least the size and alignment of its layout, and that layout always gives the same class.
@@ -97,13 +99,14 @@ unsafe impl GlobalAlloc for Recycler {
     #[inline(never)]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let Some(class) = class_of(layout) else { return unsafe { System.alloc(layout) } };
-        CURRENT.with(|lists| lists.pop(class)).unwrap_or_else(|| unsafe { System.alloc(layout_of(class)) })
+        with_shelves(|shelves| shelves.take(class)).unwrap_or_else(|| unsafe { System.alloc(layout_of(class)) })
     }
 
     #[inline(never)]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         let Some(class) = class_of(layout) else { return unsafe { System.dealloc(block, layout) } };
-        CURRENT.with(|lists| unsafe { lists.push(class, block) })
+        with_shelves(|shelves| shelves.put(class, block))
+            .unwrap_or_else(|| unsafe { System.dealloc(block, layout_of(class)) })
     }
 
     #[inline(never)]
@@ -138,29 +141,26 @@ unsafe impl GlobalAlloc for Recycler {
 
 /// The memory that a compiler's finished calls have left.
 #[derive(Debug, Default)]
-pub struct Spares(Mutex<Vec<Lists>>);
+#[allow(clippy::vec_box, reason = "a call moves them out and in")]
+pub struct Spares(Mutex<Vec<Box<Shelves>>>);
 
 impl Spares {
-    /// Runs some work, which must not unwind, with one of the sets of lists as this thread's.
+    /// Runs some work with one of the sets of shelves as this thread's.
     pub fn lend<T>(&self, work: impl FnOnce() -> T) -> T {
-        let all = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let lists = all().pop().unwrap_or(Lists::with_room(MOST_KEPT));
-        CURRENT.with(|current| current.swap(&lists));
-        let result = work();
-        CURRENT.with(|current| current.swap(&lists));
-        all().push(lists);
-        result
-    }
-}
-
-impl Drop for Spares {
-    fn drop(&mut self) {
-        for lists in self.0.get_mut().unwrap_or_else(PoisonError::into_inner) {
-            for class in 0..CLASSES {
-                // SAFETY: a listed block came from the system with its class's layout.
-                std::iter::from_fn(|| lists.pop(class)).for_each(|it| unsafe { System.dealloc(it, layout_of(class)) });
+        struct Restore(*mut Shelves);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CURRENT.set(self.0);
             }
         }
+        let all = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let empty = || Shelves { counts: [0; CLASSES], blocks: [[null_mut(); MOST_BLOCKS]; CLASSES], room: MOST_KEPT };
+        let mut shelves = all().pop().unwrap_or_else(|| Box::new(empty()));
+        let restore = Restore(CURRENT.replace(&raw mut *shelves));
+        let result = work();
+        drop(restore);
+        all().push(shelves);
+        result
     }
 }
 
@@ -192,7 +192,7 @@ mod tests {
             Recycler.dealloc(block, bytes(100));
             block.addr()
         });
-        assert!(CURRENT.with(|lists| lists.room.get() == 0 && lists.heads.iter().all(|head| head.get().is_null())));
+        assert!(CURRENT.get().is_null());
         let again = || unsafe {
             let block = Recycler.alloc_zeroed(bytes(120));
             assert_eq!((block.addr(), std::slice::from_raw_parts(block, 120)), (first, &[0; 120][..]));
@@ -215,13 +215,12 @@ mod tests {
     }
 
     #[test]
-    fn keeps_no_more_than_its_limit() {
-        let layout = bytes(1 << 16);
-        Spares::default().lend(|| unsafe {
-            [(); 100].map(|()| Recycler.alloc(layout)).into_iter().for_each(|block| Recycler.dealloc(block, layout));
-            let next = |block: &*mut u8| Some(block.cast::<*mut u8>().read()).filter(|next| !next.is_null());
-            let head = CURRENT.with(|lists| lists.heads[class_of(layout).unwrap()].get());
-            assert_eq!(std::iter::successors(Some(head), next).count(), MOST_KEPT >> 16);
-        });
+    fn keeps_no_more_than_its_limits() {
+        for (layout, kept) in [(bytes(1 << 18), MOST_KEPT >> 18), (bytes(64), MOST_BLOCKS)] {
+            Spares::default().lend(|| unsafe {
+                [(); 100].map(|()| Recycler.alloc(layout)).into_iter().for_each(|it| Recycler.dealloc(it, layout));
+                assert_eq!(with_shelves(|shelves| Some(shelves.counts.iter().sum())), Some(kept));
+            });
+        }
     }
 }

@@ -88,14 +88,14 @@ impl Checker<'_> {
 
     /// Each dword of some operands that is in this bank, with its place.
     fn dwords(&self, args: &[super::ir::Arg]) -> Vec<(u32, (bool, usize))> {
-        let all = args.iter().filter_map(|arg| arg.regs()).filter(|regs| regs.bank == self.bank);
+        let all = args.iter().filter_map(|arg| arg.regs()).filter(|regs| regs.bank() == self.bank);
         let located = |regs: Regs| {
             let (spilled, first) = match self.places.of(regs) {
                 Place::Register(first) => (false, first as usize),
                 Place::Spilled(first) => (true, first as usize),
                 Place::Unassigned => (true, usize::MAX / 2),
             };
-            (regs.first..).zip((first..first + usize::from(regs.count)).map(move |number| (spilled, number)))
+            (regs.first()..).zip((first..first + usize::from(regs.count())).map(move |number| (spilled, number)))
         };
         all.flat_map(located).collect()
     }

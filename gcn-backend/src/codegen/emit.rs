@@ -62,7 +62,7 @@ impl Resolver<'_> {
     fn operand(&self, arg: &Arg, kind: impl FnOnce() -> Option<gcnc_isa::Kind>) -> Operand {
         match *arg {
             Arg::Regs(regs) if let Place::Register(first) = self.places.of(regs) => {
-                physical(regs.bank, first as usize, regs.count)
+                physical(regs.bank(), first as usize, regs.count())
             }
             _ => self.other(arg, kind()),
         }
@@ -73,7 +73,11 @@ impl Resolver<'_> {
         match *arg {
             Arg::Regs(regs) => {
                 let staged = self.staged.iter().find(|staged| staged.0 == regs);
-                physical(regs.bank, staged.expect("every register that an instruction names has a place").2, regs.count)
+                physical(
+                    regs.bank(),
+                    staged.expect("every register that an instruction names has a place").2,
+                    regs.count(),
+                )
             }
             Arg::Const(bits) if let Some(kind @ (B64 | F64)) = kind => {
                 Operand::wide(bits, kind).expect("selection puts other constants in registers")
@@ -81,8 +85,8 @@ impl Resolver<'_> {
             Arg::Const(bits) => Operand::Const(bits as u32),
             Arg::Exec => Operand::Scalar(Operand::EXEC, mask_dwords(self.wave) as u8),
             Arg::M0 => Operand::Scalar(Operand::M0, 1),
-            Arg::Fixed(number) => Operand::Scalar(number, 1),
-            Arg::Symbol(index) => Operand::Literal(index),
+            Arg::Fixed(number) => Operand::Scalar(number as u8, 1),
+            Arg::Symbol(index) => Operand::Literal(index as u32),
             Arg::Off => Operand::Off,
         }
     }
@@ -99,7 +103,7 @@ impl Emitter<'_> {
             (Kind::Define, ..) => return,
             (Kind::Branch(opcode, target), ..) => return self.push(opcode, &[], &[], target),
             (Kind::Copy, &[Arg::Regs(to)], &[Arg::Regs(from)])
-                if to.bank == from.bank && self.places.of(to) == self.places.of(from) =>
+                if to.bank() == from.bank() && self.places.of(to) == self.places.of(from) =>
             {
                 return;
             }
@@ -127,7 +131,7 @@ impl Emitter<'_> {
         match to {
             _ if to.is_vector() => VMovB32,
             _ if from.is_vector() => VReadfirstlaneB32,
-            Arg::Regs(Regs { count: 2, .. }) => SMovB64,
+            Arg::Regs(regs) if regs.count() == 2 => SMovB64,
             Arg::Exec if mask_dwords(self.config.options.wave) == 2 => SMovB64,
             _ => SMovB32,
         }
@@ -145,8 +149,8 @@ impl Emitter<'_> {
             if self.staged.iter().any(|staged| staged.0 == regs) {
                 continue;
             }
-            let first = next[regs.bank as usize].next_multiple_of(regs.alignment());
-            next[regs.bank as usize] = first + usize::from(regs.count);
+            let first = next[regs.bank() as usize].next_multiple_of(regs.alignment());
+            next[regs.bank() as usize] = first + usize::from(regs.count());
             self.staged.push((regs, slot as usize, first));
             if index < sources.len() {
                 self.move_spilled(self.staged.len() - 1, false);
@@ -156,9 +160,9 @@ impl Emitter<'_> {
 
     fn move_spilled(&mut self, index: usize, out: bool) {
         let (regs, first_slot, first) = self.staged[index];
-        for dword in 0..regs.count.into() {
-            let (slot, register) = (first_slot + dword, physical(regs.bank, first + dword, 1));
-            if regs.bank == Bank::Scalar {
+        for dword in 0..regs.count().into() {
+            let (slot, register) = (first_slot + dword, physical(regs.bank(), first + dword, 1));
+            if regs.bank() == Bank::Scalar {
                 self.move_lane(slot, register, out)
             } else {
                 self.move_scratch(slot, register, out)

@@ -17,28 +17,45 @@ pub enum Bank {
     Vector,
 }
 
-/// Consecutive virtual registers of one group.
+/// Consecutive virtual registers of one group. They are one word, so that an [`Arg`] is passed in two CPU registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Regs {
-    /// The first one's number.
-    pub first: u32,
-    /// How many.
-    pub count: u8,
-    /// Their file.
-    pub bank: Bank,
-}
+pub struct Regs(u64);
 
 impl Regs {
+    /// So many from one on.
+    #[inline]
+    pub fn new(first: u32, count: u8, bank: Bank) -> Regs {
+        Regs(u64::from(first) | u64::from(count) << 32 | (bank as u64) << 63)
+    }
+
+    /// The first one's number.
+    #[inline]
+    pub fn first(self) -> u32 {
+        self.0 as u32
+    }
+
+    /// How many.
+    #[inline]
+    pub fn count(self) -> u8 {
+        (self.0 >> 32) as u8
+    }
+
+    /// Their file.
+    #[inline]
+    pub fn bank(self) -> Bank {
+        if self.0 >> 63 == 0 { Bank::Scalar } else { Bank::Vector }
+    }
+
     /// Their numbers.
     #[inline]
     pub fn indices(self) -> Range<usize> {
-        self.first as usize..self.first as usize + usize::from(self.count)
+        self.first() as usize..self.first() as usize + usize::from(self.count())
     }
 
     /// Visits their numbers. Most are single, so the loop is one that takes no setting up.
     #[inline(always)]
     pub fn each(self, mut visit: impl FnMut(usize)) {
-        let (mut register, mut left) = (self.first, self.count);
+        let (mut register, mut left) = (self.first(), self.count());
         loop {
             visit(register as usize);
             if left <= 1 {
@@ -50,12 +67,12 @@ impl Regs {
 
     /// What the first physical register's number must be a multiple of.
     pub fn alignment(self) -> usize {
-        if self.bank == Bank::Scalar { usize::from(self.count).next_power_of_two().min(4) } else { 1 }
+        if self.bank() == Bank::Scalar { usize::from(self.count()).next_power_of_two().min(4) } else { 1 }
     }
 
     /// Some of them.
     pub fn slice(self, start: usize, count: usize) -> Regs {
-        Regs { first: self.first + start as u32, count: count as u8, bank: self.bank }
+        Regs::new(self.first() + start as u32, count as u8, self.bank())
     }
 }
 
@@ -89,9 +106,9 @@ pub enum Arg {
     /// M0.
     M0,
     /// A scalar register that is not allocated, by its number.
-    Fixed(u8),
+    Fixed(u64),
     /// A literal that the linker fills in, by its index in [`Program::symbols`].
-    Symbol(u32),
+    Symbol(u64),
     /// No operand, or an undefined one.
     Off,
 }
@@ -112,13 +129,13 @@ impl Arg {
     /// Whether it is in SGPRs.
     #[inline]
     pub fn is_scalar(self) -> bool {
-        self.regs().is_some_and(|regs| regs.bank == Bank::Scalar)
+        self.regs().is_some_and(|regs| regs.bank() == Bank::Scalar)
     }
 
     /// Whether it is in VGPRs.
     #[inline]
     pub fn is_vector(self) -> bool {
-        self.regs().is_some_and(|regs| regs.bank == Bank::Vector)
+        self.regs().is_some_and(|regs| regs.bank() == Bank::Vector)
     }
 
     /// One of its dwords.
@@ -271,7 +288,7 @@ impl Program {
     /// A new group.
     #[inline]
     pub fn fresh(&mut self, bank: Bank, count: usize) -> Regs {
-        let regs = Regs { first: self.group_of.len() as u32, count: count as u8, bank };
+        let regs = Regs::new(self.group_of.len() as u32, count as u8, bank);
         regs.each(|_| self.group_of.push(self.groups.len() as u32));
         self.groups.push(Group { regs, role: Role::Plain });
         regs
@@ -297,7 +314,7 @@ impl Program {
 
     /// The group that holds the registers.
     pub fn group_mut(&mut self, regs: Regs) -> &mut Group {
-        &mut self.groups[self.group_of[regs.first as usize] as usize]
+        &mut self.groups[self.group_of[regs.first() as usize] as usize]
     }
 
     /// Appends an instruction.
@@ -338,7 +355,7 @@ impl Program {
         for &arg in args {
             self.args.push(arg);
             if let Arg::Regs(regs) = arg {
-                regs.each(|number| self.registers.push(Register(2 * number as u32 + regs.bank as u32)));
+                regs.each(|number| self.registers.push(Register(2 * number as u32 + regs.bank() as u32)));
             }
         }
         (self.registers.len() - before) as u16

@@ -97,9 +97,9 @@ impl Liveness {
                 counts[range.end as usize / 2] -= 1;
             }
         };
-        program.groups.iter().for_each(|group| add(group.regs.bank, &self.ranges[group.regs.indices()]));
+        program.groups.iter().for_each(|group| add(group.regs.bank(), &self.ranges[group.regs.indices()]));
         for register in self.scattered.iter().map(|&register| register as usize) {
-            add(program.group(register).regs.bank, self.of(register));
+            add(program.group(register).regs.bank(), self.of(register));
         }
         for counts in &mut counts {
             counts.iter_mut().fold(0, |live, count| {
@@ -252,7 +252,7 @@ impl<'a> Extender<'a> {
         segments: impl Iterator<Item = Segment> + Clone,
         ranges: &mut Vec<Range<u32>>,
     ) {
-        let is_vector = self.program.group(register).regs.bank == Bank::Vector;
+        let is_vector = self.program.group(register).regs.bank() == Bank::Vector;
         self.pieces.clear();
         match segments.clone().find(|segment| segment.is_defined) {
             Some(only) if only.previous == 0 => {

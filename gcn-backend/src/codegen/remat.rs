@@ -75,7 +75,7 @@ fn choose(program: &Program, ranges: &Liveness, pressure: &mut [Vec<i32>; 2], li
     origins.sort_by_cached_key(|origin| Reverse(ranges.of_all(origin.result).map(|range| range.len()).sum::<usize>()));
     let mut steps = STEPS * program.insts.len();
     origins.retain(|origin| {
-        let (pressure, limit) = (&mut pressure[origin.result.bank as usize], limits[origin.result.bank as usize]);
+        let (pressure, limit) = (&mut pressure[origin.result.bank() as usize], limits[origin.result.bank() as usize]);
         let spans = || ranges.of_all(origin.result).map(|range| range.start as usize / 2..range.end as usize / 2);
         let length: usize = spans().map(|span| span.len()).sum();
         steps = steps.saturating_sub(length / 8);
@@ -107,7 +107,7 @@ impl Reloader<'_> {
 
     fn reloaded(&mut self, arg: Arg, depth: u32) -> Arg {
         let Some(regs) = arg.regs().filter(|_| depth < DEEPEST) else { return arg };
-        let index = self.origin_of.get(regs.first as usize).map_or(NONE, |&index| index) as usize;
+        let index = self.origin_of.get(regs.first() as usize).map_or(NONE, |&index| index) as usize;
         let Some(&origin) = self.origins.get(index).filter(|origin| regs.indices().end <= origin.result.indices().end)
         else {
             return arg;
@@ -116,12 +116,12 @@ impl Reloader<'_> {
         let recent = origin.latest.filter(|&(_, used)| used >= self.block_start && here - used <= REUSE);
         let copy = recent.map_or_else(|| self.load_again(origin, depth), |(copy, _)| copy);
         self.origins[index].latest = Some((copy, self.program.insts.len()));
-        copy.slice((regs.first - origin.result.first) as usize, regs.count.into()).into()
+        copy.slice((regs.first() - origin.result.first()) as usize, regs.count().into()).into()
     }
 
     fn load_again(&mut self, origin: Origin, depth: u32) -> Regs {
         let sources = origin.sources.map(|source| self.reloaded(source, depth + 1));
-        let copy = self.program.fresh(origin.result.bank, origin.result.count.into());
+        let copy = self.program.fresh(origin.result.bank(), origin.result.count().into());
         let mut all = SmallVec::<[Arg; 4]>::from_slice(self.program.sources(&origin.inst));
         all.iter_mut().zip(sources).for_each(|(slot, source)| *slot = source);
         self.program.push_like(&origin.inst, &[copy.into()], &all);

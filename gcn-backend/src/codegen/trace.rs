@@ -75,8 +75,8 @@ fn live_ranges(program: &Program, places: &Places, words: &[u32], options: &Opti
     // Each range with its register or spill slot.
     let mut held = Vec::new();
     for (register, &origin) in origins.iter().enumerate() {
-        let bank = program.group(register).regs.bank;
-        let home = match places.of(Regs { first: register as u32, count: 1, bank }) {
+        let bank = program.group(register).regs.bank();
+        let home = match places.of(Regs::new(register as u32, 1, bank)) {
             Place::Register(number) if bank == Bank::Vector || (number as usize) < options.target.sgprs => {
                 (true, number)
             }

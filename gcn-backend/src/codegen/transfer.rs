@@ -91,7 +91,7 @@ impl Transfer<'_> {
     /// Emits it as an atomic of `dwords`. The tuple holds the value and any comparand, and gets the old value.
     pub fn atomic(self, program: &mut Program, tuple: Regs, dwords: usize, returns: bool) {
         let value = tuple.slice(0, dwords).into();
-        let comparand = if dwords < tuple.count.into() { tuple.slice(dwords, dwords).into() } else { Arg::Off };
+        let comparand = if dwords < tuple.count().into() { tuple.slice(dwords, dwords).into() } else { Arg::Off };
         let (result, data) = match self.opcode {
             Opcode::DsCmpstRtnB32 | Opcode::DsCmpstRtnB64 => (value, [comparand, value]),
             opcode if opcode.format() == Format::Ds => {

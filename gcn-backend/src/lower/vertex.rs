@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use gcnc_isa::Generation;
 use gcnc_linker::{Fetch, VertexSource};
 use gcnc_mir::attr::Varying;
-use gcnc_mir::{Builder, Inst, Op, Value};
+use gcnc_mir::{Block, Builder, Inst, Op, Value};
 use gcnc_pipeline::{Stage, UserData, VertexInput};
 use spirv::BuiltIn;
 
@@ -50,6 +50,8 @@ struct Vertex<'a> {
     input: Option<Cow<'a, VertexInput>>,
     registers: Registers,
     instance: u32,
+    /// The location that was fetched last, in which block, and its dwords.
+    latest: Option<((u32, Block), [Option<Value>; 4])>,
 }
 
 /// Which of a vertex's VGPRs has the instance's ID.
@@ -92,7 +94,7 @@ pub fn produce(
     }
     let instanced = shader.usage.reads(BuiltIn::InstanceIndex)
         || input.as_ref().is_some_and(|input| fetch::is_instanced(input, dwords.locations()));
-    let mut vertex = Vertex { shader, input, registers, instance };
+    let mut vertex = Vertex { shader, input, registers, instance, latest: None };
     let outputs = unit.body(shader, &mut vertex)?;
     Ok(Produced { outputs, source: VertexSource::Draw, last_input: if instanced { instance } else { 0 } })
 }
@@ -128,6 +130,9 @@ impl Hooks for Vertex<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (Op::LoadInput, Varying { location, component, .. }) = (inst.op, inst.imm.into()) else { return Ok(None) };
+        if let Some((_, dwords)) = self.latest.filter(|latest| latest.0 == (location, cx.b.current())) {
+            return Ok(dwords[component as usize]);
+        }
         let used = self.shader.usage.inputs();
         let Some(input) = &self.input else {
             let before = used.iter().take_while(|&dword| dword != (location, component)).count() as u32;
@@ -139,8 +144,9 @@ impl Hooks for Vertex<'_> {
             instance: self.instance(cx),
         };
         let declared = fetch::declared(&self.shader.interface.inputs, location);
-        // Value numbering makes one load of those that a location's components ask for.
-        Ok(fetch::fetch(cx.b, cx.context.generation(), input, source, declared, used.components(location))?
-            [component as usize])
+        // Value numbering makes one load of all those that ask for a location.
+        let dwords = fetch::fetch(cx.b, cx.context.generation(), input, source, declared, used.components(location))?;
+        self.latest = Some(((location, cx.b.current()), dwords));
+        Ok(dwords[component as usize])
     }
 }

@@ -31,7 +31,7 @@ impl Webs {
             for index in insts.clone().filter(|&index| program.insts[index].kind == Kind::Copy) {
                 let inst = &program.insts[index];
                 if let (Arg::Regs(to), Arg::Regs(from)) = (program.defs(inst)[0], program.sources(inst)[0])
-                    && to.bank == from.bank
+                    && to.bank() == from.bank()
                 {
                     copies.push((program.depths[block], to, from, same_value(ranges, to, from, 2 * index as u32)));
                 }
@@ -40,7 +40,7 @@ impl Webs {
         copies.sort_by_key(|copy| std::cmp::Reverse(copy.0));
         for (_, to, from, equal) in copies {
             if !webs.join(program, ranges, [to, from], &equal) {
-                webs.unjoined.push((to.first, from.first));
+                webs.unjoined.push((to.first(), from.first()));
             }
         }
         for index in 0..webs.joined.len() {
@@ -65,17 +65,17 @@ impl Webs {
     }
 
     fn join(&mut self, program: &Program, ranges: &mut Liveness, [a, b]: [Regs; 2], equal: &Range<u32>) -> bool {
-        let count = a.count;
+        let count = a.count();
         let mut ends =
-            [self.find(a.first), self.find(b.first)].map(|register| (program.group(register as usize), register));
-        ends.sort_by_key(|(group, _)| (group.role == Role::Input, group.regs.count, group.role != Role::Mask));
+            [self.find(a.first()), self.find(b.first())].map(|register| (program.group(register as usize), register));
+        ends.sort_by_key(|(group, _)| (group.role == Role::Input, group.regs.count(), group.role != Role::Mask));
         let [(inner, from), (outer, to)] = ends;
-        let first = to.wrapping_sub(from - inner.regs.first);
-        let offset = first.wrapping_sub(outer.regs.first) as usize;
+        let first = to.wrapping_sub(from - inner.regs.first());
+        let offset = first.wrapping_sub(outer.regs.first()) as usize;
         if inner.regs == outer.regs {
             return from == to;
         }
-        let fits = offset.saturating_add(inner.regs.count.into()) <= outer.regs.count.into()
+        let fits = offset.saturating_add(inner.regs.count().into()) <= outer.regs.count().into()
             && offset.is_multiple_of(inner.regs.alignment());
         let pairs = || inner.regs.indices().zip(first as usize..);
         let is_whole = [inner.role, outer.role].contains(&Role::WholeWave);

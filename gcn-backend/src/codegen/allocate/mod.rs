@@ -46,7 +46,7 @@ impl Places {
     /// The place of some.
     #[inline]
     pub fn of(&self, regs: Regs) -> Place {
-        self.0[regs.first as usize]
+        self.0[regs.first() as usize]
     }
 }
 
@@ -88,8 +88,8 @@ impl<'a> Allocator<'a> {
         let accumulators = accumulators.filter_map(|inst| {
             let added = program.sources(inst)[2]
                 .regs()
-                .filter(|regs| regs.bank == Bank::Vector && inst.mods == Default::default())?;
-            Some((program.defs(inst)[0].regs()?.first, added.first, 0))
+                .filter(|regs| regs.bank() == Bank::Vector && inst.mods == Default::default())?;
+            Some((program.defs(inst)[0].regs()?.first(), added.first(), 0))
         });
         let copies = webs.unjoined.iter().map(|&(to, from)| (to, from, 0));
         let neighbours = program.neighbours.iter().map(|&(first, second)| (first, second, 1));
@@ -124,7 +124,7 @@ impl<'a> Allocator<'a> {
     pub fn finish(self) -> Places {
         let mut places = vec![Place::Unassigned; self.program.group_of.len()];
         for (group, place) in self.program.groups.iter().zip(self.places) {
-            group.regs.each(|register| places[register] = place.plus(register - group.regs.first as usize));
+            group.regs.each(|register| places[register] = place.plus(register - group.regs.first() as usize));
         }
         self.webs
             .joined
@@ -146,8 +146,8 @@ impl<'a> Allocator<'a> {
     /// are spilled if they do not all fit.
     pub fn allocate(&mut self, bank: Bank, target: usize, limit: usize) -> Result<BankUse, Error> {
         let groups = &self.program.groups;
-        let by_start = self.live_groups(|group| group.regs.bank == bank && group.role != Role::WholeWave);
-        let is_early = |&group: &usize| groups[group].role == Role::Input || groups[group].regs.count > 1;
+        let by_start = self.live_groups(|group| group.regs.bank() == bank && group.role != Role::WholeWave);
+        let is_early = |&group: &usize| groups[group].role == Role::Input || groups[group].regs.count() > 1;
         let mut order = Vec::with_capacity(by_start.len());
         self.vcc_claims = if bank == Bank::Scalar { self.rank_masks(&by_start) } else { Vec::new() };
         order.extend(by_start.iter().copied().filter(is_early));
@@ -188,7 +188,7 @@ impl<'a> Allocator<'a> {
                 _ => None,
             };
             if let Some(mask) = mask.filter(|_| inst.mods.neg | inst.mods.abs == 0) {
-                savings[program.group_of[self.webs.leader(mask.first) as usize] as usize] += 1;
+                savings[program.group_of[self.webs.leader(mask.first()) as usize] as usize] += 1;
             }
         }
         masks.retain(|&group| savings[group] > 0);
@@ -198,8 +198,8 @@ impl<'a> Allocator<'a> {
 
     fn spill(&mut self, bank: Bank, mut order: Vec<usize>, limit: usize) -> Result<BankUse, Error> {
         let (groups, staged) = (&self.program.groups, self.widest_instruction(bank));
-        let inputs = groups.iter().find(|group| group.role == Role::Input && group.regs.bank == bank);
-        let needed = staged + usize::from(inputs.map_or(0, |group| group.regs.count)).next_multiple_of(4);
+        let inputs = groups.iter().find(|group| group.role == Role::Input && group.regs.bank() == bank);
+        let needed = staged + usize::from(inputs.map_or(0, |group| group.regs.count())).next_multiple_of(4);
         if limit < needed {
             return Err(Error::RegisterLimit { file: if bank == Bank::Scalar { "SGPRs" } else { "VGPRs" }, needed });
         }
@@ -246,8 +246,8 @@ impl<'a> Allocator<'a> {
     fn widest_instruction(&self, bank: Bank) -> usize {
         let widths = self.program.insts.iter().filter(|inst| inst.kind != Kind::Define).map(|inst| {
             let args = self.program.sources(inst).iter().chain(self.program.defs(inst));
-            let regs = args.filter_map(|arg| arg.regs()).filter(|regs| regs.bank == bank);
-            regs.fold(0usize, |at, regs| at.next_multiple_of(regs.alignment()) + usize::from(regs.count))
+            let regs = args.filter_map(|arg| arg.regs()).filter(|regs| regs.bank() == bank);
+            regs.fold(0usize, |at, regs| at.next_multiple_of(regs.alignment()) + usize::from(regs.count()))
         });
         widths.max().unwrap_or(0)
     }
@@ -255,7 +255,7 @@ impl<'a> Allocator<'a> {
     /// A wish is granted only below `target`, or among the registers that are in use anyway.
     fn place_all(&mut self, order: &[usize], target: usize, limit: usize) -> BankUse {
         let program = self.program;
-        let is_scalar = order.first().is_some_and(|&group| program.groups[group].regs.bank == Bank::Scalar);
+        let is_scalar = order.first().is_some_and(|&group| program.groups[group].regs.bank() == Bank::Scalar);
         let mut occupied = Occupied::new(2 * program.insts.len());
         let mut used = BankUse::default();
         let mut wished: Vec<(usize, Option<usize>)> = Vec::new();
@@ -267,7 +267,7 @@ impl<'a> Allocator<'a> {
             if self.places[index] != Place::Unassigned {
                 continue;
             }
-            let (ranges, count) = (&self.ranges, usize::from(group.regs.count));
+            let (ranges, count) = (&self.ranges, usize::from(group.regs.count()));
             let first = match wish {
                 Some(first) => Some(first)
                     .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
@@ -282,16 +282,16 @@ impl<'a> Allocator<'a> {
             };
             self.places[index] = Place::Register(first as u32);
             used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + count });
-            group.regs.each(|own| occupied.take(ranges.of(own), first + (own - group.regs.first as usize)));
+            group.regs.each(|own| occupied.take(ranges.of(own), first + (own - group.regs.first() as usize)));
             let own = group.regs.indices();
             for &(ours, theirs, distance) in
                 &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
             {
                 let (other, at) = (
                     program.group(theirs as usize),
-                    first as i64 + i64::from(ours - group.regs.first) + i64::from(distance),
+                    first as i64 + i64::from(ours - group.regs.first()) + i64::from(distance),
                 );
-                let start = usize::try_from(at - i64::from(theirs - other.regs.first)).ok();
+                let start = usize::try_from(at - i64::from(theirs - other.regs.first())).ok();
                 let same_file =
                     other.role != Role::Input && (other.role == Role::WholeWave) == (group.role == Role::WholeWave);
                 wished.extend(
@@ -320,7 +320,7 @@ fn distribute<T: Copy>(items: &[T], starts: &mut [u32], key: impl Fn(&T) -> u32)
 }
 
 fn fits(occupied: &Occupied, group: Group, ranges: &Liveness, first: usize, limit: usize) -> bool {
-    let allowed = first + usize::from(group.regs.count) <= limit && first & (group.regs.alignment() - 1) == 0
+    let allowed = first + usize::from(group.regs.count()) <= limit && first & (group.regs.alignment() - 1) == 0
         || first == VCC && group.role == Role::Mask;
     allowed && is_free(occupied, group.regs, ranges, first)
 }
@@ -328,7 +328,7 @@ fn fits(occupied: &Occupied, group: Group, ranges: &Liveness, first: usize, limi
 #[inline(always)]
 fn is_free(occupied: &Occupied, regs: Regs, ranges: &Liveness, first: usize) -> bool {
     for own in regs.indices() {
-        if !occupied.is_free(ranges.of(own), first + (own - regs.first as usize)) {
+        if !occupied.is_free(ranges.of(own), first + (own - regs.first() as usize)) {
             return false;
         }
     }
@@ -347,7 +347,7 @@ fn lowest(occupied: &Occupied, group: Group, ranges: &Liveness, limit: usize) ->
     let (mut next, step) = (offset, group.regs.alignment());
     loop {
         let first = occupied.first_candidate(lead, next, step) - offset;
-        if first + usize::from(group.regs.count) > limit {
+        if first + usize::from(group.regs.count()) > limit {
             return None;
         }
         if is_free(occupied, group.regs, ranges, first) {

@@ -72,16 +72,16 @@ impl Allocator<'_> {
     /// Gives VCC to each short-lived mask that finds it free. Returns the other webs, and the number of inputs.
     fn place_inputs_and_masks(&mut self) -> (Vec<Web>, usize) {
         let (mut webs, mut inputs, mut vcc_free_from) = (Vec::new(), 0, 0);
-        for index in self.live_groups(|group| group.regs.bank == Bank::Scalar) {
+        for index in self.live_groups(|group| group.regs.bank() == Bank::Scalar) {
             let group = self.program.groups[index];
             let ranges = self.ranges.of_all(group.regs).cloned();
             let life = ranges.reduce(|all, next| all.start.min(next.start)..all.end.max(next.end)).unwrap_or_default();
             match group.role {
-                Role::Input => (self.places[index], inputs) = (Place::Register(0), group.regs.count.into()),
+                Role::Input => (self.places[index], inputs) = (Place::Register(0), group.regs.count().into()),
                 Role::Mask if life.start >= vcc_free_from => {
                     (self.places[index], vcc_free_from) = (Place::Register(VCC as u32), life.end);
                 }
-                _ => webs.push(Web { group: index, life, registers: group.regs.count.into() }),
+                _ => webs.push(Web { group: index, life, registers: group.regs.count().into() }),
             }
         }
         (webs, inputs)

@@ -168,7 +168,7 @@ impl Selector<'_> {
         match self.home(condition) {
             Home::Mask(mask) => mask,
             Home::Bits(Arg::Regs(bit)) => {
-                let key = (Form::MaskOfBit, bit.first.into());
+                let key = (Form::MaskOfBit, bit.first().into());
                 self.copies.get(&key).map(|&mask| mask.into()).unwrap_or_else(|| {
                     let masks = self.set_scc(condition).order([ALL_LANES, Arg::Const(0)]);
                     let mask = self.mask_op(SCselectB32, SCselectB64, &masks);

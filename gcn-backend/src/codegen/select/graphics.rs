@@ -162,7 +162,7 @@ impl Selector<'_> {
         let scalar = if self.function.constant(args[2]) == Some(0) { Arg::Const(0) } else { self.scalar(args[2]) };
         let address = Address { indexed: ring.indexed, scalar, ..Address::new(Space::Buffer, base, lane, ring.offset) };
         let opcodes = [BufferStoreDword, BufferStoreDwordx2, BufferStoreDwordx3, BufferStoreDwordx4];
-        let (opcode, target) = (*opcodes.get(usize::from(data.regs()?.count) - 1)?, self.target);
+        let (opcode, target) = (*opcodes.get(usize::from(data.regs()?.count()) - 1)?, self.target);
         let opcode = if self.function[args[3]].ty == Type::B8 { BufferStoreByte } else { opcode };
         let mods =
             &mut Transfer { opcode, address, alias: Alias::Coherent, target }.store(&mut self.program, data).mods;

@@ -87,7 +87,7 @@ impl Selector<'_> {
         if !rest.is_empty() {
             addresses.push(self.gather(Bank::Vector, &rest).into());
         }
-        let firsts = || addresses.iter().filter_map(|address| Some(address.regs()?.first));
+        let firsts = || addresses.iter().filter_map(|address| Some(address.regs()?.first()));
         self.program.neighbours.extend(firsts().zip(firsts().skip(1)));
         addresses
     }

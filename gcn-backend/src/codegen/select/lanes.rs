@@ -35,7 +35,7 @@ pub fn fixed_registers(function: &Function, config: &Config, bank: Bank) -> usiz
 impl Selector<'_> {
     pub(super) fn symbol(&mut self, value: Value) -> Arg {
         self.program.symbols.push(self.function[value].imm);
-        Arg::Symbol(self.program.symbols.len() as u32 - 1)
+        Arg::Symbol(self.program.symbols.len() as u64 - 1)
     }
 
     /// Without `s_memtime`, the subgroup's counter has 20 bits until gfx12, so the device's clock stands in for it.
@@ -55,11 +55,11 @@ impl Selector<'_> {
         let dwords = inst.ty.dwords();
         Some(match inst.op {
             Op::ScalarArg if inst.imm >= Operand::TTMP.into() => {
-                self.copy_to(Bank::Scalar, 1, Arg::Fixed(inst.imm as u8)).into()
+                self.copy_to(Bank::Scalar, 1, Arg::Fixed(inst.imm)).into()
             }
             Op::ScalarArg | Op::VectorArg => {
                 let (all, first) = (self.inputs[usize::from(inst.op == Op::VectorArg)], inst.imm as usize);
-                (first + dwords <= all.count.into()).then(|| all.slice(first, dwords))?.into()
+                (first + dwords <= all.count().into()).then(|| all.slice(first, dwords))?.into()
             }
             Op::HandOver => {
                 self.handed.push((args[0], inst.imm));
@@ -118,7 +118,7 @@ impl Selector<'_> {
     }
 
     fn data_address(&mut self) -> Arg {
-        let [counter, distance] = [0, 1].map(|next| Arg::Symbol(self.program.symbols.len() as u32 + next));
+        let [counter, distance] = [0, 1].map(|next| Arg::Symbol(self.program.symbols.len() as u64 + next));
         self.program.symbols.extend([PROGRAM_COUNTER, Symbol::EpilogBytes.bits()]);
         let [here, offset] = [2, 1].map(|dwords| Arg::from(self.program.fresh(Bank::Scalar, dwords)));
         self.emit(SGetpcB64, &[here], &[counter]);
@@ -180,7 +180,7 @@ impl Selector<'_> {
         let mut moves: SmallVec<[_; 16]> = SmallVec::new();
         for (value, number) in std::mem::take(&mut self.handed) {
             let to = self.inputs[usize::from(number >= FIRST_VGPR)].slice((number % FIRST_VGPR) as usize, 1);
-            moves.push((to, self.copy_to(to.bank, 1, self.bits(value))));
+            moves.push((to, self.copy_to(to.bank(), 1, self.bits(value))));
         }
         moves.iter().for_each(|&(to, from)| self.copy(to, from.into()));
         moves.iter().for_each(|&(to, _)| self.program.push(Kind::Define, &[], &[to.into()]).pinned = true);

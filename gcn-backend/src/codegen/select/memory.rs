@@ -198,7 +198,7 @@ impl Selector<'_> {
     pub(super) fn store(&mut self, store: Value) -> Option<Arg> {
         let data = self.data(*self.function.args(store).last()?).regs()?;
         let is_private = Access::from(self.function[store].imm).space == Space::Private;
-        self.in_pieces(store, 0..data.count.into(), |selector, transfer, start, piece| {
+        self.in_pieces(store, 0..data.count().into(), |selector, transfer, start, piece| {
             let parts = match piece.is_pair {
                 true => [0, piece.dwords / 2].map(|half| data.slice(start + half, piece.dwords / 2).into()),
                 false => [data.slice(start, piece.dwords).into(), Arg::Off],
@@ -224,7 +224,7 @@ impl Selector<'_> {
         );
         self.emit(SWaitcnt, &[], &[]).mods.imm = WaitCounts { vm, lgkm, ..none }.pack();
         if has(fence::DEVICE_MEMORY) {
-            self.emit(SWaitcntVscnt, &[], &[Arg::Fixed(Operand::NULL)]);
+            self.emit(SWaitcntVscnt, &[], &[Arg::Fixed(Operand::NULL.into())]);
         }
         if has(fence::DEVICE_MEMORY) && has(fence::ACQUIRE) {
             self.invalidate_caches(has(fence::DEVICE_SCOPE));

@@ -55,18 +55,18 @@ impl<'a> Selector<'a> {
     pub(super) fn operand(&mut self, value: Value) -> Arg {
         match self.bits(value) {
             Arg::Off => Arg::Const(0),
-            Arg::Regs(regs) if regs.count > 1 => self.aligned(regs).into(),
+            Arg::Regs(regs) if regs.count() > 1 => self.aligned(regs).into(),
             arg => arg,
         }
     }
 
     /// A slice of SGPRs may not start where a tuple of its size has to.
     fn aligned(&mut self, regs: Regs) -> Regs {
-        let offset = (regs.first - self.program.group(regs.first as usize).regs.first) as usize;
+        let offset = (regs.first() - self.program.group(regs.first() as usize).regs.first()) as usize;
         if offset.is_multiple_of(regs.alignment()) {
             regs
         } else {
-            self.copy_to(regs.bank, regs.count.into(), regs.into())
+            self.copy_to(regs.bank(), regs.count().into(), regs.into())
         }
     }
 
@@ -137,7 +137,7 @@ impl<'a> Selector<'a> {
     }
 
     pub(super) fn copy(&mut self, to: Regs, from: Arg) {
-        for index in 0..to.count.into() {
+        for index in 0..to.count().into() {
             match from.dword(index) {
                 Arg::Off => self.program.push(Kind::Define, &[to.slice(index, 1).into()], &[]),
                 source => self.program.push(Kind::Copy, &[to.slice(index, 1).into()], &[source]),
@@ -163,13 +163,13 @@ impl<'a> Selector<'a> {
     }
 
     fn dwords_of(&self, value: Value) -> usize {
-        self.bits(value).regs().map_or(self.function[value].ty.dwords(), |regs| regs.count.into())
+        self.bits(value).regs().map_or(self.function[value].ty.dwords(), |regs| regs.count().into())
     }
 
     /// A value in SGPRs; one that is in VGPRs must be uniform.
     pub(super) fn scalar(&mut self, value: Value) -> Arg {
         match self.bits(value) {
-            Arg::Regs(regs) if regs.bank == Bank::Scalar => self.aligned(regs).into(),
+            Arg::Regs(regs) if regs.bank() == Bank::Scalar => self.aligned(regs).into(),
             other => self.copy_to(Bank::Scalar, self.dwords_of(value), other).into(),
         }
     }
@@ -182,8 +182,8 @@ impl<'a> Selector<'a> {
     /// An operand in registers of a bank. A block makes its copy of a dword once.
     pub(super) fn in_bank(&mut self, bank: Bank, arg: Arg, dwords: usize) -> Arg {
         let key = match (bank, arg) {
-            (_, Arg::Regs(regs)) if regs.bank == bank => return arg,
-            (Bank::Vector, Arg::Regs(regs)) if dwords == 1 => (Form::VectorOfScalar, regs.first.into()),
+            (_, Arg::Regs(regs)) if regs.bank() == bank => return arg,
+            (Bank::Vector, Arg::Regs(regs)) if dwords == 1 => (Form::VectorOfScalar, regs.first().into()),
             (Bank::Vector, Arg::Const(bits)) if dwords == 1 => (Form::VectorConstant, bits),
             (Bank::Scalar, Arg::Const(bits)) if dwords == 1 => (Form::ScalarConstant, bits),
             _ => return self.copy_to(bank, dwords, arg).into(),
@@ -194,8 +194,8 @@ impl<'a> Selector<'a> {
     }
 
     pub(super) fn gather(&mut self, bank: Bank, parts: &[Arg]) -> Regs {
-        if let Some(first) = parts[0].regs().filter(|first| first.bank == bank) {
-            let (whole, group) = (first.slice(0, parts.len()), self.program.group(first.first as usize).regs);
+        if let Some(first) = parts[0].regs().filter(|first| first.bank() == bank) {
+            let (whole, group) = (first.slice(0, parts.len()), self.program.group(first.first() as usize).regs);
             let in_place = |(index, &part): (usize, &Arg)| part == whole.slice(index, 1).into();
             if whole.indices().end <= group.indices().end && parts.iter().enumerate().all(in_place) {
                 return whole;

@@ -88,7 +88,9 @@ impl Selector<'_> {
 
     pub(super) fn phi(&mut self, phi: Value) -> Home {
         match self.incoming(phi).home {
-            Home::Bits(Arg::Regs(regs)) => Home::Bits(self.copy_to(regs.bank, regs.count.into(), regs.into()).into()),
+            Home::Bits(Arg::Regs(regs)) => {
+                Home::Bits(self.copy_to(regs.bank(), regs.count().into(), regs.into()).into())
+            }
             Home::Bits(from) | Home::Mask(from) => {
                 let mask = self.lasting_mask().into();
                 self.move_mask(mask, from);

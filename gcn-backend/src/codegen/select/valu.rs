@@ -60,13 +60,13 @@ impl Selector<'_> {
     /// That is the common case, and much less work than [`Selector::alu`].
     #[inline(always)]
     pub(super) fn plain_alu<const N: usize>(&mut self, opcode: Opcode, values: [Value; N]) -> Option<Arg> {
-        let (mut args, mut scalars) = ([Regs { first: 0, count: 1, bank: Bank::Vector }; N], 0);
+        let (mut args, mut scalars) = ([Regs::new(0, 1, Bank::Vector); N], 0);
         for (arg, value) in args.iter_mut().zip(values) {
             let (op, regs) = (self.function[value].op, self.bits(value).regs()?);
-            if regs.count > 1 || matches!(op, Op::FNeg | Op::FAbs) || may_have_shortcut(op) {
+            if regs.count() > 1 || matches!(op, Op::FNeg | Op::FAbs) || may_have_shortcut(op) {
                 return None;
             }
-            (*arg, scalars) = (Regs { count: 1, ..regs }, scalars + u8::from(regs.bank == Bank::Scalar));
+            (*arg, scalars) = (regs, scalars + u8::from(regs.bank() == Bank::Scalar));
         }
         if scalars > 1 && scalars > self.target.constant_bus(opcode) {
             return None;
