@@ -178,6 +178,11 @@ impl Builder {
         self.function.strict_floats = strict;
     }
 
+    /// Whether floats may be computed in another way than they are written.
+    pub fn may_relax(&self) -> bool {
+        self.simplifies && !self.function.strict_floats
+    }
+
     /// A constant, cut to the type's width.
     pub fn constant(&mut self, ty: Type, bits: u64) -> Value {
         self.number_leaf(Op::Const, ty, bits & ty.mask())

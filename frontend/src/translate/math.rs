@@ -72,19 +72,9 @@ fn polynomial(b: &mut Builder, x: Value, coefficients: &[f64]) -> Value {
     })
 }
 
-/// Abramowitz and Stegun's polynomial 4.4.49 on the first octant, reflected into the others.
+/// A minimax polynomial on the first octant, reflected into the others. It is off by 84 ULP, and Vulkan allows 4096.
 fn atan2(b: &mut Builder, y: Value, x: Value) -> Value {
-    const TERMS: [f64; 9] = [
-        0.0028662257,
-        -0.0161657367,
-        0.0429096138,
-        -0.0752896400,
-        0.1065626393,
-        -0.1420889944,
-        0.1999355085,
-        -0.3333314528,
-        1.0,
-    ];
+    const TERMS: [f64; 6] = [-0.013954673, 0.058769327, -0.122514328, 0.196182897, -0.333088983, 1.0];
     let (rise, run) = (b.unary(Op::FAbs, y), b.unary(Op::FAbs, x));
     let (small, large) = (b.binary(Op::FMin, rise, run), b.binary(Op::FMax, rise, run));
     let ratio = b.binary(Op::FDiv, small, large);
@@ -285,6 +275,14 @@ fn mix(b: &mut Builder, x: Value, y: Value, weight: Value) -> Value {
     let known = |value| {
         b.function().constant(value).filter(|_| b.ty(value) == Type::B32).map(|bits| f32::from_bits(bits as u32).abs())
     };
+    if let Some(&[condition, first, second]) = b.function().defined_by(weight, Op::Select).filter(|_| b.may_relax()) {
+        let end = |arm| b.function().constant(arm).map(|bits| b.ty(arm).float_of(bits));
+        match (end(first), end(second)) {
+            (Some(1.0), Some(0.0)) => return b.select(condition, y, x),
+            (Some(0.0), Some(1.0)) => return b.select(condition, x, y),
+            _ => {}
+        }
+    }
     let similar = known(x).zip(known(y)).is_some_and(|(x, y)| x.min(y) == 0.0 || x.max(y) <= 256.0 * x.min(y));
     let (kept, scaled) = if similar {
         (x, subtract(b, y, x, 0))

@@ -71,7 +71,7 @@ impl Wanted {
     fn before(self, program: &Program, inst: &MachineInst, exec_wanted_at: &[bool]) -> Wanted {
         let exec = match inst.kind {
             Kind::Branch(Opcode::SBranch, target) => exec_wanted_at[target as usize],
-            Kind::Branch(Opcode::SCbranchScc0 | Opcode::SCbranchScc1, target) => {
+            Kind::Branch(Opcode::SCbranchScc0 | Opcode::SCbranchScc1 | Opcode::SCbranchVccz, target) => {
                 self.exec || exec_wanted_at[target as usize]
             }
             Kind::Real(Opcode::SEndpgm) => false,

@@ -30,7 +30,14 @@ struct Emitter<'a> {
 }
 
 /// The program on physical registers, after a prologue that is already in `insts`.
-pub fn emit(program: &Program, places: &Places, banks: [BankUse; 2], config: &Config, mut insts: Vec<Inst>) -> Listing {
+pub fn emit(
+    program: &Program,
+    places: &Places,
+    banks: [BankUse; 2],
+    keeps_scalars_in: Vec<bool>,
+    config: &Config,
+    mut insts: Vec<Inst>,
+) -> Listing {
     insts.reserve(program.insts.len() + 4);
     let mut starts = Vec::with_capacity(program.blocks.len());
     let has_spills = banks.iter().any(|bank| bank.slots > 0);
@@ -43,7 +50,7 @@ pub fn emit(program: &Program, places: &Places, banks: [BankUse; 2], config: &Co
             emitter.instruction(inst);
         }
     }
-    Listing { insts, starts }
+    Listing { insts, starts, keeps_scalars_in }
 }
 
 fn physical(bank: Bank, first: usize, count: u8) -> Operand {
@@ -101,6 +108,15 @@ impl Emitter<'_> {
         let (defs, sources) = self.program.operands(inst);
         let opcode = match (inst.kind, defs, sources) {
             (Kind::Define, ..) => return,
+            (Kind::Branch(..), _, &[Arg::Regs(mask), _])
+                if self.places.of(mask) != Place::Register(Operand::VCC.into()) =>
+            {
+                if mask.count() == 2 {
+                    SCmpLgU64
+                } else {
+                    SCmpLgU32
+                }
+            }
             (Kind::Branch(opcode, target), ..) => return self.push(opcode, &[], &[], target),
             (Kind::Copy, &[Arg::Regs(to)], &[Arg::Regs(from)])
                 if to.bank() == from.bank() && self.places.of(to) == self.places.of(from) =>
@@ -120,6 +136,9 @@ impl Emitter<'_> {
         }
         real.defs.iter_mut().zip(defs).for_each(|(operand, def)| *operand = resolver.operand(def, || None));
         shorten(real, self.config.options.target);
+        if let Kind::Branch(_, target) = inst.kind {
+            self.push(SCbranchScc0, &[], &[], target);
+        }
         if self.has_spills {
             let written = |index: &usize| defs.contains(&self.staged[*index].0.into());
             let written: SmallVec<[usize; 2]> = (0..self.staged.len()).filter(written).collect();

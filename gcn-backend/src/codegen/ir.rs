@@ -153,7 +153,7 @@ impl Arg {
 pub enum Kind {
     /// A hardware instruction.
     Real(Opcode),
-    /// A branch to a machine block.
+    /// A branch to a machine block. `s_cbranch_vccz` has a mask and a zero as operands, to compare if that is not in VCC.
     Branch(Opcode, u32),
     /// Copies one dword or a lane mask; free if both ends get the same register.
     Copy,

@@ -26,6 +26,8 @@ pub struct Liveness {
     ranges: Vec<Range<u32>>,
     /// The registers that are not live in just one block, from one definition.
     scattered: Vec<u32>,
+    /// By block: whether all the SGPRs that it writes are live within it alone.
+    pub keeps_scalars_in: Vec<bool>,
 }
 
 /// Where a register is live within one block, from a definition or from the block's start.
@@ -47,8 +49,9 @@ impl Liveness {
         let Segments { lasts, all: mut segments, mut scattered } = Segments::find(program, &mut ranges);
         let own = |(register, range): (u32, &Range<u32>)| register..register + u32::from(range.end != 0);
         let mut spans: Vec<_> = (0..ranges.len() as u32).zip(&ranges).map(own).collect();
+        let mut keeps_scalars_in = vec![true; program.blocks.len()];
         if scattered.is_empty() {
-            return Liveness { spans, ranges, scattered };
+            return Liveness { spans, ranges, scattered, keeps_scalars_in };
         }
         let mut extender = Extender::new(program, by_lane);
         scattered.sort_unstable();
@@ -56,10 +59,14 @@ impl Liveness {
             let (first, last) = (ranges.len() as u32, lasts[register] as usize);
             segments[last].end = std::mem::take(&mut ranges[register]).end;
             let earlier = |segment: &Segment| (segment.previous != 0).then(|| segments[segment.previous as usize]);
-            extender.extend(register, std::iter::successors(Some(segments[last]), earlier), &mut ranges);
+            let own = std::iter::successors(Some(segments[last]), earlier);
+            if program.group(register).regs.bank() == Bank::Scalar {
+                own.clone().filter(|it| it.is_defined).for_each(|it| keeps_scalars_in[it.block as usize] = false);
+            }
+            extender.extend(register, own, &mut ranges);
             spans[register] = first..ranges.len() as u32;
         }
-        Liveness { spans, ranges, scattered }
+        Liveness { spans, ranges, scattered, keeps_scalars_in }
     }
 
     /// A register's ranges.

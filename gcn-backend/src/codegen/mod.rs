@@ -98,7 +98,8 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     let mut program = select::select(function, config)?;
     let reads = dead::remove(&mut program, config.hands_on_exec());
     end_step("select", observer)?;
-    let (ranges, budget) = order(&mut program, reads, config);
+    let (mut ranges, budget) = order(&mut program, reads, config);
+    let keeps_scalars_in = std::mem::take(&mut ranges.keeps_scalars_in);
     end_step("schedule", observer)?;
     let mut allocator = Allocator::new(&program, ranges);
     let placed = match options.allocator {
@@ -132,7 +133,7 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
         scalar_loads_see_stores: program.scalar_loads_see_stores,
         tags: options.debug_info,
     };
-    let mut code = finish(emit::emit(&program, &places, banks, config, prologue), &settings)?;
+    let mut code = finish(emit::emit(&program, &places, banks, keeps_scalars_in, config, prologue), &settings)?;
     end_step("finish", observer)?;
     let uses_spares = code.has_long_branches || scratch_bytes > 0;
     let sgprs = if uses_spares { options.target.sgprs } else { banks[Bank::Scalar as usize].registers };

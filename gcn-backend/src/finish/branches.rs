@@ -23,6 +23,7 @@ struct Tidier {
     insts: Vec<Inst>,
     /// The listing's blocks, and an empty one at the end.
     blocks: Vec<Block>,
+    keeps_scalars_in: Vec<bool>,
 }
 
 /// Gives the program without notes.
@@ -37,7 +38,8 @@ pub fn tidy(listing: Listing) -> Program {
         reached: false,
         is_destination: false,
     });
-    let mut tidier = Tidier { blocks: blocks.collect(), insts: listing.insts };
+    let mut tidier =
+        Tidier { blocks: blocks.collect(), insts: listing.insts, keeps_scalars_in: listing.keeps_scalars_in };
     tidier.thread_jumps();
     tidier.empty_unreached_blocks();
     tidier.absorb_jumps();
@@ -46,11 +48,17 @@ pub fn tidy(listing: Listing) -> Program {
 }
 
 /// Whether the instruction does nothing with no lane active, and leaves nothing to wait for.
-fn is_idle_without_lanes(inst: &Inst) -> bool {
+fn is_idle_without_lanes(inst: &Inst, keeps_scalars_in: bool) -> bool {
+    // A scalar result that leaves its block could overwrite a value that is kept for lanes elsewhere.
+    let is_harmless = |def: &Operand| match *def {
+        Operand::Scalar(first, _) => keeps_scalars_in && first <= Operand::VCC && !inst.opcode.writes_exec(),
+        _ => true,
+    };
     match Unit::of(inst) {
-        // A scalar result could overwrite a value that is kept for lanes elsewhere.
-        Unit::Vector => {
-            !inst.defs.iter().any(|def| matches!(def, Operand::Scalar(..))) && inst.opcode != Opcode::VWritelaneB32
+        Unit::Vector => inst.defs.iter().all(is_harmless) && inst.opcode != Opcode::VWritelaneB32,
+        Unit::Scalar => {
+            let is_message = matches!(inst.opcode, Opcode::SSendmsgRtnB32 | Opcode::SSendmsgRtnB64);
+            inst.defs[0] != Operand::Off && is_harmless(&inst.defs[0]) && !is_message
         }
         Unit::Interpolation | Unit::Lds => true,
         Unit::Memory => inst.opcode.is(Traits::STORES | Traits::ATOMIC) && inst.defs[0] == Operand::Off,
@@ -158,7 +166,10 @@ impl Tidier {
         let mut count = 0;
         while first < end {
             count += self.code(first).len();
-            if count > SHORT_REGION || !self.code(first).iter().all(is_idle_without_lanes) {
+            let keeps_scalars_in = self.keeps_scalars_in.get(first) == Some(&true);
+            if count > SHORT_REGION
+                || !self.code(first).iter().all(|inst| is_idle_without_lanes(inst, keeps_scalars_in))
+            {
                 return false;
             }
             first = self.blocks[first + 1].lands;

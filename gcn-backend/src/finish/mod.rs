@@ -35,6 +35,8 @@ pub struct Listing {
     pub insts: Vec<Inst>,
     /// Where each block starts. Blocks may be empty, and SCC is dead at their ends.
     pub starts: Vec<u32>,
+    /// By block: whether nothing outside it reads the SGPRs that it writes. The list may end early.
+    pub keeps_scalars_in: Vec<bool>,
 }
 
 /// What the code runs on, and what it needs of the finishing steps.

@@ -72,7 +72,7 @@ type Line = (String, Option<usize>);
 /// The input, and the lines that it must become.
 fn parse(body: &[&str], settings: &Settings) -> (Listing, Vec<Line>) {
     let labels: Vec<_> = body.iter().filter_map(|line| line.strip_suffix(':')).collect();
-    let mut listing = Listing { insts: Vec::new(), starts: vec![0] };
+    let mut listing = Listing { insts: Vec::new(), starts: vec![0], keeps_scalars_in: Vec::new() };
     // The lines of the labels, after that of the entry. The blocks after branches come last in this numbering.
     let (mut label_lines, mut label_blocks, mut expected) = (vec![0], vec![0], Vec::<Line>::new());
     for line in body {
@@ -214,7 +214,11 @@ fn only_the_branches_that_do_not_reach_are_long() {
         ];
         let starts = (0..blocks.len()).map(|block| blocks[..block].iter().map(Vec::len).sum::<usize>() as u32);
         let settings = settings(target, &[]);
-        let code = finish(Listing { insts: blocks.concat(), starts: starts.collect() }, &settings).unwrap();
+        let code = finish(
+            Listing { insts: blocks.concat(), starts: starts.collect(), keeps_scalars_in: Vec::new() },
+            &settings,
+        )
+        .unwrap();
         assert!(code.has_long_branches);
         let literal = |&(byte, _): &(u32, u32)| {
             assert_eq!(code.words[byte as usize / 4], 0);

@@ -231,6 +231,7 @@ impl<'a> Unit<'a> {
         let (mut outputs, waterfalls) = (Outputs::new(), Waterfalls::new(shader));
         let mut planes = ycbcr::Planes::default();
         let mut masks = fmask::Masks::default();
+        Lowering { b: &mut self.b, context, resources, stage, shift }.share(shader, hooks, &mut outputs)?;
         rewrite(old, &mut self.b, |b, value, args| {
             let inst = &old[value];
             if matches!(inst.op, Op::FAdd | Op::FMul | Op::Extract | Op::Const) {
@@ -318,6 +319,21 @@ impl<'a> Unit<'a> {
 }
 
 impl Lowering<'_> {
+    /// Works out at a shader's start what several branches would each need. Sinking then finds it the latest place.
+    fn share(&mut self, shader: &Shader, hooks: &mut impl Hooks, outputs: &mut Outputs) -> Result<(), Error> {
+        let old = shader.module.entry();
+        if old.has(Op::Branch) {
+            self.b.emit(Op::CodeBase, Type::B64, &[], 0);
+        }
+        for &input in &shader.usage.repeated_inputs {
+            let Some(operand) = old.constant(old.args(input)[0]) else { continue };
+            let args = [self.b.u32(operand as u32)];
+            self.b.place = old[input].place;
+            hooks.operation(self, &old[input], &args, outputs)?;
+        }
+        Ok(())
+    }
+
     /// A dword of state, or the symbol for it.
     fn state(&mut self, symbol: Symbol, known: u32) -> Value {
         if self.context.relocatable { self.symbol(symbol) } else { self.b.u32(known) }

@@ -20,6 +20,8 @@ pub struct Usage {
     pub smooth: Dwords,
     pub flat: Dwords,
     pub per_vertex: Dwords,
+    /// The reads of an input that another branch reads too.
+    pub repeated_inputs: SmallVec<[Value; 8]>,
     /// By [`Width`], the inputs of which that much is wanted.
     widths: [Dwords; 3],
     /// Without and with `linear`: a bit for each [`Sampling`] that is asked for.
@@ -85,7 +87,13 @@ impl Usage {
                 }
                 Op::Phi | Op::Select => usage.has_varying_descriptors |= inst.ty.dwords() >= 4,
                 Op::LoadPush => usage.push_loads.push(value),
-                Op::LoadInput => usage.note_input(inst.imm.into()),
+                Op::LoadInput => {
+                    let varying @ Varying { location, component, .. } = inst.imm.into();
+                    if usage.inputs().contains(location, component) && function.args(value).len() == 1 {
+                        usage.repeated_inputs.push(value);
+                    }
+                    usage.note_input(varying)
+                }
                 Op::StoreOutput if function[function.args(value)[0]].op != Op::Undef => {
                     let Varying { location, component, .. } = inst.imm.into();
                     usage.outputs.insert(location, component);

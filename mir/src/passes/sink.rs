@@ -11,6 +11,9 @@ use crate::{Block, Cfg, Function, Inst, Module, Op, Tuning, Type, Value, prehead
 /// So many live values leave every target its full occupancy, and the scheduler some room.
 const FEW_LIVE: u32 = 20;
 
+/// The most registers more that may be live on the way into one branch.
+const MOST_EXTRA: u8 = 6;
+
 /// The uses of a value that have been placed so far.
 #[derive(Clone, Copy)]
 struct Uses {
@@ -90,6 +93,7 @@ fn sink(function: &mut Function) {
             }
         }
     }
+    let mut extras = vec![0; function.block_count()];
     let mut editor = Editor::new(function);
     for value in editor.function.values().rev() {
         let function = &*editor.function;
@@ -111,9 +115,13 @@ fn sink(function: &mut Function) {
             }
             // Work that a branch skips is worth a register more, over the short way into it.
             let skipped = there.index() == here.index() + 1 && function[there].preds.len() == 1;
-            let freed = usize::from(function[value].ty != Type::BOOL) + usize::from(skipped);
-            (function.args(value).iter().filter(longer).count() <= freed || function.weight(value) == 0)
-                .then_some(target)
+            let (freed, held) =
+                (usize::from(function[value].ty != Type::BOOL), function.args(value).iter().filter(longer).count());
+            if held <= freed || function.weight(value) == 0 {
+                return Some(target);
+            }
+            let extra = &mut extras[there.index()];
+            (skipped && held == freed + 1 && *extra < MOST_EXTRA).then(|| *extra += 1).map(|()| target)
         });
         let (mut at, shared) = (target.unwrap_or(value), reads_other_lanes(function, value));
         // Work between two exports would wait for the first to release its registers.

@@ -182,6 +182,7 @@ impl<'a> Allocator<'a> {
         for inst in &program.insts {
             let mask = match (inst.kind, program.sources(inst)) {
                 (Kind::Real(Opcode::VCndmaskB32), &[_, chosen, mask]) if chosen.is_vector() => mask.regs(),
+                (Kind::Branch(..), &[mask, _]) => mask.regs(),
                 (Kind::Real(opcode), _) if opcode.is(Traits::COMPARES) => {
                     program.defs(inst).first().and_then(|def| def.regs())
                 }

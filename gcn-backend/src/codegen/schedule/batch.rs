@@ -229,14 +229,25 @@ impl Sweep<'_> {
             address[read.bank() as usize] += i32::from(!self.own.reads.remain(read.index()));
         }
         let extra = [0, 1].map(|bank| passing[bank] + (brief[bank].min(address[bank]) - lasting[bank]).max(0));
+        let held = if load == cursor { [0; 2] } else { self.released_at_cursor() };
         let needed = [0, 1].map(|bank| {
             let pressure = &self.own.pressure[bank];
-            let highest = || pressure[cursor..load].iter().fold(pressure[cursor] + extra[bank], |a, &b| a.max(b));
+            let highest =
+                || pressure[cursor..load].iter().fold(pressure[cursor] + extra[bank].max(held[bank]), |a, &b| a.max(b));
             if lasting[bank] + brief[bank] == 0 || load == cursor { 0 } else { highest() + lasting[bank] }
         });
         let fits = needed[0] <= self.limits[0] && needed[1] <= self.limits[1];
         *passing = if fits { extra } else { *passing };
         fits
+    }
+
+    /// How many more registers are live before the next instruction, where a batch goes, than after it.
+    fn released_at_cursor(&self) -> [i32; 2] {
+        let mut released = self.graph.nodes[self.cursor].results.map(|count| -i32::from(count));
+        for read in self.graph.registers(self.cursor).1 {
+            released[read.bank() as usize] += i32::from(self.own.reads.0[read.index()] == 1);
+        }
+        released
     }
 
     /// Visits the bank of each register that an instruction defines, and whether anything still has to read it.
