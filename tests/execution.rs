@@ -18,6 +18,7 @@ fn run(body: &str, expected: impl Fn(u32) -> u32, flags: &str) -> Output {
         "#!amber
 SHADER compute shader GLSL TARGET_ENV spv1.3
 #version 450
+#extension GL_KHR_shader_subgroup_arithmetic : enable
 #extension GL_KHR_shader_subgroup_clustered : enable
 #extension GL_KHR_shader_subgroup_shuffle : enable
 #extension GL_EXT_shader_explicit_arithmetic_types : enable
@@ -157,4 +158,60 @@ fn a_branch_reaches_beyond_16_bits() {
     let body = format!("r = x; for (uint n = 0; n < i % 3; n++) {{ {steps} }}");
     let output = run(&body, |i| (0..i % 3).fold(input(i), |r, _| once(r)), "--wave 64");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+}
+
+#[test]
+fn a_uniform_value_reduces_as_one_in_vgprs_does() {
+    let mut body = String::from("uint k = inputs[3], same = x == 7 ? 0 : k; r = 1; if (x % 3 != 0) {");
+    for operation in ["Add", "Min", "Max", "And", "Or", "Xor"] {
+        for scan in ["", "Inclusive", "Exclusive"] {
+            body += &format!("r &= uint(subgroup{scan}{operation}(k) == subgroup{scan}{operation}(same));");
+        }
+        body += &format!("r &= uint(subgroupClustered{operation}(k, 4) == subgroupClustered{operation}(same, 4));");
+    }
+    check(&(body + "r &= uint(subgroupInclusiveAdd(1u) * k == subgroupInclusiveAdd(same)); }"), |_| 1);
+}
+
+#[test]
+fn a_wave_branches_on_comparisons_of_uniform_floats() {
+    let body = "for (uint n = 0; n < 8 + (inputs[0] & 1); n++) {
+            float a = float(inputs[n] & 255), b = float(inputs[n + 1] & 255);
+            bool less = a < b, large = a > 100, odd = (inputs[n] & 256) != 0;
+            if ((x >> n & 1) == 1) continue;
+            if (less) { results[i] = r; r += 1; }
+            if (less && odd) { results[i] = r; r += 16; }
+            if (large || odd) { results[i] = r; r += 256; }
+            if (less != large) { results[i] = r; r += 4096; }
+            if (!(less && large)) { results[i] = r; r += 65536; }
+        }";
+    check(body, |i| {
+        let score = |n: u32| {
+            let (a, b, odd) = (input(n) & 255, input(n + 1) & 255, input(n) & 256 != 0);
+            let (less, large) = (a < b, a > 100);
+            let taken = [less, less && odd, large || odd, less != large, !(less && large)];
+            taken.into_iter().rev().fold(0, |sum, taken| 16 * sum + u32::from(taken))
+        };
+        (0..8 + (input(0) & 1)).filter(|n| input(i) >> n & 1 == 0).map(score).sum()
+    });
+}
+
+#[test]
+fn a_chain_of_matrices_is_the_same_however_it_is_used() {
+    let body = "mat2 a = mat2(x & 3, 1, 2, x >> 2 & 3), b = mat2(1, x >> 4 & 3, 0, 3), c = mat2(2, 0, x >> 6 & 3, 1);
+        vec2 v = vec2(1, 2);
+        r = uint((a * b * c * v).y + (v * (a * (b * c))).x * 400) * 256 + uint((a * b * c)[1][0]);";
+    check(body, |i| {
+        let bits = |shift: u32| input(i) >> shift & 3;
+        let apply = |m: [u32; 4], [x, y]: [u32; 2]| [m[0] * x + m[2] * y, m[1] * x + m[3] * y];
+        let all = |v| apply([bits(0), 1, 2, bits(2)], apply([1, bits(4), 0, 3], apply([2, 0, bits(6), 1], v)));
+        let first = all([1, 0]);
+        (all([1, 2])[1] + (first[0] + 2 * first[1]) * 400) * 256 + all([0, 1])[0]
+    });
+}
+
+#[test]
+fn an_arc_tangent_is_within_a_hundred_ulp() {
+    let body = "float angle = (float(i) - 47.5) * 0.065, size = float(x & 255) + 1;
+        r = uint(abs(atan(size * sin(angle), size * cos(angle)) / angle - 1) < 7e-6);";
+    check(body, |_| 1);
 }

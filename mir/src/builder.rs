@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::attr::{Access, Image, ImageAction};
-use crate::function::Head;
+use crate::inst::Head;
 use crate::numbering::Table;
 use crate::variables::Variables;
 use crate::{Block, BlockData, Effect, Function, Inst, Op, Type, Unroll, Value};

@@ -1,11 +1,12 @@
-//! Functions, blocks, instructions and types.
+//! Functions and their blocks.
 
 use std::ops::{Index, Range};
 
 use cranelift_entity::{EntityRef, entity_impl};
 use smallvec::SmallVec;
 
-use crate::Op;
+use crate::inst::{FEW, Head};
+use crate::{Inst, Op, Type};
 
 /// An instruction, and the value that it defines. Values are numbered in program order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,158 +17,6 @@ entity_impl!(Value, "v");
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Block(u32);
 entity_impl!(Block, "b");
-
-/// A width in bits: 0, 1, 8, 16, or a multiple of 32. Operations say whether the bits are an integer or a float.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Type(pub u16);
-
-impl Type {
-    /// No value.
-    pub const VOID: Type = Type(0);
-    /// A boolean.
-    pub const BOOL: Type = Type(1);
-    /// 8 bits.
-    pub const B8: Type = Type(8);
-    /// 16 bits.
-    pub const B16: Type = Type(16);
-    /// 32 bits.
-    pub const B32: Type = Type(32);
-    /// 64 bits, which is also a pair of dwords.
-    pub const B64: Type = Type(64);
-
-    /// A tuple of dwords.
-    pub fn tuple(dwords: usize) -> Type {
-        Type(32 * dwords as u16)
-    }
-
-    /// The width.
-    pub fn bits(self) -> u32 {
-        self.0.into()
-    }
-
-    /// The dwords that hold it.
-    pub fn dwords(self) -> usize {
-        self.0.div_ceil(32).into()
-    }
-
-    /// The bits of the float of this width that is nearest to a number.
-    pub fn float_bits(self, number: f64) -> u64 {
-        match self {
-            Type::B16 => half::f16::from_f64(number).to_bits().into(),
-            Type::B32 => (number as f32).to_bits().into(),
-            _ => number.to_bits(),
-        }
-    }
-
-    /// The number that the bits of a float of this width stand for.
-    pub fn float_of(self, bits: u64) -> f64 {
-        match self {
-            Type::B16 => half::f16::from_bits(bits as u16).to_f64(),
-            Type::B32 => f32::from_bits(bits as u32).into(),
-            _ => f64::from_bits(bits),
-        }
-    }
-
-    /// The highest bit.
-    pub fn sign(self) -> u64 {
-        self.mask() ^ self.mask() >> 1
-    }
-
-    /// The number that the bits of a signed integer of this width stand for.
-    pub fn signed(self, bits: u64) -> i64 {
-        (bits ^ self.sign()).wrapping_sub(self.sign()) as i64
-    }
-
-    /// The constant with every bit set.
-    pub fn mask(self) -> u64 {
-        1u64.checked_shl(self.bits()).map_or(u64::MAX, |bit| bit - 1)
-    }
-}
-
-/// An instruction. [`Function::args`] gives its operands.
-#[derive(Clone, Copy, Debug)]
-#[repr(C)]
-pub struct Inst {
-    /// The operation.
-    pub op: Op,
-    /// How many operands it has, counting no further than one more than a few.
-    pub(crate) count: u8,
-    /// The result's type.
-    pub ty: Type,
-    /// A few operands, with the last repeated to fill the array. Of more, their range in the function's list.
-    args: [Value; FEW],
-    /// The immediate, whose meaning the operation gives.
-    pub imm: u64,
-    /// The word offset of the SPIR-V instruction that it came from, or under debug information a key to its line.
-    pub place: u32,
-    /// While it is being built: an instruction that value numbering finds through it, or zero.
-    pub(crate) first_user: u32,
-}
-
-/// How many operands an instruction holds in itself.
-const FEW: usize = 3;
-
-/// The start of an [`Inst`], which is passed, compared and stored as one word.
-#[derive(Clone, Copy)]
-#[repr(C, align(4))]
-pub(crate) struct Head {
-    pub op: Op,
-    pub count: u8,
-    pub ty: Type,
-}
-
-impl Head {
-    #[inline]
-    pub fn new(op: Op, ty: Type, operands: usize) -> Head {
-        Head { op, count: operands.min(FEW + 1) as u8, ty }
-    }
-
-    #[inline]
-    fn bits(self) -> u32 {
-        self.op as u32 | u32::from(self.count) << 8 | u32::from(self.ty.0) << 16
-    }
-}
-
-impl Inst {
-    #[inline]
-    pub(crate) fn new(Head { op, count, ty }: Head, args: [Value; FEW], imm: u64, place: u32) -> Inst {
-        Inst { op, count, ty, args, imm, place, first_user: 0 }
-    }
-
-    #[inline]
-    pub(crate) fn head(&self) -> Head {
-        Head { op: self.op, count: self.count, ty: self.ty }
-    }
-
-    #[inline]
-    pub(crate) fn starts_with(&self, head: Head, imm: u64) -> bool {
-        self.head().bits() == head.bits() && self.imm == imm
-    }
-
-    #[inline]
-    pub(crate) fn equals(&self, head: Head, [a, b, c]: [Value; FEW], imm: u64) -> bool {
-        self.args[0] == a && self.args[1] == b && self.starts_with(head, imm) && self.args[2] == c
-    }
-
-    /// The operands, padded so that they can be handled without a loop, unless there are none or too many.
-    #[inline]
-    pub(crate) fn few_args(&self) -> Option<[Value; FEW]> {
-        (1..=FEW as u8).contains(&self.count).then_some(self.args)
-    }
-
-    #[inline]
-    pub(crate) fn set_few_args(&mut self, args: [Value; FEW]) {
-        self.args = args;
-    }
-
-    pub(crate) fn many_args(&self) -> Range<usize> {
-        self.args[0].index()..self.args[1].index()
-    }
-
-    pub(crate) fn set_many_args(&mut self, range: Range<usize>) {
-        self.args[..2].copy_from_slice(&[range.start, range.end].map(Value::new));
-    }
-}
 
 /// A set of operations.
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@
 use cranelift_entity::EntityRef;
 
 use crate::builder::floats;
-use crate::function::Head;
+use crate::inst::Head;
 use crate::{Builder, Inst, Op, Type, Value};
 
 /// The latest of some equal instructions. A hash is odd, so zero marks an empty entry.

@@ -48,6 +48,29 @@ impl Builder {
         self.emit(if ty.bits() < self.ty(value).bits() { Op::Trunc } else { widen }, ty, &[value], 0)
     }
 
+    /// The lane's index in its wave.
+    pub fn lane(&mut self) -> Value {
+        self.emit(Op::LaneId, Type::B32, &[], 0)
+    }
+
+    /// A bit for each active lane in which a condition holds.
+    pub fn ballot(&mut self, condition: Value) -> Value {
+        self.emit(Op::Ballot, Type::B64, &[condition], 0)
+    }
+
+    /// A bit for each active lane.
+    pub fn active_lanes(&mut self) -> Value {
+        let always = self.constant(Type::BOOL, 1);
+        self.ballot(always)
+    }
+
+    /// The index of the lowest of 64 bits that is set, or -1.
+    pub fn lowest_lane(&mut self, lanes: Value) -> Value {
+        let [low, high] = [0, 1].map(|half| self.extract(lanes, half)).map(|half| self.unary(Op::FindLsb, half));
+        let high = self.with(Op::Or, high, 32);
+        self.binary(Op::UMin, low, high)
+    }
+
     /// Applies an operation on dwords to a value of any type.
     pub fn by_dword(&mut self, value: Value, mut apply: impl FnMut(&mut Builder, Value) -> Value) -> Value {
         let ty = self.ty(value);

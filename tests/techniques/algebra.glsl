@@ -40,3 +40,8 @@ void main() { precise vec4 r = matrix(0) * matrix(4) * matrix(8) * uv; colour = 
 invariant colour;
 mat4 matrix(int k) { return mat4(table[k], table[k + 1], table[k + 2], table[k + 3]); }
 void main() { colour = matrix(0) * matrix(4) * matrix(8) * uv; }
+
+// fires: a mix by a step is a select
+// v_cndmask = 1
+// v_fma = 0
+void main() { f[i] = mix(f[i + 128], f[i + 256], step(x, f[i])); }

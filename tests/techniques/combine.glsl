@@ -49,3 +49,8 @@ void main() { imageStore(narrow, ivec2(i), vec4(x)); imageStore(wide, ivec2(i), 
 // ds_bpermute = 1
 // s_cbranch = 0
 void main() { a[i] = subgroupShuffleXor(b[i], 16); }
+
+// fires: a sum of ones is a count of lanes
+// s_bcnt1 = 1
+// row_mirror = 0
+void main() { if (a[i] > n) b[i] = subgroupAdd(1u); }

@@ -38,3 +38,16 @@ void main() { atomicAdd(a[0], 1); b[i] = a[i]; }
 // with fragment
 // vgprs < 33
 void main() { colour = vec4(0); for (int k = 0; k < 24; k++) colour = colour * colour + texture(image, uv.xy + k); }
+
+// holds: early descriptors leave room for the ones that the next sample reads
+// with fragment
+// v_writelane = 0
+layout(binding = 10) uniform sampler2D images[7];
+layout(set = 0, binding = 17) uniform sampler2D last;
+layout(binding = 18) uniform Late { vec4 late; };
+void main() {
+    colour = texture(last, uv.xy);
+    vec4 sum = colour;
+    [[unroll]] for (int k = 6; k >= 0; k--) sum += texture(images[k], uv.xy);
+    if (late.x < 0) colour = sum * late;
+}

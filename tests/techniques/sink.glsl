@@ -14,3 +14,11 @@ void main() { float r = 0, s = sqrt(f[i]); for (uint k = 0; k < n; k++) r = sin(
 // with fragment
 // quad_perm before saveexec
 void main() { float slope = dFdx(uv.x); if (uv.y > x) f[0] = slope; }
+
+// holds: a long sum does not take all its terms into a branch
+// vgprs < 30
+void main() {
+    float sum = 0, own = f[i];
+    [[unroll]] for (int k = 0; k < 48; k++) sum += subgroupQuadSwapHorizontal(own + k) * subgroupAdd(own * k);
+    if (own > x) f[i] = sum;
+}

@@ -32,16 +32,8 @@ fn combine(op: Op) -> Option<(Combine, &'static str)> {
     })
 }
 
-pub fn lane(b: &mut Builder) -> Value {
-    b.emit(Mir::LaneId, Type::B32, &[], 0)
-}
-
-pub fn ballot(b: &mut Builder, condition: Value) -> Value {
-    b.emit(Mir::Ballot, Type::B64, &[condition], 0)
-}
-
 fn any(b: &mut Builder, condition: Value) -> Value {
-    let ballot = ballot(b, condition);
+    let ballot = b.ballot(condition);
     b.with(Mir::Ne, ballot, 0)
 }
 
@@ -52,7 +44,7 @@ fn all(b: &mut Builder, condition: Value, any: fn(&mut Builder, Value) -> Value)
 }
 
 fn any_in_quad(b: &mut Builder, condition: Value) -> Value {
-    let (ballot, lane) = (ballot(b, condition), lane(b));
+    let (ballot, lane) = (b.ballot(condition), b.lane());
     let first = b.with(Mir::And, lane, !3);
     bits_at(b, ballot, first, 15)
 }
@@ -91,7 +83,7 @@ pub fn count_below(b: &mut Builder, mask: Value) -> Value {
     if b.function()[mask].op == Mir::Ballot || b.function().constant(mask).is_some() {
         return b.emit(Mir::LanesBelow, Type::B32, &[mask], 0);
     }
-    let (ones, lane) = (b.constant(Type::B64, u64::MAX), lane(b));
+    let (ones, lane) = (b.constant(Type::B64, u64::MAX), b.lane());
     let from_here = b.binary(Mir::Shl, ones, lane);
     let below = b.unary(Mir::Not, from_here);
     let kept = b.binary(Mir::And, mask, below);
@@ -123,7 +115,7 @@ impl Translator<'_> {
         let id = |index: usize| ids.get(index).copied().unwrap_or(0);
         match inst.op {
             GroupNonUniformElect => {
-                let own = lane(&mut self.b);
+                let own = self.b.lane();
                 let first = self.b.unary(Mir::ReadFirst, own);
                 out.push(self.b.binary(Mir::Eq, own, first));
             }
@@ -138,12 +130,11 @@ impl Translator<'_> {
             GroupNonUniformAllEqual | SubgroupAllEqualKHR => out.push(self.all_equal(id(0))?),
             GroupNonUniformBallot | SubgroupBallotKHR => {
                 let condition = self.scalar(id(0), b'b')?;
-                let (ballot, zero) = (ballot(&mut self.b, condition), self.b.u32(0));
+                let (ballot, zero) = (self.b.ballot(condition), self.b.u32(0));
                 out.extend([self.b.extract(ballot, 0), self.b.extract(ballot, 1), zero, zero]);
             }
             GroupNonUniformInverseBallot | GroupNonUniformBallotBitExtract => {
-                let index =
-                    if inst.op == GroupNonUniformInverseBallot { lane(&mut self.b) } else { self.dword(id(1))? };
+                let index = if inst.op == GroupNonUniformInverseBallot { self.b.lane() } else { self.dword(id(1))? };
                 let mask = self.mask(id(0), false)?;
                 out.push(bits_at(&mut self.b, mask, index, 1));
             }
@@ -247,25 +238,26 @@ impl Translator<'_> {
             if scan == Scan::Whole {
                 return Ok(count(b, mask));
             }
-            let (below, lane) = (count_below(b, mask), lane(b));
+            let (below, lane) = (count_below(b, mask), b.lane());
             let own = bits_at(b, mask, lane, (scan == Scan::Inclusive).into());
             let own = b.resize(own, Type::B32, false);
             return Ok(b.binary(Mir::Add, below, own));
         }
         let lowest = inst.op == Op::GroupNonUniformBallotFindLSB;
         let (mask, b) = (self.mask(inst.word(3), !lowest)?, &mut self.b);
+        if lowest {
+            return Ok(b.lowest_lane(mask));
+        }
         // Each half gives -1 if it is empty.
-        let [low, high] = [0, 1]
-            .map(|half| b.extract(mask, half))
-            .map(|half| if lowest { b.unary(Mir::FindLsb, half) } else { highest_bit(b, half) });
+        let [low, high] = [0, 1].map(|half| b.extract(mask, half)).map(|half| highest_bit(b, half));
         let high = b.with(Mir::Or, high, 32);
-        Ok(b.binary(if lowest { Mir::UMin } else { Mir::SMax }, low, high))
+        Ok(b.binary(Mir::SMax, low, high))
     }
 
     /// A shuffle from the lane that an operation makes of the own one, wrapping within any cluster.
     fn shuffle_by(&mut self, inst: Inst, op: Mir, cluster: Option<Value>, out: &mut Scalars) -> Result<()> {
         self.map(inst, inst.from(3), "t=tI", out, |b, [x, distance, ..], _| {
-            let (own, distance) = (lane(b), b.resize(distance, Type::B32, false));
+            let (own, distance) = (b.lane(), b.resize(distance, Type::B32, false));
             let mut from = b.binary(op, own, distance);
             if let Some(cluster) = cluster {
                 let (changed, within) = (b.binary(Mir::Xor, from, own), b.with(Mir::Sub, cluster, 1));

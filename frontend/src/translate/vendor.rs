@@ -4,13 +4,12 @@ use gcnc_mir::attr::Sampling;
 use gcnc_mir::{Builder, Op, Type, Value};
 
 use super::module::Set;
-use super::subgroup::{ballot, bits_at, count_below, from_lane, lane};
+use super::subgroup::{bits_at, count_below, from_lane};
 use super::{Inst, Result, Scalars, Translator};
 
 /// A value from another lane, or zero if that lane is not active.
 fn swizzle(b: &mut Builder, x: Value, from: Value) -> Value {
-    let always = b.constant(Type::BOOL, 1);
-    let active = ballot(b, always);
+    let active = b.active_lanes();
     let (there, theirs, zero) =
         (bits_at(b, active, from, 1), from_lane(b, Op::Shuffle, x, from), b.constant(b.ty(x), 0));
     b.select(there, theirs, zero)
@@ -37,7 +36,7 @@ impl Translator<'_> {
                 self.map(inst, ids, "t=t", out, |b, [x, ..], _| swizzle(b, x, from))
             }
             (Set::Ballot, 3) => self.map(inst, ids, "t=ttw", out, |b, [others, written, index, _], _| {
-                let lane = lane(b);
+                let lane = b.lane();
                 let here = b.binary(Op::Eq, lane, index);
                 b.select(here, written, others)
             }),
@@ -72,7 +71,7 @@ impl Translator<'_> {
 
     /// The lane that four offsets pick in the quad, or that masks for and, or and xor pick among 32.
     fn swizzled_lane(&mut self, in_quad: bool, pattern: u32) -> Result<Value> {
-        let (pattern, own) = (self.components(pattern, b'w')?, lane(&mut self.b));
+        let (pattern, own) = (self.components(pattern, b'w')?, self.b.lane());
         let b = &mut self.b;
         let (kept, picked) = match pattern[..] {
             [_, _, _, _] if in_quad => {

@@ -8,6 +8,7 @@ mod emit;
 mod ir;
 mod linear;
 mod liveness;
+mod operand;
 mod remat;
 mod schedule;
 mod scratch;
@@ -18,18 +19,16 @@ mod transfer;
 
 use gcnc_isa::WaveSize;
 use gcnc_mir::{Function, Observer, Technique};
+use gcnc_pipeline::Symbol;
 
 use crate::finish::{Code, Settings, finish};
 use crate::{Error, Options, ScalarAllocator};
 use allocate::{Allocator, BankUse};
 use budget::Budget;
-use ir::{Bank, Program};
+use ir::{Bank, Deferred, Program};
 use liveness::Liveness;
 pub use select::{has_float_atomic, has_shuffle};
 pub use trace::{LiveRange, Trace, TracedBlock};
-
-/// The symbol that marks an `s_getpc_b64`. The next symbol is the distance from there to the shader's data.
-const PROGRAM_COUNTER: u64 = u64::MAX;
 
 /// How the hardware starts a shader's waves.
 pub struct Config {
@@ -150,18 +149,18 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
 }
 
 /// Fills in the distances to the data after the code, and gives what is left for the linker.
-fn relocate(code: &mut Code, symbols: &[u64], has_epilog: bool) -> Vec<(u32, u64)> {
+fn relocate(code: &mut Code, symbols: &[Deferred], has_epilog: bool) -> Vec<(u32, u64)> {
     let mut offsets = vec![0; symbols.len()];
     code.literals.iter().for_each(|&(offset, index)| offsets[index as usize] = offset);
     let mut left = Vec::with_capacity(code.literals.len());
     for &(offset, index) in &code.literals {
-        let (symbol, before) = (symbols[index as usize], (index as usize).wrapping_sub(1));
-        let is_distance = symbols.get(before) == Some(&PROGRAM_COUNTER);
-        if is_distance {
-            code.words[offset as usize / 4] = 4 * code.words.len() as u32 - (offsets[before] + 4);
-        }
-        if symbol != PROGRAM_COUNTER && (has_epilog || !is_distance) {
-            left.push((offset, symbol));
+        match symbols[index as usize] {
+            Deferred::Linked(symbol) => left.push((offset, symbol)),
+            Deferred::ProgramCounter => {}
+            Deferred::DistanceToData { from } => {
+                code.words[offset as usize / 4] = 4 * code.words.len() as u32 - (offsets[from] + 4);
+                left.extend(has_epilog.then(|| (offset, Symbol::EpilogBytes.bits())));
+            }
         }
     }
     left

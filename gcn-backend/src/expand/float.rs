@@ -3,8 +3,8 @@
 use gcnc_mir::attr::relation;
 use gcnc_mir::{Builder, Op, Type, Value};
 
+use super::halves;
 use super::integer::{apply_sign, sign_of, widen};
-use super::{halves, with};
 
 fn double(builder: &mut Builder, number: f64) -> Value {
     builder.constant(Type::B64, number.to_bits())
@@ -116,7 +116,7 @@ fn convert_any(builder: &mut Builder, op: Op, to: Type, a: Value) -> Value {
 fn to_wide_integer(builder: &mut Builder, signed: bool, a: Value) -> Value {
     let wide = cast(builder, Op::FConvert, Type::B64, a);
     let magnitude = builder.unary(Op::FAbs, wide);
-    let scaled = with(builder, Op::FMul, magnitude, 2f64.powi(-32).to_bits());
+    let scaled = builder.with(Op::FMul, magnitude, 2f64.powi(-32).to_bits());
     let (high, scale) = (builder.unary(Op::FFloor, scaled), double(builder, -(2f64.powi(32))));
     let low = fma(builder, high, scale, magnitude);
     let dwords = [low, high].map(|half| cast(builder, Op::FToU, Type::B32, half));

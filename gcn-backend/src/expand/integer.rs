@@ -2,7 +2,7 @@
 
 use gcnc_mir::{Builder, Op, Type, Value};
 
-use super::{halves, repeat_until, with};
+use super::{halves, repeat_until};
 
 pub fn expand(builder: &mut Builder, op: Op, a: Value, b: Value) -> Option<Value> {
     let wide = builder.ty(a) == Type::B64;
@@ -14,7 +14,7 @@ pub fn expand(builder: &mut Builder, op: Op, a: Value, b: Value) -> Option<Value
             let ty = builder.ty(a);
             let [a, b] = [a, b].map(|value| widen(builder, op == Op::SMulHi, value));
             let product = builder.binary(Op::Mul, a, b);
-            let high = with(builder, Op::LShr, product, ty.bits().into());
+            let high = builder.with(Op::LShr, product, ty.bits().into());
             builder.emit(Op::Trunc, ty, &[high], 0)
         }
         Op::UMin | Op::UMax | Op::SMin | Op::SMax if wide => {
@@ -67,7 +67,7 @@ pub fn apply_sign(builder: &mut Builder, value: Value, sign: Value) -> Value {
 
 /// The value's sign in every bit.
 pub fn sign_of(builder: &mut Builder, value: Value) -> Value {
-    with(builder, Op::AShr, value, (builder.ty(value).bits() - 1).into())
+    builder.with(Op::AShr, value, (builder.ty(value).bits() - 1).into())
 }
 
 fn full_product(builder: &mut Builder, a: Value, b: Value) -> [Value; 2] {
@@ -168,7 +168,7 @@ fn divide_by_signed_constant(builder: &mut Builder, a: Value, divisor: u64) -> [
 fn divide_by_reciprocal(builder: &mut Builder, a: Value, b: Value) -> [Value; 2] {
     let divisor = builder.unary(Op::UToF, b);
     let reciprocal = builder.unary(Op::FRcp, divisor);
-    let scaled = with(builder, Op::FMul, reciprocal, (2f32.powi(32) - 512.0).to_bits().into());
+    let scaled = builder.with(Op::FMul, reciprocal, (2f32.powi(32) - 512.0).to_bits().into());
     let (inverse, zero) = (builder.unary(Op::FToU, scaled), builder.u32(0));
     let negated = builder.binary(Op::Sub, zero, b);
     let error = builder.binary(Op::Mul, negated, inverse);
@@ -190,7 +190,7 @@ fn subtract_if(
     remainder: Value,
     divisor: Value,
 ) -> [Value; 2] {
-    let (more, less) = (with(builder, Op::Add, quotient, 1), builder.binary(Op::Sub, remainder, divisor));
+    let (more, less) = (builder.with(Op::Add, quotient, 1), builder.binary(Op::Sub, remainder, divisor));
     [builder.select(condition, more, quotient), builder.select(condition, less, remainder)]
 }
 
@@ -203,15 +203,15 @@ fn divide_bit_by_bit(builder: &mut Builder, a: Value, b: Value) -> [Value; 2] {
     });
     repeat_until(builder, |builder| {
         let [bits, rest, count] = [quotient, remainder, left].map(|variable| builder.read(variable));
-        let (next_bit, doubled) = (with(builder, Op::LShr, bits, 63), with(builder, Op::Shl, rest, 1));
-        let (rest, bits) = (builder.binary(Op::Or, doubled, next_bit), with(builder, Op::Shl, bits, 1));
+        let (next_bit, doubled) = (builder.with(Op::LShr, bits, 63), builder.with(Op::Shl, rest, 1));
+        let (rest, bits) = (builder.binary(Op::Or, doubled, next_bit), builder.with(Op::Shl, bits, 1));
         let fits = builder.binary(Op::ULe, b, rest);
         let [bits, rest] = subtract_if(builder, fits, bits, rest, b);
-        let count = with(builder, Op::Sub, count, 1);
+        let count = builder.with(Op::Sub, count, 1);
         for (variable, value) in [(quotient, bits), (remainder, rest), (left, count)] {
             builder.write(variable, value);
         }
-        with(builder, Op::Eq, count, 0)
+        builder.with(Op::Eq, count, 0)
     });
     [builder.read(quotient), builder.read(remainder)]
 }

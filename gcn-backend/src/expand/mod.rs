@@ -36,13 +36,6 @@ fn halves(builder: &mut Builder, value: Value) -> [Value; 2] {
     [builder.extract(value, 0), builder.extract(value, 1)]
 }
 
-/// An operation whose second operand is a constant of the first one's type, or a shift's count.
-pub fn with(builder: &mut Builder, op: Op, value: Value, bits: u64) -> Value {
-    let ty = if matches!(op, Op::Shl | Op::LShr | Op::AShr) { Type::B32 } else { builder.ty(value) };
-    let constant = builder.constant(ty, bits);
-    builder.binary(op, value, constant)
-}
-
 /// Repeats `step` until it returns true.
 fn repeat_until(builder: &mut Builder, step: impl FnOnce(&mut Builder) -> Value) {
     let (again, exit, open) = (builder.label(), builder.label(), builder.begin_loop());

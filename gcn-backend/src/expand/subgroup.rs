@@ -6,39 +6,16 @@
 use gcnc_isa::WaveSize;
 use gcnc_mir::attr::{Combine, EXACT, Reduce, Scan};
 use gcnc_mir::{Builder, Op, Type, Value};
-use smallvec::SmallVec;
 
-use super::integer::{expand, widen};
-use super::{halves, repeat_until, with};
+use super::integer::expand;
+use super::{halves, repeat_until};
 use crate::Options;
 use crate::codegen::has_shuffle;
-
-/// Applies an operation on dwords to a value of any width.
-fn by_dword(builder: &mut Builder, value: Value, mut apply: impl FnMut(&mut Builder, Value) -> Value) -> Value {
-    let (ty, whole) = (builder.ty(value), widen(builder, false, value));
-    let mut parts: SmallVec<[Value; 2]> = SmallVec::new();
-    for index in 0..ty.dwords() {
-        let dword = builder.extract(whole, index);
-        parts.push(apply(builder, dword));
-    }
-    let whole = builder.concat(&parts);
-    if ty == Type::BOOL { with(builder, Op::Ne, whole, 0) } else { builder.emit(Op::Trunc, ty, &[whole], 0) }
-}
-
-fn ballot(builder: &mut Builder, condition: Value) -> Value {
-    builder.emit(Op::Ballot, Type::B64, &[condition], 0)
-}
-
-fn lowest_lane(builder: &mut Builder, lanes: Value) -> Value {
-    let [low, high] = halves(builder, lanes).map(|half| builder.unary(Op::FindLsb, half));
-    let high = with(builder, Op::Or, high, 32);
-    builder.binary(Op::UMin, low, high)
-}
 
 fn is_empty(builder: &mut Builder, lanes: Value) -> Value {
     let [low, high] = halves(builder, lanes);
     let any = builder.binary(Op::Or, low, high);
-    with(builder, Op::Eq, any, 0)
+    builder.with(Op::Eq, any, 0)
 }
 
 /// Folds `step` over the active lanes, lowest first. It gets the result so far, the lane and the lane's value.
@@ -49,16 +26,15 @@ fn fold_lanes(
     step: impl FnOnce(&mut Builder, Value, Value, Value) -> Value,
 ) -> Value {
     let (result, left) = (builder.variable(builder.ty(initial)), builder.variable(Type::B64));
-    let always = builder.constant(Type::BOOL, 1);
-    let active = ballot(builder, always);
+    let active = builder.active_lanes();
     builder.write(result, initial);
     builder.write(left, active);
     repeat_until(builder, |builder| {
         let (so_far, lanes) = (builder.read(result), builder.read(left));
-        let lane = lowest_lane(builder, lanes);
-        let theirs = by_dword(builder, value, |builder, dword| builder.binary(Op::ReadLane, dword, lane));
+        let lane = builder.lowest_lane(lanes);
+        let theirs = builder.by_dword(value, |builder, dword| builder.binary(Op::ReadLane, dword, lane));
         let next = step(builder, so_far, lane, theirs);
-        let below = with(builder, Op::Sub, lanes, 1);
+        let below = builder.with(Op::Sub, lanes, 1);
         let lanes = builder.binary(Op::And, lanes, below);
         builder.write(result, next);
         builder.write(left, lanes);
@@ -88,11 +64,11 @@ pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value, options: &Opt
     if stays_in_half(builder, wanted) {
         return Some(near);
     }
-    let own = builder.emit(Op::LaneId, Type::B32, &[], 0);
+    let own = builder.lane();
     let distance = builder.binary(Op::Xor, own, wanted);
-    let half = with(builder, Op::And, distance, 32);
-    let is_far = with(builder, Op::Ne, half, 0);
-    let (result, left, far) = (builder.variable(Type::B32), builder.variable(Type::B64), ballot(builder, is_far));
+    let half = builder.with(Op::And, distance, 32);
+    let is_far = builder.with(Op::Ne, half, 0);
+    let (result, left, far) = (builder.variable(Type::B32), builder.variable(Type::B64), builder.ballot(is_far));
     builder.write(result, near);
     builder.write(left, far);
     let (serve, done, is_done) = (builder.label(), builder.label(), is_empty(builder, far));
@@ -100,10 +76,10 @@ pub fn shuffle(builder: &mut Builder, value: Value, wanted: Value, options: &Opt
     if builder.start(serve) {
         repeat_until(builder, |builder| {
             let (so_far, lanes) = (builder.read(result), builder.read(left));
-            let asker = lowest_lane(builder, lanes);
+            let asker = builder.lowest_lane(lanes);
             let source = builder.binary(Op::ReadLane, wanted, asker);
             let (theirs, hit) = (builder.binary(Op::ReadLane, value, source), builder.binary(Op::Eq, wanted, source));
-            let (next, served) = (builder.select(hit, theirs, so_far), ballot(builder, hit));
+            let (next, served) = (builder.select(hit, theirs, so_far), builder.ballot(hit));
             let others = builder.unary(Op::Not, served);
             let lanes = builder.binary(Op::And, lanes, others);
             builder.write(result, next);
@@ -148,10 +124,10 @@ fn reduce_narrow(builder: &mut Builder, reduce: Reduce, value: Value) -> Value {
     // In the high bits, a narrow integer has the order and the extremes of the dword.
     let is_ordered = matches!(reduce.combine, Combine::UMin | Combine::UMax | Combine::SMin | Combine::SMax);
     let shift = if is_ordered { u64::from(32 - ty.bits()) } else { 0 };
-    by_dword(builder, value, |builder, dword| {
-        let raised = with(builder, Op::Shl, dword, shift);
+    builder.by_dword(value, |builder, dword| {
+        let raised = builder.with(Op::Shl, dword, shift);
         let total = whole(builder, raised);
-        with(builder, Op::LShr, total, shift)
+        builder.with(Op::LShr, total, shift)
     })
 }
 
@@ -164,7 +140,7 @@ pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSiz
         return (ty != Type::B32).then(|| reduce_narrow(builder, reduce, value));
     }
     let (op, identity) = operation(reduce.combine)?;
-    let (identity, own) = (builder.constant(ty, identity), builder.emit(Op::LaneId, Type::B32, &[], 0));
+    let (identity, own) = (builder.constant(ty, identity), builder.lane());
     let imm = if matches!(op, Op::FAdd | Op::FMul) { EXACT } else { 0 };
     Some(fold_lanes(builder, value, identity, |builder, so_far, lane, theirs| {
         let combined =
@@ -175,7 +151,7 @@ pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSiz
             Scan::Whole if reduce.cluster == 0 || reduce.cluster >= wave.lanes() => return combined,
             Scan::Whole => {
                 let distance = builder.binary(Op::Xor, lane, own);
-                with(builder, Op::ULt, distance, reduce.cluster.into())
+                builder.with(Op::ULt, distance, reduce.cluster.into())
             }
         };
         builder.select(covered, combined, so_far)
@@ -187,7 +163,7 @@ pub fn derivative(builder: &mut Builder, value: Value, kind: u64) -> Value {
     let kept = if kind & 2 == 0 { 0 } else { 3 - step };
     let [near, far] = [0, step].map(|added| {
         let lanes = (0..4).map(|lane| ((lane & kept) | added) << (2 * lane)).sum();
-        by_dword(builder, value, |builder, dword| builder.emit(Op::QuadPermute, Type::B32, &[dword], lanes))
+        builder.by_dword(value, |builder, dword| builder.emit(Op::QuadPermute, Type::B32, &[dword], lanes))
     });
     let negated = builder.unary(Op::FNeg, near);
     builder.binary(Op::FAdd, far, negated)

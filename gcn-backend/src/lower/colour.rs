@@ -7,7 +7,7 @@ use gcnc_mir::{Builder, Op, Type, Value};
 use gcnc_pipeline::{ColourState, ColourTarget, Reading, location};
 use smallvec::SmallVec;
 
-use super::{Outputs, export, lane};
+use super::{Outputs, export};
 use crate::Error;
 
 const DEPTH: u32 = 8;
@@ -194,7 +194,7 @@ fn encode(
 fn interleave(b: &mut Builder, first: &mut Channels, second: &mut Channels) {
     const SWAP_PAIRS: u64 = 0b10_11_00_01;
     let swap = |b: &mut Builder, value| b.emit(Op::QuadPermute, Type::B32, &[value], SWAP_PAIRS);
-    let lane = lane(b);
+    let lane = b.lane();
     let parity = b.with(Op::And, lane, 1);
     let odd = b.with(Op::Ne, parity, 0);
     for (first, second) in first.iter_mut().flatten().zip(second.iter_mut().flatten()) {

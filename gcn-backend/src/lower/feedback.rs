@@ -11,7 +11,7 @@ use gcnc_pipeline::{Capture, Dwords, Feedback, FeedbackBuffer, Stage, UserData, 
 use smallvec::SmallVec;
 
 use super::group::{self, Lds};
-use super::{Context, Lowering, Outputs, Shader, field, lane, merged, resources, scaled, sgpr, when};
+use super::{Context, Lowering, Outputs, Shader, field, merged, resources, scaled, sgpr, when};
 use crate::expand::divide_by;
 
 /// Where gfx12's control buffer has the primitives that each stream needs and has written, and each buffer's ID and
@@ -94,7 +94,7 @@ pub fn wave_stream(cx: &mut Lowering) -> Value {
 /// Writes the vertices of a wave of the hardware vertex stage, as far as the buffers have room.
 pub fn write_in_vertex_stage(cx: &mut Lowering, feedback: &Feedback, stream: u32, outputs: &Outputs) {
     let first = cx.resources.end_sgpr;
-    let (configuration, start, lane) = (sgpr(cx.b, first), sgpr(cx.b, first + 1), lane(cx.b));
+    let (configuration, start, lane) = (sgpr(cx.b, first), sgpr(cx.b, first + 1), cx.b.lane());
     let count = field(cx.b, configuration, 16, 7);
     let has_room = cx.b.binary(Op::ULt, lane, count);
     when(cx, has_room, |cx| {

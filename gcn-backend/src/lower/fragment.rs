@@ -195,7 +195,7 @@ impl Fragment<'_> {
         let (both, one, zero) = (b.binary(Op::FAdd, i, j), b.f32(1.0), b.u32(0));
         let negated = b.unary(Op::FNeg, both);
         let rest = b.binary(Op::FAdd, one, negated);
-        let (turns, lane) = (sgpr(b, cx.resources.end_sgpr + 1), super::lane(b));
+        let (turns, lane) = (sgpr(b, cx.resources.end_sgpr + 1), b.lane());
         let quad = b.with(Op::LShr, lane, 2);
         let args = [turns, b.with(Op::Shl, quad, 1), b.u32(2)];
         let (turn, kind) = (b.emit(Op::UBfe, Type::B32, &args, 0), self.ancillary(b, 0, 2));

@@ -31,7 +31,7 @@ pub fn once(cx: &mut Lowering, build: impl FnOnce(&mut Lowering)) {
     let is_first = cx.b.with(Op::Eq, wave, 0);
     // Scalar work runs even without lanes, so the other waves must branch past it.
     when(cx, is_first, |cx| {
-        let lane = super::lane(cx.b);
+        let lane = cx.b.lane();
         let is_first = cx.b.with(Op::Eq, lane, 0);
         when(cx, is_first, build);
     });
@@ -54,7 +54,7 @@ pub fn store_shared(cx: &mut Lowering, address: u32, value: Value) {
 /// and they pass a barrier.
 pub fn count(cx: &mut Lowering, flag: Value, threads: u32, lds: &mut Lds) -> [Value; 2] {
     let most_waves = threads.div_ceil(cx.context.lanes());
-    let (table, mask) = (lds.take(4 * most_waves), cx.b.emit(Op::Ballot, Type::B64, &[flag], 0));
+    let (table, mask) = (lds.take(4 * most_waves), cx.b.ballot(flag));
     let [low, high] = [0, 1].map(|half| {
         let bits = cx.b.extract(mask, half);
         cx.b.unary(Op::BitCount, bits)

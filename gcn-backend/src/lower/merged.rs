@@ -6,7 +6,7 @@ use gcnc_mir::{Builder, Label, Op, Type, Value};
 use gcnc_pipeline::Dwords;
 
 use super::usage::exact;
-use super::{Inputs, Lowering, Outputs, begin_if, export, field, lane, scaled, sgpr};
+use super::{Inputs, Lowering, Outputs, begin_if, export, field, scaled, sgpr};
 
 /// Eight system SGPRs come before the user SGPRs.
 pub const USER_SGPR: u32 = 8;
@@ -65,7 +65,7 @@ pub fn wave_index(b: &mut Builder) -> Value {
 
 /// The lane's index in a subgroup of the geometry stage.
 pub fn thread(cx: &mut Lowering) -> Value {
-    let (wave, lane) = (wave_index(cx.b), lane(cx.b));
+    let (wave, lane) = (wave_index(cx.b), cx.b.lane());
     scaled(cx.b, wave, cx.context.lanes(), lane)
 }
 

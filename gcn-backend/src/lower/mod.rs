@@ -1,6 +1,6 @@
 //! Replaces what depends on the stage or the pipeline's state by machine-level operations, in one rewrite.
 //!
-//! Each hardware stage has a function that builds its start and end around the [`Lowering::body`] of one or two
+//! Each hardware stage has a function that builds its start and end around the [`Unit::body`] of one or two
 //! shaders.
 
 mod atomic;
@@ -25,9 +25,11 @@ mod mesh;
 mod primitive;
 mod query;
 mod resources;
+mod shorthand;
 mod tables;
 mod task;
 mod tessellation;
+mod unit;
 mod usage;
 mod varyings;
 mod vertex;
@@ -35,14 +37,13 @@ mod waterfall;
 mod ycbcr;
 
 use gcnc_isa::{Generation, WaveSize};
-use gcnc_linker::{Fetch, Launch, Leaves, Opening, Seam};
-use gcnc_mir::attr::{Access, Export, Image, ImageAction, Space, Varying};
-use gcnc_mir::{Builder, Inst, Label, Level, Module, Object, Op, Technique, Type, Value, rewrite};
+use gcnc_linker::{Fetch, Launch, Leaves, Seam};
+use gcnc_mir::attr::{Access, Space};
+use gcnc_mir::{Builder, Inst, Module, Op, Type, Value};
 use gcnc_pipeline::{Feedback, Interface, Layout, Stage, State, Symbol, UserData, bits, location};
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-use crate::expand::expand;
 use crate::{Error, Options};
 pub use compute::lower as compute;
 pub use fragment::lower as fragment;
@@ -51,12 +52,12 @@ pub use glue::{lower as glue, settle_fetch};
 pub use mesh::lower as mesh;
 pub use primitive::lower as primitive;
 use resources::Resources;
-use tables::{Data, Tables};
+use shorthand::{begin_if, export, field, guarded, scaled, sgpr, vgpr, when};
 pub use task::lower as task;
 pub use tessellation::{Patches, lower as hull};
+use unit::Unit;
 pub use usage::{Usage, exact, reach, writes_memory};
 pub use varyings::Varyings;
-use waterfall::Waterfalls;
 
 /// What a compile is for.
 #[derive(Clone, Copy)]
@@ -172,168 +173,7 @@ struct Lowering<'a> {
     shift: (u32, u32),
 }
 
-/// A hardware stage being built.
-struct Unit<'a> {
-    b: Builder,
-    context: Context<'a>,
-    resources: Resources,
-    objects: Vec<Object>,
-    data: Data,
-    fetch: Option<Fetch>,
-    stages: Vec<Stage>,
-}
-
-impl<'a> Unit<'a> {
-    /// Starts a stage that will run these shaders, with its user SGPRs from `first_sgpr` on.
-    fn new(context: Context<'a>, shaders: &[&Shader], first_sgpr: u32) -> Result<Self, Error> {
-        Unit::with_user_data(context, shaders, first_sgpr, &[])
-    }
-
-    /// The same, with user data that the stage needs for itself.
-    fn with_user_data(
-        context: Context<'a>,
-        shaders: &[&Shader],
-        first_sgpr: u32,
-        own: &[UserData],
-    ) -> Result<Self, Error> {
-        let largest = shaders.iter().map(|shader| shader.module.entry()).max_by_key(|function| function.value_count());
-        let b = largest.map_or_else(Builder::default, |function| Builder::for_copy(function, &context.options.tuning));
-        let resources = Resources::new(context, shaders, first_sgpr, own)?;
-        Ok(Unit { b, context, resources, objects: Vec::new(), data: Data::default(), stages: Vec::new(), fetch: None })
-    }
-
-    /// Whether a prolog will fetch its vertices.
-    fn has_prolog(&self) -> bool {
-        let is_open = self.context.relocatable && self.context.state.vertex_input.is_none();
-        is_open && self.resources.number(UserData::VertexBuffers).is_some()
-    }
-
-    fn cx(&mut self) -> Lowering<'_> {
-        let stage = self.stages.last().copied().unwrap_or(Stage::Vertex);
-        Lowering { b: &mut self.b, context: self.context, resources: &self.resources, stage, shift: (0, 0) }
-    }
-
-    /// Copies a shader into the open block, and returns what it stores with `StoreOutput`.
-    fn body(&mut self, shader: &Shader, hooks: &mut impl Hooks) -> Result<Outputs, Error> {
-        let (old, stage) = (shader.module.entry(), shader.interface.stage);
-        let end = self.objects.iter().map(|object| object.start + object.bytes).max().unwrap_or(0);
-        let shift = (end.next_multiple_of(8), self.objects.len() as u32);
-        let promotes = self.context.options.tuning.has(Technique::Promote);
-        let tables = if promotes { Tables::find(shader.module, &mut self.data) } else { Tables::default() };
-        self.objects.extend(shader.module.objects.iter().enumerate().map(|(index, &object)| match tables.get(index) {
-            Some(_) => Object { start: 0, bytes: 0, ..object },
-            None => Object { start: object.start + shift.0, ..object },
-        }));
-        if self.stages.last() != Some(&stage) {
-            self.stages.push(stage);
-        }
-        let (context, resources) = (self.context, &self.resources);
-        let (mut outputs, waterfalls) = (Outputs::new(), Waterfalls::new(shader));
-        let mut planes = ycbcr::Planes::default();
-        let mut masks = fmask::Masks::default();
-        Lowering { b: &mut self.b, context, resources, stage, shift }.share(shader, hooks, &mut outputs)?;
-        rewrite(old, &mut self.b, |b, value, args| {
-            let inst = &old[value];
-            if matches!(inst.op, Op::FAdd | Op::FMul | Op::Extract | Op::Const) {
-                return Ok(None);
-            }
-            if b.function().value_count() > gcnc_mir::MOST_INSTRUCTIONS {
-                return Err(gcnc_mir::PassError::TooLarge(gcnc_mir::MOST_INSTRUCTIONS).into());
-            }
-            if inst.op.is_pure() && inst.op.level() == Level::Machine {
-                return Ok(expand(b, inst, args, context.options));
-            }
-            let cx = &mut Lowering { b, context, resources, stage, shift };
-            let replaced = match inst.op {
-                Op::Descriptor => {
-                    let index = cx.descriptor_index(args[0], waterfalls.varies(value));
-                    if resources.has_companions {
-                        planes.note(cx, value, inst.imm.into(), index)?;
-                        masks.note(cx, value, inst.imm.into(), index);
-                    }
-                    Some(cx.descriptor(inst.imm.into(), index)?)
-                }
-                Op::Image if planes.converts(old, value)? => Some(planes.sample(cx, old, value, args)?),
-                Op::Image if masks.remaps(old, value)? => masks.load(cx, &waterfalls, old, value, args)?,
-                Op::LoadPush => Some(cx.push_constant(inst.ty, args[0])),
-                Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| {
-                    let component = (inst.imm >> 32) as u32;
-                    let found = cx.builtin(builtin, component).or_else(|| hooks.builtin(cx, builtin, component));
-                    found.filter(|&found| cx.b.ty(found) == inst.ty)
-                }),
-                Op::StoreOutput => {
-                    let Varying { location, component, .. } = inst.imm.into();
-                    if cx.b.function()[args[0]].op != Op::Undef {
-                        outputs.set(location, component, args[0]);
-                    }
-                    Some(args[0])
-                }
-                Op::LoadInput
-                | Op::LoadArrayed
-                | Op::LoadOutput
-                | Op::StoreArrayed
-                | Op::EmitVertex
-                | Op::EndPrimitive
-                | Op::Payload
-                | Op::Barrier => hooks.operation(cx, inst, args, &mut outputs)?,
-                Op::Load if let Some(table) = tables.of(inst) => Some(table.load(cx, inst.ty, args[0])),
-                Op::Store if tables.of(inst).is_some() => Some(args[0]),
-                Op::Load | Op::Store | Op::Atomic | Op::BufferSize | Op::Image | Op::ImageWrite => {
-                    waterfalls.access(cx, value, inst, args)?
-                }
-                _ => expand(cx.b, inst, args, context.options),
-            };
-            if replaced.is_none() && inst.op.level() == Level::Shader {
-                Err(unsupported(inst, stage))
-            } else {
-                Ok(replaced)
-            }
-        })?;
-        if self.b.is_open() { Ok(outputs) } else { Err(Error::unsupported("a shader that never ends", self.b.place)) }
-    }
-
-    fn finish(self, inputs: Inputs, lds_bytes: u32, launch: Launch) -> Lowered {
-        let mut module = Module::new(self.b.finish());
-        module.objects = self.objects;
-        let Resources { user_data, spilled, first_sgpr, .. } = self.resources;
-        let fetch = self.fetch.map(|fetch| {
-            let opening =
-                if inputs.merged && fetch.opening == Opening::Plain { Opening::Merged } else { fetch.opening };
-            Fetch { sgprs: inputs.sgprs, opening, ..fetch }
-        });
-        let inputs = Inputs { user_sgpr: first_sgpr, ..inputs };
-        Lowered {
-            module,
-            stages: self.stages,
-            wave: self.context.options.wave,
-            inputs,
-            lds_bytes,
-            user_data,
-            spilled,
-            launch,
-            data: self.data.words,
-            fetch,
-            export: None,
-        }
-    }
-}
-
 impl Lowering<'_> {
-    /// Works out at a shader's start what several branches would each need. Sinking then finds it the latest place.
-    fn share(&mut self, shader: &Shader, hooks: &mut impl Hooks, outputs: &mut Outputs) -> Result<(), Error> {
-        let old = shader.module.entry();
-        if old.has(Op::Branch) {
-            self.b.emit(Op::CodeBase, Type::B64, &[], 0);
-        }
-        for &input in &shader.usage.repeated_inputs {
-            let Some(operand) = old.constant(old.args(input)[0]) else { continue };
-            let args = [self.b.u32(operand as u32)];
-            self.b.place = old[input].place;
-            hooks.operation(self, &old[input], &args, outputs)?;
-        }
-        Ok(())
-    }
-
     /// A dword of state, or the symbol for it.
     fn state(&mut self, symbol: Symbol, known: u32) -> Value {
         if self.context.relocatable { self.symbol(symbol) } else { self.b.u32(known) }
@@ -373,7 +213,7 @@ impl Lowering<'_> {
             BuiltIn::SubgroupGeMask | BuiltIn::SubgroupLtMask => (!0, builtin == BuiltIn::SubgroupLtMask),
             _ => (!1, builtin == BuiltIn::SubgroupLeMask),
         };
-        let (pattern, lane) = (b.constant(ty, pattern), lane(b));
+        let (pattern, lane) = (b.constant(ty, pattern), b.lane());
         let shifted = b.binary(Op::Shl, pattern, lane);
         let dword = b.extract(shifted, component as usize);
         if inverted { b.unary(Op::Not, dword) } else { dword }
@@ -405,80 +245,4 @@ impl Lowering<'_> {
             _ => self.b.emit(inst.op, inst.ty, &args, access.into()),
         }))
     }
-}
-
-fn unsupported(inst: &Inst, stage: Stage) -> Error {
-    let what = match inst.op {
-        Op::Builtin => format!("built-in input {:?}", BuiltIn::from_u32(inst.imm as u32).unwrap_or(BuiltIn::Position)),
-        Op::Image | Op::ImageWrite => match Image::from(inst.imm) {
-            Image { action: ImageAction::Gather, offset: true, bias, lod, .. } if bias || lod => {
-                "a gather with an offset and a bias or level".into()
-            }
-            image => format!("this image operation: {image:?}"),
-        },
-        op => format!("`{}` of {} bits", op.name(), inst.ty.bits()),
-    };
-    Error::unsupported(format!("{what} in a {} shader", stage.name()), inst.place)
-}
-
-fn sgpr(b: &mut Builder, number: u32) -> Value {
-    b.emit(Op::ScalarArg, Type::B32, &[], number.into())
-}
-
-fn vgpr(b: &mut Builder, number: u32) -> Value {
-    b.emit(Op::VectorArg, Type::B32, &[], number.into())
-}
-
-fn lane(b: &mut Builder) -> Value {
-    b.emit(Op::LaneId, Type::B32, &[], 0)
-}
-
-/// A field of a dword.
-fn field(b: &mut Builder, value: Value, low: u32, width: u32) -> Value {
-    let args = [value, b.u32(low), b.u32(width)];
-    b.emit(Op::UBfe, Type::B32, &args, 0)
-}
-
-/// `value * scale + addend`.
-fn scaled(b: &mut Builder, value: Value, scale: u32, addend: Value) -> Value {
-    let product = b.with(Op::Mul, value, scale.into());
-    b.binary(Op::Add, product, addend)
-}
-
-/// Opens a block that runs if the condition holds, and returns the label after it. The condition is no constant.
-fn begin_if(b: &mut Builder, condition: Value) -> Label {
-    let (then, after) = (b.label(), b.label());
-    b.branch(condition, then, after);
-    b.start(then);
-    after
-}
-
-/// Builds code that runs if a condition holds.
-fn when(cx: &mut Lowering, condition: Value, build: impl FnOnce(&mut Lowering)) {
-    let (then, after) = (cx.b.label(), cx.b.label());
-    cx.b.branch(condition, then, after);
-    if cx.b.start(then) {
-        build(cx);
-    }
-    cx.b.start(after);
-}
-
-/// A value that is worked out only where a condition holds, and is `otherwise` elsewhere.
-fn guarded(cx: &mut Lowering, condition: Value, otherwise: Value, build: impl FnOnce(&mut Lowering) -> Value) -> Value {
-    let result = cx.b.variable(cx.b.ty(otherwise));
-    cx.b.write(result, otherwise);
-    when(cx, condition, |cx| {
-        let value = build(cx);
-        cx.b.write(result, value);
-    });
-    cx.b.read(result)
-}
-
-/// Exports the channels that are given.
-fn export(b: &mut Builder, mut export: Export, channels: [Option<Value>; 4]) {
-    let bits_each = 1 + usize::from(export.compressed);
-    let given = (0..4 / bits_each).filter(|&index| channels[index].is_some());
-    export.enable = given.map(|index| ((1 << bits_each) - 1) << (bits_each * index)).sum();
-    let args = channels.map(|channel| channel.unwrap_or_else(|| b.undef(Type::B32)));
-    b.emit(Op::Export, Type::VOID, &args, export.into());
 }

@@ -18,7 +18,7 @@ use super::merged::{self, Half, Record, place_among, sum};
 use super::usage::{Reached, reach};
 use super::varyings::check_declared;
 use super::vertex::{Registers, produce};
-use super::{Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, begin_if, field, lane, sgpr, vgpr};
+use super::{Context, Hooks, Lowered, Lowering, Outputs, Shader, Unit, begin_if, field, sgpr, vgpr};
 use crate::Error;
 
 const MOST_POINTS: u32 = 32;
@@ -174,7 +174,7 @@ pub fn lower(
         check_declared(vertex, patches.inputs.dwords.locations(), control)?;
         let after = merged::begin(&mut unit.b, Half::First);
         let produced = produce(&mut unit, vertex, Registers::new(VERTEX_VGPR, PATCHES_SGPR), None)?;
-        let lane = lane(&mut unit.b);
+        let lane = unit.b.lane();
         patches.inputs.store(&mut unit.b, lane, &produced.outputs);
         unit.b.start(after);
         last_vertex_input = produced.last_input;

@@ -51,7 +51,7 @@ struct Vertex<'a> {
     registers: Registers,
     instance: u32,
     /// The location that was fetched last, in which block, and its dwords.
-    latest: Option<((u32, Block), [Option<Value>; 4])>,
+    latest: Option<(u32, Block, [Option<Value>; 4])>,
 }
 
 /// Which of a vertex's VGPRs has the instance's ID.
@@ -130,7 +130,7 @@ impl Hooks for Vertex<'_> {
         _: &mut Outputs,
     ) -> Result<Option<Value>, Error> {
         let (Op::LoadInput, Varying { location, component, .. }) = (inst.op, inst.imm.into()) else { return Ok(None) };
-        if let Some((_, dwords)) = self.latest.filter(|latest| latest.0 == (location, cx.b.current())) {
+        if let Some((.., dwords)) = self.latest.filter(|it| (it.0, it.1) == (location, cx.b.current())) {
             return Ok(dwords[component as usize]);
         }
         let used = self.shader.usage.inputs();
@@ -146,7 +146,7 @@ impl Hooks for Vertex<'_> {
         let declared = fetch::declared(&self.shader.interface.inputs, location);
         // Value numbering makes one load of all those that ask for a location.
         let dwords = fetch::fetch(cx.b, cx.context.generation(), input, source, declared, used.components(location))?;
-        self.latest = Some(((location, cx.b.current()), dwords));
+        self.latest = Some((location, cx.b.current(), dwords));
         Ok(dwords[component as usize])
     }
 }

@@ -142,20 +142,18 @@ fn repeat(cx: &mut Lowering, inst: &Inst, args: &[Value], differing: &[usize]) -
 
 /// Implicit derivatives need whole quads, so every lane samples each image, and keeps the result from its own.
 fn repeat_for_all(cx: &mut Lowering, inst: &Inst, args: &[Value], differing: &[usize]) -> Result<Option<Value>, Error> {
-    let (result, waiting, always) = (cx.b.variable(inst.ty), cx.b.variable(Type::B64), cx.b.constant(Type::BOOL, 1));
-    let (active, nothing) = (cx.b.emit(Op::Ballot, Type::B64, &[always], 0), cx.b.undef(inst.ty));
+    let (result, waiting) = (cx.b.variable(inst.ty), cx.b.variable(Type::B64));
+    let (active, nothing) = (cx.b.active_lanes(), cx.b.undef(inst.ty));
     cx.b.write(waiting, active);
     cx.b.write(result, nothing);
     let ([again, done], open) = ([(); 2].map(|()| cx.b.label()), cx.b.begin_loop());
     let lanes = cx.b.read(waiting);
-    let [low, high] = [0, 1].map(|half| cx.b.extract(lanes, half)).map(|half| cx.b.unary(Op::FindLsb, half));
-    let high = cx.b.with(Op::Or, high, 32);
-    let first = cx.b.binary(Op::UMin, low, high);
+    let first = cx.b.lowest_lane(lanes);
     let (picked, right) = pick(cx, args, differing, Some(first));
     let Some(texel) = cx.access(inst, &picked)? else { return Ok(None) };
     let so_far = cx.b.read(result);
     let kept = cx.b.select(right, texel, so_far);
-    let served = cx.b.emit(Op::Ballot, Type::B64, &[right], 0);
+    let served = cx.b.ballot(right);
     let others = cx.b.unary(Op::Not, served);
     let lanes = cx.b.binary(Op::And, lanes, others);
     cx.b.write(result, kept);

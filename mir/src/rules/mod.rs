@@ -12,7 +12,7 @@ mod tuple;
 
 pub(crate) use constant::evaluate;
 
-use crate::function::Head;
+use crate::inst::Head;
 use crate::{Builder, Op, Type, Value};
 
 impl Builder {

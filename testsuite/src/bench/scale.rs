@@ -19,8 +19,8 @@ const STACK_BYTES: usize = 256 << 10;
 pub struct Settings {
     /// Shapes, or `million`, `threads` or `soak` [default: all]
     pub only: Vec<String>,
-    /// Each time is the best of this many compiles
-    #[arg(long, default_value_t = 5)]
+    /// How often each measurement is taken
+    #[arg(long, default_value_t = 9)]
     pub runs: u32,
     /// Measures the first shape at just this size, and prints nanoseconds, peak KiB and instructions, then each step's nanoseconds
     #[arg(long, requires = "only")]
@@ -91,7 +91,12 @@ fn growth(shapes: &[&Shape], runs: u32) -> io::Result<bool> {
     );
     let mut passed = true;
     for shape in shapes {
-        let (small, (large, step)) = (measure(shape, shape.size, 4 * runs)?.0, measure(shape, 10 * shape.size, runs)?);
+        // The sizes take turns, so that a change in the machine's speed meets both.
+        let turn = |_| Ok([measure(shape, shape.size, 6)?, measure(shape, 10 * shape.size, 2)?]);
+        let mut turns = (0..runs.max(1)).map(turn).collect::<io::Result<Vec<_>>>()?;
+        let ratio = |[small, large]: &[([f64; 3], String); 2]| large.0[0] / small.0[0];
+        turns.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
+        let [(small, _), (large, step)] = turns.swap_remove(turns.len() / 2);
         let ([time, peak, instructions], growth) = (large, [large[0] / small[0], large[1] / small[1]]);
         let (name, size) = (shape.name, shape.size);
         println!(

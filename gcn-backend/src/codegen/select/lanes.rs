@@ -3,14 +3,13 @@
 use gcnc_isa::Opcode::*;
 use gcnc_isa::{Dpp, Extension, Features, Flags, Generation, Operand, WaveSize};
 use gcnc_mir::{Block, Function, Op, Value};
-use gcnc_pipeline::Symbol;
 use smallvec::SmallVec;
 
 use super::Selector;
 use super::boolean::ALL_LANES;
 use crate::Options;
-use crate::codegen::ir::{Alias, Arg, Bank, Kind};
-use crate::codegen::{Config, PROGRAM_COUNTER};
+use crate::codegen::Config;
+use crate::codegen::ir::{Alias, Arg, Bank, Deferred, Kind};
 
 /// What a hand-over's immediate adds for a VGPR.
 const FIRST_VGPR: u64 = 256;
@@ -34,7 +33,11 @@ pub fn fixed_registers(function: &Function, config: &Config, bank: Bank) -> usiz
 
 impl Selector<'_> {
     pub(super) fn symbol(&mut self, value: Value) -> Arg {
-        self.program.symbols.push(self.function[value].imm);
+        self.defer(Deferred::Linked(self.function[value].imm))
+    }
+
+    fn defer(&mut self, literal: Deferred) -> Arg {
+        self.program.symbols.push(literal);
         Arg::Symbol(self.program.symbols.len() as u64 - 1)
     }
 
@@ -81,8 +84,8 @@ impl Selector<'_> {
                 self.put_in(Arg::Exec, args[0], mask);
                 Arg::Off
             }
-            Op::LaneId => self.lanes_below(ALL_LANES),
-            Op::LanesBelow => self.lanes_below(self.bits(args[0])),
+            Op::LaneId => self.lanes_below(ALL_LANES, 0),
+            Op::LanesBelow => self.lanes_below(self.bits(args[0]), 0),
             Op::Ballot => {
                 let mask = self.mask(args[0]);
                 let active = self.salu(self.for_wave(SAndB32, SAndB64), &[mask, Arg::Exec]);
@@ -118,8 +121,9 @@ impl Selector<'_> {
     }
 
     fn data_address(&mut self) -> Arg {
-        let [counter, distance] = [0, 1].map(|next| Arg::Symbol(self.program.symbols.len() as u64 + next));
-        self.program.symbols.extend([PROGRAM_COUNTER, Symbol::EpilogBytes.bits()]);
+        let from = self.program.symbols.len();
+        let [counter, distance] =
+            [Deferred::ProgramCounter, Deferred::DistanceToData { from }].map(|it| self.defer(it));
         let [here, offset] = [2, 1].map(|dwords| Arg::from(self.program.fresh(Bank::Scalar, dwords)));
         self.emit(SGetpcB64, &[here], &[counter]);
         self.emit(SMovB32, &[offset], &[distance]);
@@ -157,8 +161,9 @@ impl Selector<'_> {
         result
     }
 
-    fn lanes_below(&mut self, mask: Arg) -> Arg {
-        let low = self.valu(VMbcntLoU32B32, &[mask.dword(0), Arg::Const(0)]);
+    /// How many of a mask's bits stand for lower lanes, plus a constant.
+    pub(super) fn lanes_below(&mut self, mask: Arg, added: u64) -> Arg {
+        let low = self.valu(VMbcntLoU32B32, &[mask.dword(0), Arg::Const(added)]);
         if self.mask_dwords() == 1 { low } else { self.valu(VMbcntHiU32B32, &[mask.dword(1), low]) }
     }
 

@@ -48,6 +48,10 @@ impl Selector<'_> {
         let (inst, lanes) = (self.function[value], self.config.options.wave.lanes());
         let reduce = Reduce::from(inst.imm);
         let (opcode, identity) = operation(reduce.combine).filter(|_| inst.ty == Type::B32)?;
+        let cluster = if reduce.cluster == 0 { lanes } else { reduce.cluster.min(lanes) };
+        if let Some(total) = self.reduce_uniform(reduce, cluster == lanes, self.function.args(value)[0]) {
+            return Some(total);
+        }
         let mut work = Work { opcode, identity: Arg::Const(identity.into()), total: self.fresh_whole_wave() };
         let (own, saved) = (self.operand(self.function.args(value)[0]), self.lasting_mask().into());
         self.emit(self.for_wave(SOrSaveexecB32, SOrSaveexecB64), &[saved], &[ALL_LANES]);
@@ -56,7 +60,6 @@ impl Selector<'_> {
         self.emit_onto(VMovB32, work.total, &[own]);
         self.move_mask(Arg::Exec, ALL_LANES);
 
-        let cluster = if reduce.cluster == 0 { lanes } else { reduce.cluster.min(lanes) };
         match reduce.scan {
             Scan::Whole => {
                 BUTTERFLY[..cluster.min(ROW).ilog2() as usize].iter().for_each(|&from| self.combine_with(work, from))
@@ -77,6 +80,29 @@ impl Selector<'_> {
                 self.valu(VCndmaskB32, &[halves[0], halves[1], upper])
             }
         })
+    }
+
+    /// Of a value that all lanes share, a sum is a multiple, and the least or the like is the value itself.
+    fn reduce_uniform(&mut self, reduce: Reduce, spans_wave: bool, value: Value) -> Option<Arg> {
+        if !self.combines || self.in_vgprs(&[value]) {
+            return None;
+        }
+        let own = self.operand(value);
+        let count = match (reduce.combine, reduce.scan) {
+            (Combine::Add, Scan::Whole) if spans_wave => {
+                self.salu(self.for_wave(SBcnt1I32B32, SBcnt1I32B64), &[Arg::Exec])
+            }
+            (Combine::Add, Scan::Inclusive | Scan::Exclusive) => {
+                let active = self.lasting_mask().into();
+                self.move_mask(active, Arg::Exec);
+                self.lanes_below(active, (reduce.scan == Scan::Inclusive).into())
+            }
+            (Combine::UMin | Combine::UMax | Combine::SMin | Combine::SMax | Combine::And | Combine::Or, scan) => {
+                return (scan != Scan::Exclusive).then_some(own);
+            }
+            _ => return None,
+        };
+        Some(if own == Arg::Const(1) { count } else { self.either(SMulI32, VMulLoU32, &[own, count]) })
     }
 
     fn read_lane(&mut self, register: Arg, lane: u32) -> Arg {
