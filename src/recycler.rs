@@ -11,15 +11,15 @@ use std::sync::{Mutex, PoisonError};
 
 /// The least size, and the alignment, of a block that is recycled.
 const SMALLEST: usize = 16;
-/// The sizes are 16, 24, 32, 48 and so on to 256 KiB.
-const CLASSES: usize = 29;
+/// The sizes are 16, 24, 32, 48 and so on to 1 MiB.
+const CLASSES: usize = 33;
 /// The most blocks of a class, and the most bytes in all, that one compile leaves for the next.
 const MOST_BLOCKS: usize = 32;
-const MOST_KEPT: usize = 2 << 20;
+const MOST_KEPT: usize = 4 << 20;
 
 /// A global allocator with which a [`Compiler`](crate::Compiler) reuses the memory of its earlier compiles.
 ///
-/// A compiler then keeps up to 2 MiB for each thread that has used it at once, until it is dropped. Outside its calls
+/// A compiler then keeps up to 4 MiB for each thread that has used it at once, until it is dropped. Outside its calls
 /// this is the system's allocator, but that it rounds small sizes up. The `gcnc` command and the C library use it.
 ///
 /// ```
@@ -206,7 +206,7 @@ mod tests {
         Spares::default().lend(|| unsafe {
             let (mut block, mut size) = (Recycler.alloc(bytes(9)), 9);
             block.copy_from(b"recycling".as_ptr(), 9);
-            for next in [12, 40, 5000, 1 << 20, 1 << 21, 300, 9] {
+            for next in [12, 40, 5000, 1 << 21, 1 << 22, 300, 9] {
                 (block, size) = (Recycler.realloc(block, bytes(size), next), next);
                 assert_eq!(std::slice::from_raw_parts(block, 9), b"recycling");
             }

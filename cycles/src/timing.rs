@@ -21,7 +21,7 @@ pub struct Timing {
 
 impl Timing {
     /// An instruction's cost. For a VOPD pair it is that of either half.
-    #[inline]
+    #[inline(always)]
     pub fn of(opcode: Opcode, extension: Extension, target: &Target, wave: WaveSize) -> Timing {
         let class = opcode.class();
         if !target.supports(Features::WAVE32) {
@@ -61,11 +61,11 @@ fn runs_both_halves_at_once(opcode: Opcode, target: &Target) -> bool {
     if !target.supports(Features::DUAL_ISSUE) {
         return false;
     }
-    let is_half = opcode.class() == Class::FullRate && !opcode.is(Traits::COMPARES) && opcode.defs() == [Kind::F16];
+    let is_half = || opcode.class() == Class::FullRate && !opcode.is(Traits::COMPARES) && opcode.defs() == [Kind::F16];
     let is_simple =
         matches!(opcode, VAddF32 | VSubF32 | VSubrevF32 | VMulF32 | VMinF32 | VMaxF32 | VMovB32 | VCndmaskB32);
     let is_fused = matches!(opcode, VFmaF32 | VFmacF32 | VFmaakF32 | VFmamkF32);
-    is_simple || is_fused || is_half
+    is_simple || is_fused || is_half()
 }
 
 /// One of the two dependencies that an `s_delay_alu` states.

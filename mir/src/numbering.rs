@@ -35,7 +35,7 @@ fn hash(head: Head, imm: u64, words: impl IntoIterator<Item = u64>) -> u32 {
 
 impl Table {
     pub fn with_capacity(insts: usize) -> Self {
-        let size = (insts / 2).max(128).next_power_of_two();
+        let size = (insts / 3).max(128).next_power_of_two();
         Table { entries: vec![Entry::default(); size], room: size / 2 }
     }
 

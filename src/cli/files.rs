@@ -26,7 +26,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
         _ if path == "-" => io::stdout().write_all(bytes),
         // Renaming would replace the device or link itself.
         Ok(existing) if !existing.is_file() => std::fs::write(path, bytes),
-        _ => replace(path, bytes),
+        existing => replace(path, bytes, existing.is_ok()),
     };
     match result {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::input(path.display(), error)),
@@ -34,11 +34,25 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     }
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+fn replace(path: &Path, bytes: &[u8], exists: bool) -> io::Result<()> {
     static DRAFTS: AtomicUsize = AtomicUsize::new(0);
     let draft =
         path.with_added_extension(format!("{}-{}.tmp", std::process::id(), DRAFTS.fetch_add(1, Ordering::Relaxed)));
     std::fs::write(&draft, bytes)
-        .and_then(|()| std::fs::rename(&draft, path))
+        .and_then(|()| {
+            if exists && exchange(&draft, path) { std::fs::remove_file(&draft) } else { std::fs::rename(&draft, path) }
+        })
         .inspect_err(|_| _ = std::fs::remove_file(&draft))
+}
+
+/// Swaps two files in one step. Renaming over a file makes ext4 start writing at once, which takes as long as a compile.
+#[cfg(target_os = "linux")]
+fn exchange(a: &Path, b: &Path) -> bool {
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+    renameat_with(CWD, a, CWD, b, RenameFlags::EXCHANGE).is_ok()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn exchange(_: &Path, _: &Path) -> bool {
+    false
 }

@@ -49,13 +49,22 @@ pub fn has_suffix(path: &Path, suffix: &str) -> bool {
 /// The words of a module in either byte order, unless the bytes are something else.
 pub fn spirv(bytes: &[u8], path: &Path) -> Result<Option<Vec<u32>>, Failure> {
     let (words, rest) = bytes.as_chunks();
-    let orders = [u32::from_le_bytes, u32::from_be_bytes];
-    match orders.into_iter().find(|order| words.first().is_some_and(|&first| order(first) == SPIRV_MAGIC)) {
-        Some(_) if !rest.is_empty() => {
-            Err(Failure::input(path.display(), "the file ends inside a word: it is cut off, or was copied as text"))
-        }
-        order => Ok(order.map(|order| words.iter().copied().map(order).collect())),
+    let Some(first) =
+        words.first().filter(|&&first| [SPIRV_MAGIC.to_le_bytes(), SPIRV_MAGIC.to_be_bytes()].contains(&first))
+    else {
+        return Ok(None);
+    };
+    if !rest.is_empty() {
+        return Err(Failure::input(
+            path.display(),
+            "the file ends inside a word: it is cut off, or was copied as text",
+        ));
     }
+    let mut words: Vec<u32> = words.iter().copied().map(u32::from_le_bytes).collect();
+    if *first != SPIRV_MAGIC.to_le_bytes() {
+        words.iter_mut().for_each(|word| *word = word.swap_bytes());
+    }
+    Ok(Some(words))
 }
 
 fn text_form(bytes: &[u8], path: &Path) -> Result<Form, String> {

@@ -192,7 +192,7 @@ pub fn end_step(
 impl Builder {
     /// A builder for a copy of a function.
     pub fn for_copy(old: &Function, tuning: &Tuning) -> Builder {
-        let mut builder = Builder::with_capacity(old.value_count() + old.value_count() / 4 + 64);
+        let mut builder = Builder::with_capacity(old.value_count() * 3 / 2 + 128);
         builder.simplifies = tuning.has(Technique::Algebra);
         builder.set_strict_floats(old.strict_floats);
         builder

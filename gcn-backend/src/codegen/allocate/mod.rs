@@ -4,6 +4,7 @@
 //! soon as a web has a place, those that would save a copy or some bytes beside it try that place.
 
 mod coalesce;
+mod file;
 mod occupied;
 #[cfg(feature = "regalloc2")]
 mod regalloc2;
@@ -14,6 +15,7 @@ use super::ir::{Bank, Group, Kind, Program, Regs, Role};
 use super::liveness::Liveness;
 use crate::Error;
 use coalesce::Webs;
+use file::File;
 use occupied::Occupied;
 
 const VCC: usize = Operand::VCC as usize;
@@ -253,54 +255,63 @@ impl<'a> Allocator<'a> {
         widths.max().unwrap_or(0)
     }
 
-    /// A wish is granted only below `target`, or among the registers that are in use anyway.
     fn place_all(&mut self, order: &[usize], target: usize, limit: usize) -> BankUse {
         let program = self.program;
         let is_scalar = order.first().is_some_and(|&group| program.groups[group].regs.bank() == Bank::Scalar);
-        let mut occupied = Occupied::new(2 * program.insts.len());
-        let mut used = BankUse::default();
-        let mut wished: Vec<(usize, Option<usize>)> = Vec::new();
+        let occupied = Occupied::new(2 * program.insts.len());
+        let mut file = File { occupied, used: BankUse::default(), target, limit, wished: Vec::new() };
         order.iter().for_each(|&group| self.places[group] = Place::Unassigned);
-        let claims = self.vcc_claims.iter().filter(|_| is_scalar).map(|&group| (group, Some(VCC)));
-        let mut planned = claims.chain(order.iter().map(|&group| (group, None)));
-        while let Some((index, wish)) = wished.pop().or_else(|| planned.next()) {
-            let group = program.groups[index];
+        for claim in (0..self.vcc_claims.len()).filter(|_| is_scalar) {
+            file.wished.push((self.vcc_claims[claim], VCC));
+            self.grant_wishes(&mut file);
+        }
+        for &index in order {
             if self.places[index] != Place::Unassigned {
                 continue;
             }
-            let (ranges, count) = (&self.ranges, usize::from(group.regs.count()));
-            let first = match wish {
-                Some(first) => Some(first)
-                    .filter(|&first| fits(&occupied, group, ranges, first, target.max(used.registers).min(limit))),
-                None => lowest(&occupied, group, ranges, limit),
-            };
-            let Some(first) = first else {
-                if wish.is_none() {
-                    self.places[index] = Place::Spilled(used.slots as u32);
-                    used.slots += count;
+            match file.take_lowest(program.groups[index], &self.ranges) {
+                Some(first) => self.settle(&mut file, index, first),
+                None => {
+                    self.places[index] = Place::Spilled(file.used.slots as u32);
+                    file.used.slots += usize::from(program.groups[index].regs.count());
                 }
-                continue;
-            };
-            self.places[index] = Place::Register(first as u32);
-            used.registers = used.registers.max(if is_scalar && first == VCC { 0 } else { first + count });
-            group.regs.each(|own| occupied.take(ranges.of(own), first + (own - group.regs.first() as usize)));
-            let own = group.regs.indices();
-            for &(ours, theirs, distance) in
-                &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
-            {
-                let (other, at) = (
-                    program.group(theirs as usize),
-                    first as i64 + i64::from(ours - group.regs.first()) + i64::from(distance),
-                );
-                let start = usize::try_from(at - i64::from(theirs - other.regs.first())).ok();
-                let same_file =
-                    other.role != Role::Input && (other.role == Role::WholeWave) == (group.role == Role::WholeWave);
-                wished.extend(
-                    start.filter(|_| same_file).map(|start| (program.group_of[theirs as usize] as usize, Some(start))),
-                );
+            }
+            if !file.wished.is_empty() {
+                self.grant_wishes(&mut file);
             }
         }
-        used
+        file.used
+    }
+
+    #[inline(never)]
+    fn grant_wishes(&mut self, file: &mut File) {
+        while let Some((index, first)) = file.wished.pop() {
+            if self.places[index] == Place::Unassigned
+                && file.take_wished(self.program.groups[index], &self.ranges, first)
+            {
+                self.settle(file, index, first);
+            }
+        }
+    }
+
+    /// Notes a group's place, and where that makes others wish to be.
+    #[inline(always)]
+    fn settle(&mut self, file: &mut File, index: usize, first: usize) {
+        let (program, Group { regs, role }) = (self.program, self.program.groups[index]);
+        self.places[index] = Place::Register(first as u32);
+        let is_vcc = regs.bank() == Bank::Scalar && first == VCC;
+        file.used.registers = file.used.registers.max(if is_vcc { 0 } else { first + usize::from(regs.count()) });
+        let own = regs.indices();
+        for &(ours, theirs, distance) in
+            &self.wishes[self.first_wish[own.start] as usize..self.first_wish[own.end] as usize]
+        {
+            let (other, at) =
+                (program.group(theirs as usize), first as i64 + i64::from(ours - regs.first()) + i64::from(distance));
+            let same_file = other.role != Role::Input && (other.role == Role::WholeWave) == (role == Role::WholeWave);
+            if let (Ok(start), true) = (usize::try_from(at - i64::from(theirs - other.regs.first())), same_file) {
+                file.wished.push((program.group_of[theirs as usize] as usize, start));
+            }
+        }
     }
 }
 
@@ -318,42 +329,4 @@ fn distribute<T: Copy>(items: &[T], starts: &mut [u32], key: impl Fn(&T) -> u32)
         sorted[*start as usize] = *item;
     }
     sorted
-}
-
-fn fits(occupied: &Occupied, group: Group, ranges: &Liveness, first: usize, limit: usize) -> bool {
-    let allowed = first + usize::from(group.regs.count()) <= limit && first & (group.regs.alignment() - 1) == 0
-        || first == VCC && group.role == Role::Mask;
-    allowed && is_free(occupied, group.regs, ranges, first)
-}
-
-#[inline(always)]
-fn is_free(occupied: &Occupied, regs: Regs, ranges: &Liveness, first: usize) -> bool {
-    for own in regs.indices() {
-        if !occupied.is_free(ranges.of(own), first + (own - regs.first() as usize)) {
-            return false;
-        }
-    }
-    true
-}
-
-/// The first register of the best free place for a group.
-fn lowest(occupied: &Occupied, group: Group, ranges: &Liveness, limit: usize) -> Option<usize> {
-    match group.role {
-        Role::Input => return Some(0),
-        Role::Mask if fits(occupied, group, ranges, VCC, limit) => return Some(VCC),
-        _ => {}
-    }
-    let (offset, lead) =
-        group.regs.indices().enumerate().find_map(|(offset, own)| Some((offset, ranges.of(own).first()?)))?;
-    let (mut next, step) = (offset, group.regs.alignment());
-    loop {
-        let first = occupied.first_candidate(lead, next, step) - offset;
-        if first + usize::from(group.regs.count()) > limit {
-            return None;
-        }
-        if is_free(occupied, group.regs, ranges, first) {
-            return Some(first);
-        }
-        next = first + offset + step;
-    }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// For each register up to the highest that is taken, a row of words of 64 positions.
 pub struct Occupied {
-    /// The length of a row. It is odd, so that the rows' words for one position fall into different cache sets.
+    /// The length of a row, with a word to spare. It is odd, so that the rows' words for one position fall into different cache sets.
     pitch: usize,
     words: Vec<u64>,
     /// In a long program, the same with a position for each word, so that a long range is checked in few steps.
@@ -24,18 +24,20 @@ fn pieces(range: &Range<u32>) -> impl Iterator<Item = (usize, u64)> {
     })
 }
 
-/// The same for a range within one word, as most are.
-#[inline]
-fn only_piece(range: &Range<u32>) -> Option<(usize, u64)> {
+/// The same for a range that touches one word or two, as most do: the first word, and the bits in it and in the next.
+#[inline(always)]
+fn short(range: &Range<u32>) -> Option<(usize, [u64; 2])> {
     let (word, last) = (range.start / 64, range.end - 1);
-    (word == last / 64).then(|| (word as usize, u64::MAX << (range.start % 64) & u64::MAX >> (63 - last % 64)))
+    let (head, tail) = (u64::MAX << (range.start % 64), u64::MAX >> (63 - last % 64));
+    let bits = if last / 64 == word { [head & tail, 0] } else { [head, tail] };
+    (last / 64 <= word + 1).then_some((word as usize, bits))
 }
 
 impl Occupied {
     /// Nothing is taken at any of so many positions.
     pub fn new(positions: usize) -> Self {
         let summary = (positions > LONG).then(|| Box::new(Occupied::new(positions / 64 + 1)));
-        let pitch = (positions / 64 + 1) | 1;
+        let pitch = (positions / 64 + 2) | 1;
         Occupied { pitch, words: Vec::with_capacity(128 * pitch), summary }
     }
 
@@ -43,10 +45,10 @@ impl Occupied {
     #[inline(always)]
     pub fn take(&mut self, ranges: &[Range<u32>], register: usize) {
         if let [range] = ranges
-            && let (Some((word, bits)), None) = (only_piece(range), &self.summary)
-            && let Some(taken) = self.words.get_mut(register * self.pitch + word)
+            && let (Some((word, bits)), None) = (short(range), &self.summary)
+            && let Some([first, second, ..]) = self.words.get_mut(register * self.pitch + word..)
         {
-            *taken |= bits;
+            (*first, *second) = (*first | bits[0], *second | bits[1]);
             return;
         }
         self.take_any(ranges, register);
@@ -70,11 +72,24 @@ impl Occupied {
     #[inline(always)]
     pub fn is_free(&self, ranges: &[Range<u32>], register: usize) -> bool {
         match ranges {
-            [range] if let Some((word, bits)) = only_piece(range) => {
-                self.words.get(register * self.pitch + word).is_none_or(|taken| taken & bits == 0)
-            }
+            [range] if let Some((word, bits)) = short(range) => !self.meets(register * self.pitch + word, bits),
             _ => self.is_all_free(ranges, register),
         }
+    }
+
+    #[inline(always)]
+    fn meets(&self, at: usize, bits: [u64; 2]) -> bool {
+        self.words.get(at..at + 2).is_some_and(|words| words[0] & bits[0] | words[1] & bits[1] != 0)
+    }
+
+    /// Takes the lowest register that is free over a range, if the range is short and the register is below a limit.
+    #[inline(always)]
+    pub fn take_first_free(&mut self, range: &Range<u32>, limit: usize) -> Option<usize> {
+        let ((mut at, bits), mut register) = (short(range)?, 0);
+        while self.meets(at, bits) {
+            (register, at) = (register + 1, at + self.pitch);
+        }
+        (register < limit).then(|| self.take(std::slice::from_ref(range), register)).map(|()| register)
     }
 
     #[inline(never)]

@@ -103,7 +103,7 @@ impl Selector<'_> {
     fn add_product(&mut self, ty: Type, product @ ([x, y], negated): Product, addend: Value) -> Option<Arg> {
         if std::mem::take(&mut self.values[addend.index()].is_deferred) {
             let place = self.program.place;
-            self.value(addend).ok()?;
+            self.value(addend)?;
             self.program.place = place;
         }
         if let Some(mixed) = self.mix(ty, [Some(x), Some(y), Some(addend)], negated) {
@@ -142,7 +142,9 @@ impl Selector<'_> {
         })
     }
 
+    #[inline(always)]
     fn mixed(&mut self, value: Value) -> Option<Arg> {
+        self.function.has(Op::FConvert).then_some(())?;
         let (inst, args) = (self.function[value], self.function.args(value));
         let operands = match inst.op {
             Op::FAdd => [Some(args[0]), None, Some(args[1])],

@@ -130,7 +130,7 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
                 Op::Const => selector.values[value.index()].home = Home::Bits(Arg::Const(inst.imm)),
                 Op::Extract if !escapes => selector.values[value.index()].home = Home::Bits(selector.extract(value)),
                 _ if selector.may_defer(value) => selector.values[value.index()].is_deferred = true,
-                _ => selector.value(value)?,
+                _ => selector.value(value).ok_or_else(|| selector.unsupported(value))?,
             }
         }
         selector.leave();
@@ -141,10 +141,18 @@ pub fn select(function: &Function, config: &Config) -> Result<Program, Error> {
 }
 
 impl Selector<'_> {
-    fn value(&mut self, value: Value) -> Result<(), Error> {
+    /// Gives `None` if there is no instruction for it.
+    fn value(&mut self, value: Value) -> Option<()> {
         let before = self.program.insts.len();
         self.program.place = self.function[value].place;
-        let home = self.instruction(value).ok_or_else(|| self.unsupported(value))?;
+        // Sums and products are half of the work, and need not go through the long list.
+        let home = match (self.function[value].op, self.function.args(value)) {
+            (Op::FAdd, &[a, b]) if self.values[a.index()].is_deferred || self.values[b.index()].is_deferred => {
+                self.sum_of_products(self.function[value].ty, a, b).map(Home::Bits)
+            }
+            (Op::FAdd | Op::FMul | Op::Fma, _) => self.float(value).map(Home::Bits),
+            _ => self.instruction(value),
+        }?;
         let (Home::Bits(arg) | Home::Mask(arg)) = home;
         self.values[value.index()].home = home;
         if self.program.insts[before..].last().is_some_and(|last| self.program.defs(last) == [arg]) {
@@ -154,9 +162,10 @@ impl Selector<'_> {
             self.keep_for_exit(value);
         }
         self.release_helpers(Some(value));
-        Ok(())
+        Some(())
     }
 
+    #[inline(never)]
     fn instruction(&mut self, value: Value) -> Option<Home> {
         let (inst, args) = (self.function[value], self.function.args(value));
         Some(Home::Bits(match inst.op {
@@ -167,10 +176,6 @@ impl Selector<'_> {
             Op::Extract => self.extract(value),
             Op::Concat => self.concat(args),
             Op::Select => self.choose(value),
-            Op::FAdd if args.iter().any(|arg| self.values[arg.index()].is_deferred) => {
-                self.sum_of_products(inst.ty, args[0], args[1])?
-            }
-            Op::FAdd | Op::FMul | Op::Fma => self.float(value)?,
             Op::Packed => self.packed(value),
             Op::Load => self.load(value)?,
             Op::Store => self.store(value)?,
@@ -178,10 +183,9 @@ impl Selector<'_> {
             Op::Fence | Op::Barrier => self.synchronise(inst.op, inst.imm),
             Op::Mimg | Op::MimgWrite => self.image(value)?,
             Op::Reduce => self.reduce(value)?,
-            _ => (self.integer(value))
-                .or_else(|| self.float(value))
-                .or_else(|| self.lanes(value))
-                .or_else(|| self.graphics(value))?,
+            _ => [Self::integer, Self::float, Self::lanes, Self::graphics]
+                .into_iter()
+                .find_map(|family| family(self, value))?,
         }))
     }
 
