@@ -239,7 +239,7 @@ fn translate_along(
 
 impl<'a> Translator<'a> {
     fn new(module: &'a Module, request: Request<'a>, pinned: &'a [u32], tuning: &Tuning) -> Self {
-        let mut b = Builder::with_capacity(3 * module.insts.len());
+        let mut b = Builder::with_capacity(2 * module.insts.len() + module.insts.len().min(1024));
         b.simplifies = tuning.has(gcnc_mir::Technique::Algebra);
         Translator {
             module,

@@ -38,9 +38,9 @@ pub fn emit(
     config: &Config,
     mut insts: Vec<Inst>,
 ) -> Listing {
-    insts.reserve(program.insts.len() + 4);
     let mut starts = Vec::with_capacity(program.blocks.len());
     let has_spills = banks.iter().any(|bank| bank.slots > 0);
+    insts.reserve(program.insts.len() + 4 + if has_spills { spill_moves(program, places) } else { 0 });
     let mut emitter =
         Emitter { program, places, banks, config, code: &mut insts, staged: Vec::new(), has_spills, tag: 0 };
     for block in &program.blocks {
@@ -51,6 +51,15 @@ pub fn emit(
         }
     }
     Listing { insts, starts, keeps_scalars_in }
+}
+
+/// About how many instructions spilling adds, so that a long listing is not copied as it grows.
+#[cold]
+fn spill_moves(program: &Program, places: &Places) -> usize {
+    let operands = program.insts.iter().flat_map(|inst| program.defs(inst).iter().chain(program.sources(inst)));
+    let spilled = operands.filter_map(|arg| arg.regs()).filter(|&regs| matches!(places.of(regs), Place::Spilled(_)));
+    // A place in scratch may need its offset put in an SGPR.
+    spilled.map(|regs| usize::from(regs.count()) * (1 + regs.bank() as usize)).sum()
 }
 
 fn physical(bank: Bank, first: usize, count: u8) -> Operand {

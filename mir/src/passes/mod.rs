@@ -192,7 +192,8 @@ pub fn end_step(
 impl Builder {
     /// A builder for a copy of a function.
     pub fn for_copy(old: &Function, tuning: &Tuning) -> Builder {
-        let mut builder = Builder::with_capacity(old.value_count() * 3 / 2 + 128);
+        let count = old.value_count();
+        let mut builder = Builder::with_capacity(count + count / 4 + (count / 4).min(512) + 128);
         builder.simplifies = tuning.has(Technique::Algebra);
         builder.set_strict_floats(old.strict_floats);
         builder

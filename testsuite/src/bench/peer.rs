@@ -73,7 +73,7 @@ pub fn print(
         absolute.collect::<io::Result<Vec<_>>>().map(|names| names.join(" "))
     };
     let lines = ours.iter().map(|(files, _)| line(files)).collect::<io::Result<Vec<_>>>()?;
-    let list = paths::scratch("bench")?.join("list.txt");
+    let list = paths::scratch("bench")?.join(format!("list-{}.txt", std::process::id()));
     fs::write(&list, lines.join("\n") + "\n")?;
 
     let mut command = Command::new(peer.join("radv-stats"));

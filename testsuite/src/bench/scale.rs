@@ -91,12 +91,15 @@ fn growth(shapes: &[&Shape], runs: u32) -> io::Result<bool> {
     );
     let mut passed = true;
     for shape in shapes {
-        // The sizes take turns, so that a change in the machine's speed meets both.
-        let turn = |_| Ok([measure(shape, shape.size, 6)?, measure(shape, 10 * shape.size, 2)?]);
-        let mut turns = (0..runs.max(1)).map(turn).collect::<io::Result<Vec<_>>>()?;
-        let ratio = |[small, large]: &[([f64; 3], String); 2]| large.0[0] / small.0[0];
-        turns.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
-        let [(small, _), (large, step)] = turns.swap_remove(turns.len() / 2);
+        // The sizes take turns, so that each meets the machine at its fastest.
+        let turn = |_| Ok([measure(shape, shape.size, 8)?, measure(shape, 10 * shape.size, 4)?]);
+        let turns = (0..runs.max(1)).map(turn).collect::<io::Result<Vec<_>>>()?;
+        let [(small, _), (large, step)] = [0, 1].map(|size| {
+            turns
+                .iter()
+                .fold(&turns[0][size], |best, turn| if turn[size].0[0] < best.0[0] { &turn[size] } else { best })
+                .clone()
+        });
         let ([time, peak, instructions], growth) = (large, [large[0] / small[0], large[1] / small[1]]);
         let (name, size) = (shape.name, shape.size);
         println!(
