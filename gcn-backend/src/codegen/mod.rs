@@ -201,7 +201,10 @@ fn allocate_vgprs(
 ) -> Result<([BankUse; 2], usize), Error> {
     let (holders, whole_wave) = (scalar.slots.div_ceil(options.wave.lanes() as usize), allocator.allocate_whole_wave());
     let [target, limit] = [budget.targets[1], budget.limits[1]].map(|vgprs| vgprs.saturating_sub(holders + whole_wave));
-    let vector = allocator.allocate(Bank::Vector, target, limit)?;
+    let vector = allocator.allocate(Bank::Vector, target, limit).map_err(|error| match error {
+        Error::RegisterLimit { file, needed } => Error::RegisterLimit { file, needed: needed + holders + whole_wave },
+        other => other,
+    })?;
     if whole_wave > 0 {
         allocator.raise_whole_wave(vector.registers + holders);
     }

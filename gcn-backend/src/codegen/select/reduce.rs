@@ -1,19 +1,30 @@
-//! Reductions and scans of dwords, by DPP within rows of 16 lanes and through SGPRs between them.
+//! Reductions and scans of dwords, first within rows of 16 lanes, then across rows and halves.
 //!
 //! They run with every lane on; those that were off hold the operation's identity.
 
 use gcnc_isa::Opcode::{self, *};
-use gcnc_isa::{Dpp, Extension};
+use gcnc_isa::{Dpp, Extension, Features};
 use gcnc_mir::attr::{Combine, Reduce, Scan};
 use gcnc_mir::{Type, Value};
+use smallvec::SmallVec;
 
 use super::Selector;
 use super::boolean::ALL_LANES;
+use super::operands::is_literal;
 use crate::codegen::ir::{Arg, Kind};
 
 const ROW: u32 = 16;
+const HALF: u32 = 32;
 /// Each of these doubles the run of lanes that agree.
 const BUTTERFLY: [Dpp; 4] = [Dpp::QuadPermute(0xb1), Dpp::QuadPermute(0x4e), Dpp::RowHalfMirror, Dpp::RowMirror];
+const OWN_LANE: Dpp = Dpp::QuadPermute(0xe4);
+/// Masks of rows.
+const ODD_ROWS: u8 = 0b1010;
+const UPPER_ROWS: u8 = 0b1100;
+
+fn in_rows(rows: u8, control: Dpp) -> Extension {
+    Extension::Dpp { control, rows, banks: 15 }
+}
 
 /// The instruction, and the value that changes nothing under it.
 fn operation(combine: Combine) -> Option<(Opcode, u32)> {
@@ -41,6 +52,8 @@ struct Work {
     identity: Arg,
     /// Each lane's result so far.
     total: Arg,
+    /// For other lanes' totals. One serves all steps, since registers with every lane on cannot be spilled.
+    spare: Arg,
 }
 
 impl Selector<'_> {
@@ -52,34 +65,50 @@ impl Selector<'_> {
         if let Some(total) = self.reduce_uniform(reduce, cluster == lanes, self.function.args(value)[0]) {
             return Some(total);
         }
-        let mut work = Work { opcode, identity: Arg::Const(identity.into()), total: self.fresh_whole_wave() };
-        let (own, saved) = (self.operand(self.function.args(value)[0]), self.lasting_mask().into());
+        let [total, spare] = [(); 2].map(|()| self.fresh_whole_wave());
+        let mut work = Work { opcode, identity: Arg::Const(identity.into()), total, spare };
+        let saved = self.start_reduction(work, self.function.args(value)[0]);
+        if reduce.scan == Scan::Whole {
+            let butterfly = &BUTTERFLY[..cluster.min(ROW).ilog2() as usize];
+            butterfly.iter().for_each(|&from| self.combine_with(work, Extension::dpp(from)));
+        } else {
+            self.scan_rows(&mut work, reduce.scan, lanes);
+        }
+        if cluster > ROW {
+            self.carry_to_odd_rows(work);
+        }
+        if cluster > HALF {
+            self.carry_to_upper_half(work);
+        }
+        // A cluster's total is now in its last lane. It is read while that lane is on, since a spilled value comes
+        // back only in those that are.
+        let ends =
+            (cluster - 1..lanes).step_by(cluster as usize).filter(|_| reduce.scan == Scan::Whole && cluster > ROW);
+        let totals: SmallVec<[Arg; 2]> = ends.map(|lane| self.read_lane(work.total, lane)).collect();
+        self.move_mask(Arg::Exec, saved);
+        Some(match totals[..] {
+            [total] => total,
+            [lower, upper] => {
+                let is_upper = self.salu(SBfmB64, &[Arg::Const(HALF.into()); 2]);
+                self.valu(VCndmaskB32, &[lower, upper, is_upper])
+            }
+            _ => self.valu(VMovB32, &[work.total]),
+        })
+    }
+
+    /// Switches all lanes on and gives each its first total. Returns the lanes that were on.
+    fn start_reduction(&mut self, work: Work, value: Value) -> Arg {
+        let (own, saved) = (self.operand(value), self.lasting_mask().into());
         self.emit(self.for_wave(SOrSaveexecB32, SOrSaveexecB64), &[saved], &[ALL_LANES]);
+        if own.is_vector() && !is_literal(work.identity, gcnc_isa::Kind::B32) {
+            self.emit(VCndmaskB32, &[work.total], &[work.identity, own, saved]);
+            return saved;
+        }
         self.program.push(Kind::Copy, &[work.total], &[work.identity]);
         self.move_mask(Arg::Exec, saved);
         self.emit_onto(VMovB32, work.total, &[own]);
         self.move_mask(Arg::Exec, ALL_LANES);
-
-        match reduce.scan {
-            Scan::Whole => {
-                BUTTERFLY[..cluster.min(ROW).ilog2() as usize].iter().for_each(|&from| self.combine_with(work, from))
-            }
-            _ => self.scan(&mut work, reduce.scan, lanes),
-        }
-        // While all lanes are on, since a spilled total comes back only in those that are.
-        let rows = (reduce.scan == Scan::Whole && cluster > ROW)
-            .then(|| [[0, 1], [2, 3]].map(|half| half.map(|row| self.read_lane(work.total, row * ROW % lanes))));
-        self.move_mask(Arg::Exec, saved);
-        let Some(rows) = rows else { return Some(self.valu(VMovB32, &[work.total])) };
-        let halves = rows.map(|rows| self.valu(opcode, &rows));
-        Some(match cluster {
-            _ if lanes == 32 => halves[0],
-            64 => self.valu(opcode, &halves),
-            _ => {
-                let upper = self.salu(SBfmB64, &[Arg::Const(32); 2]);
-                self.valu(VCndmaskB32, &[halves[0], halves[1], upper])
-            }
-        })
+        saved
     }
 
     /// Of a value that all lanes share, a sum is a multiple, and the least or the like is the value itself.
@@ -109,43 +138,65 @@ impl Selector<'_> {
         self.salu(VReadlaneB32, &[register, Arg::Const(lane.into())])
     }
 
-    /// The totals of other lanes, and the identity in lanes that have no such lane.
-    fn moved(&mut self, work: Work, from: Dpp) -> Arg {
-        let moved = self.fresh_whole_wave();
-        self.program.push(Kind::Copy, &[moved], &[work.identity]);
-        self.emit_onto(VMovB32, moved, &[work.total]).mods.extension = Extension::dpp(from);
-        moved
+    /// Fills the spare register with other lanes' totals, and with the identity in lanes that have no such lane.
+    fn fetch_totals(&mut self, work: Work, from: Extension) {
+        self.program.push(Kind::Copy, &[work.spare], &[work.identity]);
+        self.emit_onto(VMovB32, work.spare, &[work.total]).mods.extension = from;
     }
 
-    fn combine_with(&mut self, work: Work, from: Dpp) {
-        match work.opcode.has_short_form(self.target) {
-            true => self.emit(work.opcode, &[work.total], &[work.total; 2]).mods.extension = Extension::dpp(from),
-            false => {
-                let moved = self.moved(work, from);
-                self.emit(work.opcode, &[work.total], &[moved, work.total]);
-            }
+    fn combine_with(&mut self, work: Work, from: Extension) {
+        if work.opcode.has_short_form(self.target) {
+            self.emit(work.opcode, &[work.total], &[work.total; 2]).mods.extension = from;
+            return;
         }
+        self.fetch_totals(work, from);
+        self.emit(work.opcode, &[work.total], &[work.spare, work.total]);
     }
 
-    fn scan(&mut self, work: &mut Work, scan: Scan, lanes: u32) {
-        let row_starts = || (ROW..lanes).step_by(ROW as usize);
+    fn scan_rows(&mut self, work: &mut Work, scan: Scan, lanes: u32) {
         if scan == Scan::Exclusive {
-            let shifted = self.moved(*work, Dpp::RowShiftRight(1));
-            for start in row_starts() {
-                let before = self.read_lane(work.total, start - 1);
-                self.emit_onto(VWritelaneB32, shifted, &[before, Arg::Const(start.into())]);
-            }
-            work.total = shifted;
+            self.fetch_from_below(*work, lanes);
+            std::mem::swap(&mut work.total, &mut work.spare);
         }
-        [1, 2, 4, 8].into_iter().for_each(|distance| self.combine_with(*work, Dpp::RowShiftRight(distance)));
-        for start in row_starts() {
+        for distance in [1, 2, 4, 8] {
+            self.combine_with(*work, Extension::dpp(Dpp::RowShiftRight(distance)));
+        }
+    }
+
+    fn fetch_from_below(&mut self, work: Work, lanes: u32) {
+        if self.target.supports(Features::DPP_BROADCAST) {
+            return self.fetch_totals(work, Extension::dpp(Dpp::WaveShiftRight));
+        }
+        self.fetch_totals(work, Extension::dpp(Dpp::RowShiftRight(1)));
+        for start in (ROW..lanes).step_by(ROW as usize) {
             let before = self.read_lane(work.total, start - 1);
-            self.emit(
-                self.for_wave(SBfmB32, SBfmB64),
-                &[Arg::Exec],
-                &[Arg::Const(ROW.into()), Arg::Const(start.into())],
-            );
-            self.emit(work.opcode, &[work.total], &[before, work.total]);
+            self.emit_onto(VWritelaneB32, work.spare, &[before, Arg::Const(start.into())]);
         }
+    }
+
+    /// Combines each odd row with the last lane of the row before it.
+    fn carry_to_odd_rows(&mut self, work: Work) {
+        if self.target.supports(Features::DPP_BROADCAST) {
+            return self.combine_with(work, in_rows(ODD_ROWS, Dpp::RowBroadcast15));
+        }
+        let last_lanes = Arg::Const(u32::MAX.into());
+        self.emit(VPermlanex16B32, &[work.spare], &[work.total, last_lanes, last_lanes]);
+        if work.opcode.has_short_form(self.target) {
+            self.emit(work.opcode, &[work.total], &[work.spare, work.total]).mods.extension =
+                in_rows(ODD_ROWS, OWN_LANE);
+            return;
+        }
+        self.emit(work.opcode, &[work.spare], &[work.spare, work.total]);
+        self.emit_onto(VMovB32, work.total, &[work.spare]).mods.extension = in_rows(ODD_ROWS, OWN_LANE);
+    }
+
+    /// Combines the upper half of the wave with the last lane of the lower.
+    fn carry_to_upper_half(&mut self, work: Work) {
+        if self.target.supports(Features::DPP_BROADCAST) {
+            return self.combine_with(work, in_rows(UPPER_ROWS, Dpp::RowBroadcast31));
+        }
+        let lower = self.read_lane(work.total, HALF - 1);
+        self.emit(SBfmB64, &[Arg::Exec], &[Arg::Const(HALF.into()); 2]);
+        self.emit(work.opcode, &[work.total], &[lower, work.total]);
     }
 }
