@@ -1,7 +1,8 @@
 //! Reads files, and writes them whole or not at all.
 
+use std::fs::Metadata;
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::Failure;
@@ -24,9 +25,13 @@ pub fn print(bytes: &[u8]) -> Result<(), Failure> {
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     let result = match path.symlink_metadata() {
         _ if path == "-" => io::stdout().write_all(bytes),
+        Ok(existing) if existing.is_file() => replace(path, bytes, Some(existing)),
         // Renaming would replace the device or link itself.
-        Ok(existing) if !existing.is_file() => std::fs::write(path, bytes),
-        existing => replace(path, bytes, existing.is_ok()),
+        Ok(_) => match linked_file(path) {
+            Some((file, existing)) => replace(&file, bytes, Some(existing)),
+            None => std::fs::write(path, bytes),
+        },
+        Err(_) => replace(path, bytes, None),
     };
     match result {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::input(path.display(), error)),
@@ -34,13 +39,26 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     }
 }
 
-fn replace(path: &Path, bytes: &[u8], exists: bool) -> io::Result<()> {
+/// The plain file that a link leads to. One that is reached through a device, as `/dev/stdout`'s is, must stay open.
+fn linked_file(link: &Path) -> Option<(PathBuf, Metadata)> {
+    const MOST_LINKS: usize = 40;
+    let follow = |link: &PathBuf| Some(link.with_file_name(link.read_link().ok()?));
+    let mut steps = std::iter::successors(Some(link.to_owned()), follow).take(MOST_LINKS);
+    let is_descriptor = |step: PathBuf| step.starts_with("/proc") || step.starts_with("/dev/fd");
+    let file = link.canonicalize().ok().filter(|_| !steps.any(is_descriptor))?;
+    file.metadata().ok().filter(Metadata::is_file).map(|existing| (file, existing))
+}
+
+fn replace(path: &Path, bytes: &[u8], existing: Option<Metadata>) -> io::Result<()> {
     static DRAFTS: AtomicUsize = AtomicUsize::new(0);
     let draft =
         path.with_added_extension(format!("{}-{}.tmp", std::process::id(), DRAFTS.fetch_add(1, Ordering::Relaxed)));
     std::fs::write(&draft, bytes)
         .and_then(|()| {
-            if exists && exchange(&draft, path) { std::fs::remove_file(&draft) } else { std::fs::rename(&draft, path) }
+            let Some(existing) = existing else { return std::fs::rename(&draft, path) };
+            // Some file systems have no permissions to set.
+            _ = std::fs::set_permissions(&draft, existing.permissions());
+            if exchange(&draft, path) { std::fs::remove_file(&draft) } else { std::fs::rename(&draft, path) }
         })
         .inspect_err(|_| _ = std::fs::remove_file(&draft))
 }

@@ -101,3 +101,17 @@ fn the_examples_in_the_help_work() {
     let completed = "bash -c 'source <(gcnc completions bash); COMP_WORDS=(gcnc stats --li); COMP_CWORD=2; _gcnc gcnc --li stats; echo ${COMPREPLY[@]}'";
     assert_has(&folder.run(completed), "--live");
 }
+
+#[test]
+fn an_output_keeps_its_link_and_its_permissions_and_survives_a_failed_write() {
+    let folder = Folder::new("habits-link");
+    folder.write("a.comp", "#version 450\nvoid main() {}\n");
+    folder.write("real.elf", "earlier");
+    folder.run("chmod 600 real.elf; ln -s real.elf link.elf");
+    folder.expect(1, "trap '' XFSZ; ulimit -f 0; gcnc compile a.comp -o link.elf");
+    assert_eq!(folder.run("cat real.elf"), "earlier");
+    folder.run("gcnc compile a.comp -o link.elf");
+    assert_eq!(folder.run("readlink link.elf; stat -c %a real.elf; head -c 4 real.elf"), "real.elf\n600\n\x7fELF");
+    let through_descriptor = "{ gcnc compile a.comp -S -o /dev/stdout; echo after; } >> log; tail -n 1 log";
+    assert_eq!(folder.run(through_descriptor), "after\n");
+}
