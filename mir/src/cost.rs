@@ -43,6 +43,11 @@ impl Function {
         }
     }
 
+    /// Whether a load's place follows from the pipeline's bindings alone.
+    pub fn is_load_at_fixed_place(&self, load: Value) -> bool {
+        self.cannot_fault(load) && self.args(load)[1..].iter().all(|&offset| self.constant(offset).is_some())
+    }
+
     fn is_bound_descriptor(&self, descriptor: Value) -> bool {
         match self[descriptor].op {
             Op::Descriptor => self.cannot_fault(descriptor),

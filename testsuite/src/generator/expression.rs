@@ -200,15 +200,27 @@ impl Generator {
         // Few bits, so that equality and the edges of a range come up.
         let mask = self.random.pick(&[1, 3, 3, 6, 7, 15]);
         let limit = operands.splat(self.random.below(mask + 1).into());
-        value.by("OpBitwiseAnd", mask).test(name, limit)
+        self.detour(value.by("OpBitwiseAnd", mask)).test(name, limit)
+    }
+
+    /// A small integer, perhaps by way of a float.
+    pub(super) fn detour(&mut self, small: Expr) -> Expr {
+        if small.shape() != UINT || !self.random.chance(self.features.detours) {
+            return small;
+        }
+        op(UINT, "OpConvertFToU", [op(FLOAT, "OpConvertUToF", [small])])
+    }
+
+    pub(super) fn logic(&mut self, a: Expr, b: Expr) -> Expr {
+        a.with(self.random.pick(&["OpLogicalAnd", "OpLogicalOr", "OpLogicalEqual", "OpLogicalNotEqual"]), b)
     }
 
     fn boolean(&mut self, shape: Shape, uniform: bool, depth: u32) -> Expr {
         match self.random.below(12) {
             0..3 => {
-                let name = self.random.pick(&["OpLogicalAnd", "OpLogicalOr", "OpLogicalEqual", "OpLogicalNotEqual"]);
                 let same = uniform || self.tends_uniform();
-                self.expr(shape, uniform, depth).with(name, self.expr(shape, same, depth))
+                let [a, b] = [uniform, same].map(|uniform| self.expr(shape, uniform, depth));
+                self.logic(a, b)
             }
             3 => self.expr(shape, uniform, depth).apply("OpLogicalNot"),
             4 if shape.count == 1 && self.features.vectors => {

@@ -67,9 +67,12 @@ impl Generator {
 
     fn discard(&mut self) {
         let uniform = self.tends_uniform();
-        // Most lanes must stay, or little would be left to compare.
+        // Most lanes must stay, or little would be left to compare. Now and then none does, and the wave runs empty.
         let rare = self.pixel_index(uniform).with("OpBitwiseXor", self.expr(UINT, uniform, 0)).by("OpUMod", 5u32);
-        let condition = rare.test("OpIEqual", uint(self.random.below(5)));
+        let condition = match self.random.chance(6) {
+            true => rare.test("OpULessThan", uint(5)),
+            false => rare.test("OpIEqual", uint(self.random.below(5))),
+        };
         let quad_needed = self.features.shuffles && !self.quads_are_over;
         let statement = match !quad_needed || uniform && self.place.converged {
             true if self.random.chance(70) => Statement::Kill(self.random.pick(&["OpKill", "OpTerminateInvocation"])),
@@ -82,6 +85,8 @@ impl Generator {
     pub(super) fn maybe_end_quads(&mut self) {
         if self.is_fragment() && self.random.chance(10) {
             (self.quads_are_over, self.place.converged, self.place.function_converged) = (true, false, false);
+            // An address is worked out again at each use, and may read across the quad.
+            self.memory.forget_addresses(0);
         }
     }
 }

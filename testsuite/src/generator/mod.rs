@@ -41,6 +41,10 @@ struct Features {
     subgroups: bool,
     /// Derivatives, and subgroup operations that read other lanes by index, which need every lane active.
     shuffles: bool,
+    /// How often, in percent, a small integer passes through a float. A uniform one then lies in a vector register.
+    detours: u32,
+    /// How often, in percent, a condition is combined with that of an earlier or outer branch.
+    logic: u32,
     /// How often, in percent, a condition or a variable is uniform.
     uniformity: u32,
 }
@@ -69,6 +73,8 @@ impl Features {
             pressure: weight(10, 2),
             subgroups,
             shuffles: subgroups && weight(40, 1) != 0,
+            detours: weight(35, 90),
+            logic: weight(30, 80),
             uniformity: random.pick(&[10, 30, 50, 85]),
         }
     }

@@ -88,7 +88,15 @@ impl Generator {
 
     fn condition(&mut self) -> (Expr, bool) {
         let (uniform, depth) = (self.tends_uniform(), self.random.below(3));
-        (self.expr(BOOL, uniform, depth), uniform)
+        let mut condition = self.expr(BOOL, uniform, depth);
+        if self.random.chance(self.features.logic) {
+            condition = match self.existing(|shape| shape == BOOL, uniform) {
+                Some(earlier) => self.logic(earlier, condition),
+                None => condition,
+            };
+            condition = self.publish(condition, uniform);
+        }
+        (condition, uniform)
     }
 
     fn selection(&mut self) {
@@ -169,6 +177,7 @@ impl Generator {
         let (constant, tests_last) = (self.random.chance(40), self.random.chance(30));
         let uniform = constant || self.tends_uniform();
         let count = if constant { uint(trips) } else { self.index(trips + 1, uniform) };
+        let count = if constant { count } else { self.detour(count) };
         // A loop that tests last runs at least once, and must not step over its limit.
         let count = if tests_last && !constant { count.by("UMax", 1u32) } else { count };
         let (counter, name) = self.fresh(UINT.into());

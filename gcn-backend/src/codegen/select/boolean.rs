@@ -163,14 +163,15 @@ impl Selector<'_> {
         Scc { inverted: false }
     }
 
-    /// Whether a boolean is a mask with no bits but for the lanes that computed it, as a vector comparison gives.
-    pub(super) fn is_zero_in_idle_lanes(&self, condition: Value, depth: u32) -> bool {
+    /// Whether a uniform boolean's mask is zero when it is false, as a vector comparison's is.
+    ///
+    /// Comparisons may have run with different lanes on, so a complement or a difference of their masks would not be.
+    pub(super) fn is_zero_when_false(&self, condition: Value, depth: u32) -> bool {
         let (op, is_mask) = (self.function[condition].op, matches!(self.home(condition), Home::Mask(Arg::Regs(_))));
         let Some(args) = self.defined_by(condition, op).filter(|_| is_mask && depth > 0) else { return false };
-        let holds = |&arg: &Value| self.is_zero_in_idle_lanes(arg, depth - 1);
+        let holds = |&arg: &Value| matches!(self.home(arg), Home::Bits(_)) || self.is_zero_when_false(arg, depth - 1);
         match op {
-            Op::And => args.iter().any(holds),
-            Op::Or | Op::Xor => args.iter().all(holds),
+            Op::And | Op::Or => args.iter().all(holds),
             _ => op == Op::FCmp || integer_compare(op).is_some(),
         }
     }

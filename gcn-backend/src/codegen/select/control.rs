@@ -145,7 +145,7 @@ impl Selector<'_> {
             });
         }
         let mut targets = [then, otherwise].map(|succ| next_for_wave(self.divergence, self.block, succ));
-        if targets[0] != targets[1] && self.is_zero_in_idle_lanes(condition, 3) {
+        if targets[0] != targets[1] && self.is_zero_when_false(condition, 3) {
             let sources = [self.bits(condition), Arg::Const(0)];
             self.program.push(Kind::Branch(SCbranchVccz, gate(targets[1]) as u32), &[], &sources);
         } else if targets[0] != targets[1] {

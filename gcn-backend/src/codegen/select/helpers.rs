@@ -3,9 +3,10 @@
 //! A fragment shader that takes derivatives runs whole quads from its start. Helper lanes, demoted ones too, follow
 //! control flow like any other. They are switched off around each store, and for good once nothing needs them.
 
+use cranelift_entity::EntityRef;
 use gcnc_isa::Opcode::*;
 use gcnc_mir::attr::Mimg;
-use gcnc_mir::{Op, Value};
+use gcnc_mir::{Block, Op, Value};
 
 use super::boolean::ALL_LANES;
 use super::{Home, Selector};
@@ -53,6 +54,9 @@ impl Selector<'_> {
                 .then_some(value)
                 .or(last);
         }
+        if function.has(Op::Demote) {
+            last = last.max(self.last_to_need_a_lane());
+        }
         if needs_quads || function.has(Op::Demote) {
             let live = self.lasting_mask().into();
             self.move_mask(live, Arg::Exec);
@@ -63,6 +67,18 @@ impl Selector<'_> {
         }
     }
 
+    /// With every lane demoted and off, the vector unit gives the scalar unit no true values. A uniform loop might then
+    /// never end, and a scalar load might fault.
+    fn last_to_need_a_lane(&self) -> Option<Value> {
+        let function = self.function;
+        let needs_a_lane = |block: Block, value: Value| match function[value].op {
+            Op::Branch => self.plan.blocks[block.index()].depth > 0 && !self.divergence.is_divergent(value),
+            Op::Load => !self.divergence.is_divergent(value) && !function.is_load_at_fixed_place(value),
+            _ => false,
+        };
+        function.blocks().rev().find_map(|block| function[block].values().rfind(|&value| needs_a_lane(block, value)))
+    }
+
     /// Switches the helpers off if all lanes are together and past their last use: after a value, or as a block starts.
     #[inline]
     pub(super) fn release_helpers(&mut self, after: Option<Value>) {
@@ -70,7 +86,7 @@ impl Selector<'_> {
         let is_past = after.map_or(self.helpers.last < Some(self.function[self.block].first()), |value| {
             self.helpers.last.is_some_and(|last| last <= value)
         });
-        if is_past && self.plan.blocks[self.block.as_u32() as usize].is_unconditional {
+        if is_past && self.plan.blocks[self.block.index()].is_unconditional {
             self.move_mask(Arg::Exec, live);
             self.helpers.live = None;
         }
