@@ -25,7 +25,7 @@ pub enum Mask {
     /// Its one edge leaves its origin.
     OneEdge,
     /// It is the other side of a branch whose first side ends just before it, with all its lanes and no others. So it
-    /// gets the rest of what is saved for this block, where the sides meet.
+    /// gets the rest of the origin's lanes, which are saved for this block: one where the sides meet, or else itself.
     Rest(Block),
     /// It is cleared at the origin, and each edge adds its lanes.
     Gathered,
@@ -91,9 +91,9 @@ impl Plan {
                 let none_join = divergence.next_awaited(origin).is_none_or(|waiting| waiting > block);
                 match preds[..] {
                     _ if none_leave && none_join => Mask::Saved,
-                    [only] if only == origin => {
-                        rest(function, divergence, &plan, origin, block).map_or(Mask::OneEdge, Mask::Rest)
-                    }
+                    [only] if only != origin => Mask::Gathered,
+                    [_] if follows_other_side(function, divergence, &plan, origin, block) => Mask::Rest(block),
+                    [_] => Mask::OneEdge,
                     _ => Mask::Gathered,
                 }
             });
@@ -121,27 +121,33 @@ impl Plan {
                 loops.pop();
             }
         }
-        for index in 0..count {
-            if let Some(Mask::Rest(merge)) = plan.blocks[index].mask {
-                let origin = &plan.blocks[function[Block::new(index)].preds[0].index()];
-                if plan.blocks[merge.index()].mask != Some(Mask::Saved) || !origin.origin_of.contains(&merge) {
-                    plan.blocks[index].mask = Some(Mask::OneEdge);
-                }
+        plan.share_saved_masks(function);
+        plan
+    }
+
+    /// Lets the second side of a branch use the mask that its origin saves anyway.
+    fn share_saved_masks(&mut self, function: &Function) {
+        for block in function.blocks() {
+            if self.blocks[block.index()].mask != Some(Mask::Rest(block)) {
+                continue;
+            }
+            let origin_of = &self.blocks[function[block].preds[0].index()].origin_of;
+            if let Some(&merge) = origin_of.iter().find(|merge| self.blocks[merge.index()].mask == Some(Mask::Saved)) {
+                self.blocks[block.index()].mask = Some(Mask::Rest(merge));
             }
         }
-        plan
     }
 }
 
-/// Where the two sides of a branch meet, if the wave comes to the second with EXEC holding the lanes of the first.
-fn rest(function: &Function, divergence: &Divergence, plan: &Plan, origin: Block, second: Block) -> Option<Block> {
+/// Whether the wave comes to the second side of a branch with EXEC holding the lanes of the first.
+fn follows_other_side(function: &Function, divergence: &Divergence, plan: &Plan, origin: Block, second: Block) -> bool {
     let (first, last) = (Block::new(origin.index() + 1), Block::new(second.index() - 1));
-    let &[merge] = &function[last].succs[..] else { return None };
+    let goes_past = matches!(function[last].succs[..], [merge] if merge > second);
     let splits = divergence.is_divergent(function[origin].terminator()) && function[origin].succs.contains(&first);
     // The last block has them all if it is the first, or if they were all saved for it.
     let whole = last == first
         || plan.blocks[last.index()].mask == Some(Mask::Saved) && plan.blocks[first.index()].origin_of.contains(&last);
-    (splits && whole && merge > second && !divergence.is_awaited(first) && first != second).then_some(merge)
+    splits && whole && goes_past && !divergence.is_awaited(first) && first != second
 }
 
 fn common(dominators: &[usize], mut a: usize, mut b: usize) -> usize {

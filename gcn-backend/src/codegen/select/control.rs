@@ -109,10 +109,11 @@ impl Selector<'_> {
         };
     }
 
-    /// The register for the block that will get back exactly this block's lanes.
+    /// The register in which exactly this block's lanes are saved.
     fn saved_exec(&self) -> Option<Arg> {
         let origin_of = &self.plan.blocks[self.block.index()].origin_of;
-        let saved = origin_of.iter().find(|&&awaited| self.mask_of(awaited) == Some(Mask::Saved));
+        let saves = |awaited: Block| [Some(Mask::Saved), Some(Mask::Rest(awaited))].contains(&self.mask_of(awaited));
+        let saved = origin_of.iter().find(|&&awaited| saves(awaited));
         saved.map(|awaited| self.waiting[awaited.index()]).filter(|mask| mask.is_scalar())
     }
 
