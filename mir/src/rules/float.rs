@@ -117,7 +117,11 @@ impl Builder {
             _ if ty == Type::B64 => return None,
             (Op::FRcp, Op::FSqrt) => self.unary(Op::FRsq, x),
             (Op::FRcp, Op::FRsq) => self.unary(Op::FSqrt, x),
-            (Op::FExp2, Op::FLog2) => x,
+            (Op::FRcp, Op::FExp2) => {
+                let negated = self.unary(Op::FNeg, x);
+                self.unary(Op::FExp2, negated)
+            }
+            (Op::FExp2, Op::FLog2) | (Op::FLog2, Op::FExp2) | (Op::FRcp, Op::FRcp) => x,
             (Op::FExp2, Op::FMul) => self.small_power(a)?,
             _ => return None,
         })
