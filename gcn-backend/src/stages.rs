@@ -69,9 +69,11 @@ pub fn compile(
 ) -> Result<Compiled, Failure> {
     let stages: SmallVec<[Stage; 5]> = shaders.iter().map(|(_, interface)| interface.stage).collect();
     check(&stages, context).map_err(|error| (stages.last().copied().unwrap_or_default(), error))?;
+    let robust_buffers = context.relocatable || context.state.robustness.buffers;
     for index in 0..shaders.len() {
         let (earlier, [(module, interface), ..]) = shaders.split_at_mut(index) else { break };
         observer.turn_to(interface.stage.name());
+        module.robust_buffers = robust_buffers;
         if let Some((producer, declared)) = earlier.last() {
             across::inform((producer, declared), (module, interface), &context.options.tuning);
         }
@@ -94,6 +96,7 @@ pub fn compile(
     let mut add = |stage: Stage, lowered: Result<Lowered, Error>| {
         observer.turn_to(stage.name());
         let shader = lowered.and_then(|mut lowered| {
+            lowered.module.robust_buffers = robust_buffers;
             optimise_lowered(&mut lowered.module, context.options, observer)?;
             if let Some(mut fetch) = lowered.fetch.take() {
                 lower::settle_fetch(&mut lowered.module, &mut fetch, &mut lowered.inputs);
@@ -160,7 +163,7 @@ pub fn compile_glue(glue: &Glue, options: &Options) -> Result<GlueCode, Error> {
     let (mut module, inputs, code) = lower::glue(glue, options)?;
     let stage = if matches!(glue, Glue::Fetch(..)) { Stage::Vertex } else { Stage::Fragment };
     optimise_lowered(&mut module, options, &mut ())?;
-    let generated = generate(&module, inputs, stage, false, options, &mut ())?;
+    let generated = generate(&module, inputs, stage, options, &mut ())?;
     let (instructions, sgprs, vgprs) = (generated.code.instructions as u32, generated.sgprs, generated.vgprs);
     Ok(GlueCode { code: generated.code.words, instructions, sgprs, vgprs, ..code })
 }
@@ -189,8 +192,7 @@ fn hardware_shader(
     let resized = (wave != context.options.wave).then(|| Options { wave, ..context.options.clone() });
     let (options, stage) =
         (resized.as_ref().unwrap_or(context.options), stages.last().copied().unwrap_or(Stage::Vertex));
-    let robust = context.relocatable || context.state.robustness.buffers;
-    let generated = generate(&module, inputs, stage, robust, options, observer)?;
+    let generated = generate(&module, inputs, stage, options, observer)?;
     let lds_bytes = lds_bytes.max(module.bytes(Space::Workgroup));
     if lds_bytes > options.target.lds_bytes {
         return Err(Error::Limit("workgroup memory"));
@@ -234,7 +236,6 @@ fn generate(
     module: &Module,
     inputs: Inputs,
     stage: Stage,
-    robust: bool,
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<codegen::Generated, Error> {
@@ -255,7 +256,7 @@ fn generate(
         hands_over_lanes: inputs.hands_over_lanes,
         tables_sgpr: inputs.tables_sgpr,
         in_flight: inputs.fetched[0]..inputs.fetched[0] + inputs.fetched[1],
-        robust,
+        robust: module.robust_buffers,
         single_wave: dispatched && module.workgroup_size.iter().product::<u32>() <= options.wave.lanes(),
     };
     codegen::generate(module.entry(), &config, observer)

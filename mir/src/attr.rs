@@ -245,7 +245,24 @@ packed!("Of `Image` and `ImageWrite`. Operands, each of 32 bits but for descript
     coherent: bool 1 "As in [`Access`].",
     combine: Combine 4 "What an atomic does.",
     invariant: bool 1 "As in [`Access`].",
+    integer: bool 1 "Its texels are integers.",
 });
+
+impl Image {
+    /// Whether the operation gives the same again, whatever the shader stores meanwhile.
+    pub(crate) fn repeats(self) -> bool {
+        self.action != ImageAction::Load || self.invariant
+    }
+
+    /// Whether it reads the coordinates of the quad's other lanes.
+    pub fn takes_derivatives(self) -> bool {
+        match self.action {
+            ImageAction::Sample => !self.lod && !self.gradients,
+            ImageAction::Gather => self.bias,
+            action => action == ImageAction::Lod,
+        }
+    }
+}
 
 packed!("Of `Mimg` and `MimgWrite`." Mimg {
     opcode: u32 16 "The index of the machine opcode.",
@@ -253,7 +270,7 @@ packed!("Of `Mimg` and `MimgWrite`." Mimg {
     dim: u32 3 "The hardware's DIM field.",
     glc: bool 1 "Coherent.",
     derivatives: bool 1 "Reads the addresses of the quad's other lanes.",
-    texels: bool 1 "Its result is a texel's channels, or one channel of four texels, and nothing else.",
+    texels: bool 1 "Its result is a texel's float channels, or one channel of four texels, and nothing else.",
     invariant: bool 1 "As in [`Access`].",
     d16: bool 1 "They are halves, in the result's first two dwords.",
     sparse: bool 1 "TFE: its result has one more dword, which starts as zero and stays so if every texel is resident.",

@@ -4,7 +4,7 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::attr::{Access, Image, ImageAction};
+use crate::attr::{Access, Image};
 use crate::inst::Head;
 use crate::numbering::Table;
 use crate::variables::Variables;
@@ -40,6 +40,8 @@ pub struct Builder {
     pub(crate) floating: Vec<Value>,
     /// The first value of the current block.
     pub(crate) block_start: Value,
+    /// The first value after the loop that ended last.
+    pub(crate) after_loops: Value,
     /// For a branch's condition: the latest block that only one of its edges reaches, and which.
     decided: FxHashMap<Value, (Block, bool)>,
     open: bool,
@@ -75,6 +77,7 @@ impl Builder {
             table: Table::with_capacity(insts),
             floating: Vec::with_capacity(64),
             block_start: Value::new(0),
+            after_loops: Value::new(0),
             decided: FxHashMap::default(),
             open: true,
             place: 0,
@@ -321,6 +324,7 @@ impl Builder {
         if !self.open {
             return;
         }
+        self.after_loops = Value::new(self.function.insts.len());
         self.close(Op::Jump, &[], &[]);
         let latch = self.current();
         self.function.blocks[latch.index()].succs.push(header);
@@ -339,13 +343,6 @@ impl Builder {
         }
         self.complete_phis(usize::MAX);
         crate::compact::compact(self.function, self.variables.phis, &self.floating)
-    }
-}
-
-impl Image {
-    /// Whether the operation gives the same again, whatever the shader stores meanwhile.
-    pub(crate) fn repeats(self) -> bool {
-        self.action != ImageAction::Load || self.invariant
     }
 }
 

@@ -55,20 +55,4 @@ impl Function {
             _ => false,
         }
     }
-
-    /// Whether an address is that of a table that the driver wrote, whose high half is the code's.
-    pub fn is_table(&self, address: Option<Value>) -> bool {
-        let Some(&[low, high]) = address.and_then(|address| self.defined_by(address, Op::Concat)) else { return false };
-        self[low].op == Op::ScalarArg
-            && self.defined_by(high, Op::Extract).is_some_and(|args| self[args[0]].op == Op::CodeBase)
-    }
-
-    /// An integer as a base, unless it is a constant, and a signed constant.
-    pub fn split_offset(&self, value: Value) -> (Option<Value>, i64) {
-        let signed = |value: Value| Some(self[value].ty.signed(self.constant(value)?));
-        match self.defined_by(value, Op::Add) {
-            Some(&[base, offset]) => signed(offset).map_or((Some(value), 0), |offset| (Some(base), offset)),
-            _ => signed(value).map_or((Some(value), 0), |offset| (None, offset)),
-        }
-    }
 }

@@ -4,6 +4,7 @@
 //! [`Builder`] makes one, folding and numbering values as it goes; a pass copies one through a builder with
 //! [`rewrite`], replacing what it wants to. A [`Module`] prints as text with `{}`, and [`parse`] reads that back.
 
+mod address;
 mod arrange;
 pub mod attr;
 pub mod attributor;

@@ -24,6 +24,8 @@ pub struct Module {
     pub objects: Vec<Object>,
     /// A compute shader's workgroup size; zeros for a graphics stage.
     pub workgroup_size: [u32; 3],
+    /// Whether accesses outside a buffer must be dropped or give zero. Compiling sets it from the pipeline's state.
+    pub robust_buffers: bool,
 }
 
 impl Module {

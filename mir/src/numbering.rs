@@ -5,6 +5,7 @@
 
 use cranelift_entity::EntityRef;
 
+use crate::attr::Image;
 use crate::builder::floats;
 use crate::inst::Head;
 use crate::{Builder, Inst, Op, Type, Value};
@@ -89,9 +90,14 @@ impl Builder {
 
     #[inline(never)]
     fn is_available_from_afar(&self, value: Value) -> bool {
-        // Only within a block are the quad's other lanes surely the same.
-        !matches!(self.function[value].op, Op::QuadPermute | Op::Derivative)
-            && self.dominates[self.function.blocks.partition_point(|block| block.first() <= value) - 1]
+        let had_its_quad = match self.function[value].op {
+            // Only within a block are the quad's other lanes surely the same.
+            Op::QuadPermute | Op::Derivative => false,
+            // Lanes that had left a loop are back after it.
+            Op::Image => value >= self.after_loops || !Image::from(self.function[value].imm).takes_derivatives(),
+            _ => true,
+        };
+        had_its_quad && self.dominates[self.function.blocks.partition_point(|block| block.first() <= value) - 1]
     }
 
     /// Numbers an instruction without operands.

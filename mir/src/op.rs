@@ -216,7 +216,7 @@ operations! {
         SDiv "sdiv" "i=ii" Pure None "Signed quotient, towards zero.";
         URem "urem" "i=ii" Pure None "Unsigned remainder.";
         SRem "srem" "i=ii" Pure None "Signed remainder, with the dividend's sign.";
-        FDiv "fdiv" "f=ff" Pure None "Quotient, as precise as Vulkan asks.";
+        FDiv "fdiv" "f=ff" Pure Number "Quotient, as precise as Vulkan asks. `imm` as for `FAdd`.";
         Builtin "builtin" "*=" Pure Number "Component `imm >> 32` of SPIR-V's built-in input `imm as u32`.";
         Descriptor "descriptor" "*=w" Pure Descriptor "Of an array index, a descriptor. See [`crate::attr::Descriptor`].";
         Payload "payload" "q=" Pure None "The buffer descriptor of a task shader's payload.";
@@ -264,6 +264,10 @@ impl Op {
     pub fn is_arithmetic(self) -> bool {
         let within = |first: Op, last: Op| (first as usize..=last as usize).contains(&(self as usize));
         within(Op::Concat, Op::CubeMajor) || within(Op::UDiv, Op::FDiv)
+    }
+
+    pub(crate) fn gives_float(self) -> bool {
+        self.signature()[0] == b'f'
     }
 
     /// How far down the pipeline the operation survives.

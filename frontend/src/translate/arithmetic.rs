@@ -121,7 +121,7 @@ pub fn negate(b: &mut Builder, x: Value) -> Value {
 }
 
 fn remainder(b: &mut Builder, x: Value, y: Value, round: Mir, exact: u64) -> Value {
-    let quotient = b.binary(Mir::FDiv, x, y);
+    let quotient = b.emit(Mir::FDiv, b.ty(x), &[x, y], exact);
     let whole = b.unary(round, quotient);
     let product = b.emit(Mir::FMul, b.ty(x), &[y, whole], exact);
     subtract(b, x, product, exact)
@@ -194,8 +194,10 @@ impl Translator<'_> {
             self.require_quads()?;
         }
         if let Some((op, signature, imm)) = direct(inst.op) {
-            let (imm, arity) =
-                (if matches!(op, Mir::FAdd | Mir::FMul) { self.exactness(inst) } else { imm }, signature.len() - 2);
+            let (imm, arity) = (
+                if matches!(op, Mir::FAdd | Mir::FMul | Mir::FDiv) { self.exactness(inst) } else { imm },
+                signature.len() - 2,
+            );
             return self
                 .map(inst, ids, signature, out, |b, args, ty| b.emit(op, ty, &args[..arity], imm))
                 .map(|()| true);

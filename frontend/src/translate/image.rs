@@ -75,10 +75,9 @@ impl Translator<'_> {
         let coherent = self.has_coherent_images && sampled != 1;
         // A uniform texel buffer may view memory that the shader writes as a storage buffer.
         let invariant = sampled == 1 && dim != Dim::Buffer;
-        Ok((
-            Image { action, dim, arrayed, multisampled, coherent, invariant, ..Image::default() },
-            self.type_info(texel)?.element.map_or(Type::B32, |element| element.0),
-        ))
+        let (element, numeric) = self.type_info(texel)?.element.unwrap_or((Type::B32, Numeric::Float));
+        let integer = numeric != Numeric::Float;
+        Ok((Image { action, dim, arrayed, multisampled, coherent, invariant, integer, ..Image::default() }, element))
     }
 
     /// Appends the first scalars of an operand, as 32-bit floats or integers.

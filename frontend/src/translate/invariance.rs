@@ -31,7 +31,7 @@ pub fn enforce(function: Function, outputs: &[Output], tuning: &Tuning) -> Funct
     let mut builder = Builder::for_copy(&function, tuning);
     let Ok(_) = rewrite(&function, &mut builder, |b, value, args| {
         let inst = &function[value];
-        let marked = feeds[value.as_u32() as usize] && matches!(inst.op, Op::FAdd | Op::FMul);
+        let marked = feeds[value.as_u32() as usize] && matches!(inst.op, Op::FAdd | Op::FMul | Op::FDiv);
         Ok::<_, Infallible>(marked.then(|| b.emit(inst.op, inst.ty, args, EXACT)))
     });
     builder.finish()

@@ -194,6 +194,7 @@ impl<'a> Translator<'a> {
                 .into_iter()
                 .for_each(|member| member.decorations.add(decoration, value));
         }
+        self.has_coherent_buffers |= self.members[first..].iter().any(|member| member.decorations.has(flag::COHERENT));
         info.bytes = info.bytes.min(1 << 31).next_multiple_of(info.alignment.into());
         Ok(TypeInfo { shape: Shape::Struct(first as u32, inst.from(1).len() as u32), ..info })
     }

@@ -24,10 +24,10 @@ fn unless_nan(builder: &mut Builder, refined: Value, estimate: Value) -> Value {
     builder.select(failed, estimate, refined)
 }
 
-pub fn divide(builder: &mut Builder, a: Value, b: Value) -> Value {
+pub fn divide(builder: &mut Builder, a: Value, b: Value, exact: u64) -> Value {
     if builder.ty(a) != Type::B64 {
         let reciprocal = builder.unary(Op::FRcp, b);
-        return builder.binary(Op::FMul, reciprocal, a);
+        return builder.emit(Op::FMul, builder.ty(a), &[reciprocal, a], exact);
     }
     let (reciprocal, negated) = (refine(builder, Op::FRcp, b), builder.unary(Op::FNeg, b));
     let estimate = builder.binary(Op::FMul, a, reciprocal);

@@ -16,7 +16,7 @@ pub fn expand(builder: &mut Builder, inst: &Inst, args: &[Value], options: &Opti
         (Op::Shuffle, &[value, lane]) => subgroup::shuffle(builder, value, lane, options),
         (Op::Reduce, &[value]) => subgroup::reduce(builder, inst.imm.into(), value, options.wave),
         (Op::Derivative, &[value]) => Some(subgroup::derivative(builder, value, inst.imm)),
-        (Op::FDiv, &[a, b]) => Some(float::divide(builder, a, b)),
+        (Op::FDiv, &[a, b]) => Some(float::divide(builder, a, b, inst.imm)),
         (Op::FSqrt | Op::FRsq | Op::FRcp, &[a]) if inst.ty == Type::B64 => Some(float::refine(builder, inst.op, a)),
         (Op::FConvert | Op::FToU | Op::FToS | Op::UToF | Op::SToF, &[a]) => {
             float::convert(builder, inst.op, inst.ty, a)

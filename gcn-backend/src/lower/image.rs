@@ -41,15 +41,6 @@ struct Operands {
     min_lod: Option<Value>,
 }
 
-/// Whether the hardware reads the coordinates of the quad's other lanes.
-pub fn takes_derivatives(image: Image) -> bool {
-    match image.action {
-        ImageAction::Sample => !image.lod && !image.gradients,
-        ImageAction::Gather => image.bias,
-        action => action == ImageAction::Lod,
-    }
-}
-
 fn for_reading(cx: &mut Lowering, descriptor: Value) -> Value {
     const WRITE_COMPRESS_ENABLE: u32 = 1 << 20;
     if !cx.context.options.target.hazards.contains(Hazards::COMPRESSED_IMAGE_READ) {
@@ -64,7 +55,7 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
     use ImageAction::*;
     let mut image = Image::from(inst.imm);
     let filters = matches!(image.action, Sample | Gather | Lod);
-    if takes_derivatives(image) && !matches!(cx.stage, Stage::Fragment | Stage::Compute) {
+    if image.takes_derivatives() && !matches!(cx.stage, Stage::Fragment | Stage::Compute) {
         return None;
     }
     let data = usize::from(matches!(image.action, Store | Atomic)) + usize::from(image.combine == Combine::CompareSwap);
@@ -88,14 +79,14 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
         (Dim::Cube, _) => 3,
         (_, arrayed) => 1 + 4 * u32::from(arrayed),
     };
-    let texels = matches!(image.action, Sample | Gather | Load) && !image.sparse;
+    let texels = matches!(image.action, Sample | Gather | Load) && !image.sparse && !image.integer;
     let mut mimg = Mimg {
         dim,
         dmask: 15,
         texels,
         glc: image.coherent,
         invariant: image.invariant,
-        derivatives: takes_derivatives(image),
+        derivatives: image.takes_derivatives(),
         sparse: image.sparse,
         ..Mimg::default()
     };

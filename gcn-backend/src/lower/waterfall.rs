@@ -54,7 +54,7 @@ impl<'a> Waterfalls<'a> {
             || !differing.iter().all(|&index| self.is_same_in_quad(divergence, old_args[index], value, 8));
         match inst.op {
             _ if differing.is_empty() => cx.access(inst, args),
-            Op::Image if super::image::takes_derivatives(inst.imm.into()) && splits_quads() => {
+            Op::Image if gcnc_mir::attr::Image::from(inst.imm).takes_derivatives() && splits_quads() => {
                 repeat_for_all(cx, inst, args, &differing)
             }
             _ => repeat(cx, inst, args, &differing),

@@ -77,8 +77,8 @@ fn loaded(solver: &mut Solver, site: Site) -> Constant {
         Constant::Bits(bits) => all.meet(Constant::Bits(bits >> (32 * part.dword) & 0xffff_ffff), 0),
         other => all.meet(other, 0),
     });
-    // Memory that nothing has written holds some value, which a branch on it must be able to use.
-    if values == PotentialValues::OPTIMISTIC { Constant::Varies } else { all }
+    // Memory holds some value at first, which later stores may be made from and a branch must be able to use.
+    if all == Constant::Unknown { Constant::Varies } else { all }
 }
 
 fn compared(solver: &mut Solver, site: Site) -> Constant {

@@ -2,7 +2,7 @@
 
 use spirv::BuiltIn;
 
-use super::{Attribute, PotentialValues, Site, Solver, induction};
+use super::{Attribute, Constant, Site, Solver, induction};
 use crate::attr::{Arrayed, Varying};
 use crate::{Op, Type};
 
@@ -29,6 +29,10 @@ impl Range {
             .filter(|_| min >= 0)
             .map_or(0, |max| !(u64::from(u32::MAX) >> max.leading_zeros()) as u32);
         Range { min, max, zeros: zeros | above }
+    }
+
+    fn exactly(number: i64) -> Range {
+        Range::new(number, number, !number as u32)
     }
 
     fn up_to(max: i64) -> Range {
@@ -150,7 +154,7 @@ impl Solver<'_> {
     pub fn range(&mut self, site: Site) -> Range {
         let inst = self.program.inst(site);
         if inst.op == Op::Const && (8..=32).contains(&inst.ty.bits()) {
-            return Range::new(inst.ty.signed(inst.imm), inst.ty.signed(inst.imm), !inst.ty.signed(inst.imm) as u32);
+            return Range::exactly(inst.ty.signed(inst.imm));
         }
         self.ask::<Range>(site).fit(Type(inst.ty.0.min(32)))
     }
@@ -165,12 +169,10 @@ fn merged(solver: &mut Solver, site: Site) -> Range {
     all
 }
 
+/// A load that stays may find what no store has put there, so only one that becomes a constant has a range.
 fn loaded(solver: &mut Solver, site: Site) -> Range {
-    let values = solver.ask::<PotentialValues>(site);
-    let Some(parts) = values.parts().filter(|_| values != PotentialValues::OPTIMISTIC) else {
-        return Range::PESSIMISTIC;
-    };
-    parts.fold(Range::OPTIMISTIC, |all, part| all.meet(solver.range(part.site), 0))
+    let Constant::Bits(bits) = solver.ask(site) else { return Range::PESSIMISTIC };
+    Range::exactly(solver.program.inst(site).ty.signed(bits))
 }
 
 fn builtin(size: [u32; 3], imm: u64) -> Option<Range> {

@@ -17,14 +17,14 @@ type Loads = Vec<(Value, Version)>;
 type Sources = SmallVec<[(Value, usize); 4]>;
 
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
-    let entry = module.functions.len() - 1;
+    let (entry, robust) = (module.functions.len() - 1, module.robust_buffers);
     for (index, function) in module.functions.iter_mut().enumerate() {
         let candidates = candidates(function);
         if candidates.is_empty() {
             continue;
         }
         let cfg = Cfg::new(function);
-        let (loads, stored) = walk(function, &cfg, &candidates, tuning)?;
+        let (loads, stored) = walk(function, &cfg, &candidates, robust, tuning)?;
         if index == entry && tuning.has(Technique::ScalarLoads) {
             loads.iter().filter(|load| load.1 == Version::Entry).for_each(|load| mark_unclobbered(function, load.0));
         }
@@ -48,6 +48,7 @@ fn walk(
     function: &Function,
     cfg: &Cfg,
     candidates: &[(Value, Location)],
+    robust: bool,
     tuning: &Tuning,
 ) -> Result<(Loads, FxHashMap<Value, Sources>), PassError> {
     let mut ssa = MemorySsa::new(function, cfg);
@@ -57,7 +58,8 @@ fn walk(
         if tuning.verifies() && function.value_count() <= MOST_CHECKED && !ssa.is_sound(*load, location, version) {
             return Err(PassError::Check("the clobber walker passed a write"));
         }
-        if matches!(version, Version::After(write) if function[write].op == Op::Store) {
+        let may_be_dropped = robust && location.access.space == Space::Buffer;
+        if !may_be_dropped && matches!(version, Version::After(write) if function[write].op == Op::Store) {
             stored.extend(sources(function, &mut ssa, *load, location).map(|sources| (*load, sources)));
         }
         loads.push((*load, version));

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::PassError;
-use crate::attr::Space;
+use crate::attr::{NO_WRAP, Space};
 use crate::edit::Editor;
 use crate::memory::Location;
 use crate::{Cfg, Divergence, Effect, Function, Module, Op, Tuning, Type, Value};
@@ -29,8 +29,9 @@ struct Run {
 }
 
 pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
+    let robust = module.robust_buffers;
     for function in module.functions.iter_mut().filter(|function| function.has(Op::Load) || function.has(Op::Store)) {
-        let runs = Merger::new(function).find();
+        let runs = Merger::new(function, robust).find();
         if runs.is_empty() {
             continue;
         }
@@ -45,6 +46,7 @@ pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
 
 struct Merger<'a> {
     function: &'a Function,
+    robust: bool,
     cfg: Cfg,
     divergence: Option<Divergence>,
     open: Vec<Run>,
@@ -53,9 +55,10 @@ struct Merger<'a> {
 }
 
 impl<'a> Merger<'a> {
-    fn new(function: &'a Function) -> Self {
+    fn new(function: &'a Function, robust: bool) -> Self {
         Merger {
             function,
+            robust,
             cfg: Cfg::new(function),
             divergence: None,
             open: Vec::with_capacity(OPEN_RUNS),
@@ -125,12 +128,29 @@ impl<'a> Merger<'a> {
             || !self.divergence.get_or_insert_with(|| Divergence::new(function)).is_divergent(load)
     }
 
+    /// Whether the lowest of a run and one more access may lie just before a buffer, and take the others outside it.
+    fn may_wrap_between(&self, run: &Run, value: Value, at: &Location) -> bool {
+        let (function, Some(base), Space::Buffer) = (self.function, at.base, at.access.space) else { return false };
+        let (start, end) = (run.whole.offset.min(at.offset), run.whole.end().max(at.end()));
+        let stride = function.stride(base).max(1) as i64;
+        let is_natural = |access: Value, offset: i64| {
+            let sum = &function[function.args(access)[1]];
+            offset > 0 && start >= 0 && (sum.op, sum.imm) == (Op::Add, NO_WRAP)
+        };
+        start.div_euclid(stride) != (end - 1).div_euclid(stride)
+            && !is_natural(value, at.offset)
+            && !run.members.iter().any(|&(member, at)| is_natural(member, at.offset))
+    }
+
     fn fits(&self, run: &Run, value: Value, at: &Location) -> bool {
         if !run.whole.shares_base(at) || run.whole.access != at.access || (run.whole.offset - at.offset) % 4 != 0 {
             return false;
         }
         let bytes = run.whole.end().max(at.end()) - run.whole.offset.min(at.offset);
         let touches = bytes <= run.whole.bytes + at.bytes;
+        if self.robust && self.may_wrap_between(run, value, at) {
+            return false;
+        }
         if !run.scalar {
             return touches && bytes <= VECTOR_BYTES;
         }
@@ -139,7 +159,8 @@ impl<'a> Merger<'a> {
         let reaches = blocks[0] == blocks[1]
             || self.cfg.precedes(first, value)
                 && self.cfg.loop_of(blocks[0]).is_none_or(|header| self.function.latch(header) >= Some(blocks[1]))
-                && self.function.cannot_fault(value);
+                && self.function.cannot_fault(value)
+                && (at.offset >= run.whole.offset || !self.may_wrap_between(run, value, at));
         // A wide load reads a power of two, and only a descriptor makes it safe to read past the end.
         let width = (bytes as u64).next_power_of_two() as i64;
         let safe = guarded

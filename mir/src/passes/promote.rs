@@ -52,7 +52,8 @@ fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
         let Some(object) = module.object(at.access) else { return Vec::new() };
         let Some(entry) = &mut promoted[at.access.object as usize - 1] else { continue };
         entry.size = entry.size.max(at.bytes.min(4) as u32);
-        entry.align |= (at.offset - i64::from(object.start)) as u32 | stride(function, at.base, 4) as u32;
+        entry.align |=
+            (at.offset - i64::from(object.start)) as u32 | at.base.map_or(0, |base| function.stride(base)) as u32;
         entry.indexed |= at.base.is_some();
         indexed += usize::from(at.base.is_some());
     }
@@ -66,33 +67,6 @@ fn choose(module: &Module, function: &Function) -> Vec<Option<Promoted>> {
         });
     }
     promoted
-}
-
-/// A number that divides an address's base; zero for no base.
-fn stride(function: &Function, base: Option<Value>, depth: u32) -> u64 {
-    let Some(base) = base else { return 0 };
-    let gcd = |mut a: u64, mut b: u64| {
-        while b != 0 {
-            (a, b) = (b, a % b);
-        }
-        a
-    };
-    let inner = |value: Value| stride(function, Some(value), depth - 1);
-    match (function[base].op, function.args(base)) {
-        (Op::Const, _) => function[base].imm,
-        (Op::Add | Op::Sub, &[a, b]) | (Op::Select, &[_, a, b]) if depth > 0 => gcd(inner(a), inner(b)),
-        _ => scaled(function, base).1,
-    }
-}
-
-/// A value as another one times a constant.
-fn scaled(function: &Function, value: Value) -> (Value, u64) {
-    let constant = function.args(value).get(1).and_then(|&factor| function.constant(factor));
-    match (function[value].op, constant) {
-        (Op::Mul, Some(factor @ 1..0x8000_0000)) => (function.args(value)[0], factor),
-        (Op::Shl, Some(count @ ..31)) => (function.args(value)[0], 1 << count),
-        _ => (value, 1),
-    }
 }
 
 /// A variable of the builder for each slot of an object.
@@ -131,12 +105,17 @@ impl Promoted {
                 .into_iter()
                 .collect();
         };
-        let (step, (index, scale)) =
-            (stride(builder.function(), Some(base), 4).max(1), scaled(builder.function(), base));
+        let (step, (index, scale)) = (builder.function().stride(base).max(1), builder.function().scaled(base));
+        // A scale that is more than an element's may have the shader's own in it, which drops the highest bits.
+        let is_compound = scale >= 2 * u64::from(self.size) * dwords as u64;
+        let kept = u64::from(u32::MAX >> if is_compound { scale.trailing_zeros() } else { 0 });
+        let index = builder.with(Op::And, index, kept);
         let reached =
             starts.map(|slot| (slot, size * slot - offset)).filter(|(_, distance)| distance % step as i64 == 0);
         reached
-            .map(|(slot, distance)| (slot as usize, builder.with(Op::Eq, index, (distance / scale as i64) as u64)))
+            .map(|(slot, distance)| {
+                (slot as usize, builder.with(Op::Eq, index, (distance / scale as i64) as u64 & kept))
+            })
             .collect()
     }
 
@@ -162,7 +141,7 @@ impl Promoted {
                 let (variable, held) = self.slot(builder, slot + dword, ty);
                 let part = if ty.bits() < 32 { data } else { builder.extract(data, dword) };
                 let mut new = builder.resize(part, held, false);
-                if builder.function().constant(chosen).is_none() {
+                if builder.function().constant(chosen) != Some(1) {
                     let old = builder.read(variable);
                     new = builder.select(chosen, new, old);
                 }

@@ -79,7 +79,11 @@ impl Builder {
 
     /// Multiplies into a sum with a constant, or into another scaling.
     fn scale(&mut self, a: Value, factor: u64, multiplies: bool) -> Option<Value> {
+        let ty = self.ty(a);
         if let Some((base, term)) = self.with_constant(a, Op::Add) {
+            // A constant that wrapped would no longer say which member of an element an address is.
+            let whole = ty.signed(term).checked_mul(ty.signed(factor))?;
+            (ty.signed(whole as u64 & ty.mask()) == whole).then_some(())?;
             let scaled = self.with(Op::Mul, base, factor);
             return Some(self.with(Op::Add, scaled, term.wrapping_mul(factor)));
         }

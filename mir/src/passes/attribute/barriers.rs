@@ -23,6 +23,12 @@ impl Extent {
     }
 }
 
+/// A coherent access to a buffer may tell another workgroup that an image is ready, and the other way round.
+fn concerns(at: &Location, region: Region) -> bool {
+    let is_device = |region| matches!(region, Region::Buffers | Region::Images);
+    at.region == region || !at.is_plain() && is_device(at.region) && is_device(region)
+}
+
 pub fn decide(solver: &mut Solver, changes: &mut Vec<(Site, Change)>) {
     let program = solver.program;
     let (function, entry) = (program.module.entry(), Site::of_function(program.module.functions.len() as u32 - 1));
@@ -51,7 +57,7 @@ pub fn decide(solver: &mut Solver, changes: &mut Vec<(Site, Change)>) {
             {
                 (fenced, at_barrier) = (0, None);
                 let range = outermost.map_or((value, value), |(first, last)| (Value::new(first.index() - 1), last));
-                for region in Region::ALL.into_iter().filter(|&region| at.is_none_or(|at| at.region == region)) {
+                for region in Region::ALL.into_iter().filter(|&region| at.is_none_or(|at| concerns(&at, region))) {
                     all[region as usize].add(range);
                     if op.effect() == Effect::Writes || at.is_some_and(|at| !at.is_plain()) {
                         writes[region as usize].add(range);

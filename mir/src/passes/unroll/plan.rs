@@ -150,6 +150,8 @@ impl<'a> Planner<'a> {
         let most = if hinted { MOST_PARTIAL_COPIES } else { 2 * SMALL_BODY / once.instructions.max(3) };
         let copies = most.min(threshold / once.instructions.max(1)).min(runs / 2);
         let partial = Plan::Partial { copies, last: trips.count % copies.max(1), exit: trips.exit };
+        // Floats that are worked out as the shader runs may round otherwise, and meet the exit in another copy.
+        let copies = if trips.slice.iter().any(|&value| self.function[value].op.gives_float()) { 1 } else { copies };
         ((copies > 1).then_some(partial), once.times(copies.max(1)))
     }
 
