@@ -2,7 +2,7 @@
 
 use spirv::BuiltIn;
 
-use super::{Attribute, Constant, Site, Solver, induction};
+use super::{Attribute, Constant, PotentialValues, Site, Solver, induction};
 use crate::attr::{Arrayed, Varying};
 use crate::{Op, Type};
 
@@ -157,6 +157,15 @@ impl Solver<'_> {
             return Range::exactly(inst.ty.signed(inst.imm));
         }
         self.ask::<Range>(site).fit(Type(inst.ty.0.min(32)))
+    }
+
+    /// The range of what stores can have put where a load reads. The load may also find what none has written, so
+    /// this serves only work whose result may then be anything, and must not take the place of a mask or a test.
+    pub(crate) fn stored_range(&mut self, load: Site) -> Option<Range> {
+        self.program.loaded_part(load)?;
+        let parts = self.ask::<PotentialValues>(load).parts()?;
+        Some(parts.fold(Range::OPTIMISTIC, |all, part| all.meet(self.range(part.site), 0)))
+            .filter(|&range| range != Range::OPTIMISTIC)
     }
 }
 

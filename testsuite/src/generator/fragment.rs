@@ -85,8 +85,6 @@ impl Generator {
     pub(super) fn maybe_end_quads(&mut self) {
         if self.is_fragment() && self.random.chance(10) {
             (self.quads_are_over, self.place.converged, self.place.function_converged) = (true, false, false);
-            // An address is worked out again at each use, and may read across the quad.
-            self.memory.forget_addresses(0);
         }
     }
 }

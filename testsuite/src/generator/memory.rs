@@ -337,6 +337,8 @@ impl Generator {
         let index = self.position(view.slice, false);
         let address = self.element(&view, None, index);
         let address = self.part(address, false);
+        // Its index may read other lanes, which need not be there where it is used again.
+        let address = self.bind(address);
         self.memory.addresses.push((address.clone(), view.exchanged));
         Some(address)
     }

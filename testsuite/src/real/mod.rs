@@ -24,7 +24,7 @@ use inputs::{Job, Recipe, Style};
 const ATTEMPTS: u64 = 6;
 const LEAST_VGPRS: usize = 40;
 /// What lavapipe, or the making of inputs, lacks.
-const LACKING: [Capability; 8] = [
+const LACKING: [Capability; 10] = [
     Capability::PhysicalStorageBufferAddresses,
     Capability::ShaderNonUniform,
     Capability::RuntimeDescriptorArray,
@@ -33,6 +33,8 @@ const LACKING: [Capability; 8] = [
     Capability::FragmentBarycentricKHR,
     Capability::FragmentShadingRateKHR,
     Capability::MultiView,
+    Capability::ComputeDerivativeGroupQuadsKHR,
+    Capability::ComputeDerivativeGroupLinearKHR,
 ];
 
 /// Which pipelines to run, and how.

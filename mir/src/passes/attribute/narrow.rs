@@ -32,7 +32,12 @@ pub fn decide(solver: &mut Solver, site: Site) -> Option<Change> {
     if !wanted || inst.ty != Type::B32 {
         return None;
     }
-    let (a, b) = (range(0)?, range(1)?);
+    let (mut a, mut b) = (range(0)?, range(1)?);
+    if inst.op == Op::Mul {
+        [a, b] = [(0, a), (1, b)].map(|(index, range)| {
+            solver.settle(|solver| solver.stored_range(program.arg(site, index))).unwrap_or(range)
+        });
+    }
     let both = |least: i64, most: i64| a.is_within(least, most) && b.is_within(least, most);
     Some(match inst.op {
         Op::Mul if both(0, U24) => Change::Become(Op::UMul24, 0),
