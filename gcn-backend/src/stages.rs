@@ -244,6 +244,7 @@ fn generate(
     let config = codegen::Config {
         options: options.clone(),
         fragment: stage == Stage::Fragment,
+        keeps_helpers: inputs.keeps_helpers,
         input_sgprs: inputs.sgprs,
         input_vgprs: inputs.vgprs,
         private_bytes: module.bytes(Space::Private),

@@ -334,4 +334,6 @@ pub struct Interface {
     pub tessellation: TessellationModes,
     /// A geometry shader's modes.
     pub geometry: GeometryModes,
+    /// Whether a fragment shader's helper lanes take part in all of its subgroup operations.
+    pub keeps_helpers: bool,
 }

@@ -1,6 +1,7 @@
 //! Shader features, pipeline state and linking, checked by running the code on the emulator.
 
 mod across;
+mod addresses;
 mod cache;
 mod culling;
 mod descriptors;

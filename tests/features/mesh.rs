@@ -4,7 +4,7 @@ use gcnc::{Options, Stage, State};
 use gcnc_isa::Generation;
 use gcnc_runner::driver::{Device, Draw, Shader};
 
-use crate::support::{Build, Way, assert_has, attach, machines, on_each_build, shader, words};
+use crate::support::{Build, Folder, Way, assert_has, attach, machines, on_each_build, shader, words};
 
 const EXTENSION: &str = "#extension GL_EXT_mesh_shader : require\n";
 const WIDTH: u32 = 80;
@@ -181,4 +181,27 @@ fn what_cannot_be_a_mesh_pipeline_is_refused() {
         &error(&options, &[&stage(Stage::Mesh, mesh), &fragment]),
         "location 0 is per primitive only in the mesh shader",
     );
+}
+
+#[test]
+fn an_invariant_position_is_neither_regrouped_nor_fused() {
+    let folder = Folder::new("mesh-invariant");
+    let fused = ["", "invariant"].map(|qualifier| {
+        let text = format!(
+            "#version 450
+            #extension GL_EXT_mesh_shader : require
+            layout(local_size_x = 3) in;
+            layout(triangles, max_vertices = 3, max_primitives = 1) out;
+            out gl_MeshPerVertexEXT {{ {qualifier} vec4 gl_Position; }} gl_MeshVerticesEXT[];
+            layout(binding = 0) uniform Scene {{ mat4 a, b; vec4 corners[3]; }};
+            void main() {{
+                SetMeshOutputsEXT(3, 1);
+                gl_MeshVerticesEXT[gl_LocalInvocationIndex].gl_Position = a * b * corners[gl_LocalInvocationIndex];
+                gl_PrimitiveTriangleIndicesEXT[0] = uvec3(0, 1, 2);
+            }}"
+        );
+        folder.write("a.mesh", text);
+        folder.run("gcnc compile a.mesh -S").contains("v_fma")
+    });
+    assert_eq!(fused, [true, false]);
 }

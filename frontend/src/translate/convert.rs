@@ -16,11 +16,13 @@ fn narrow(b: &mut Builder, x: Value, to: Type, mode: FPRoundingMode, wave_rounds
         return b.resize(pair, to, false);
     }
     let near = b.emit(Mir::FConvert, to, &[x], 0);
+    if mode == FPRoundingMode::RTE && wave_rounds_to_nearest {
+        return near;
+    }
     let back = b.emit(Mir::FConvert, b.ty(x), &[near], 0);
     let [given, got] = [x, back].map(|value| b.unary(Mir::FAbs, value));
     let [short, long] = [LESS, GREATER].map(|relation| b.emit(Mir::FCmp, Type::BOOL, &[got, given], relation));
     let outwards = match mode {
-        FPRoundingMode::RTE if wave_rounds_to_nearest => return near,
         FPRoundingMode::RTE => past_halfway(b, near, [given, got]),
         FPRoundingMode::RTZ => b.constant(Type::BOOL, 0),
         FPRoundingMode::RTP => compare(b, x, GREATER, 0.0),
@@ -48,8 +50,8 @@ fn past_halfway(b: &mut Builder, near: Value, [given, got]: [Value; 2]) -> Value
     b.select(odd, not_under, over)
 }
 
-fn quantize(b: &mut Builder, x: Value) -> Value {
-    let half = b.emit(Mir::FConvert, Type::B16, &[x], 0);
+fn quantize(b: &mut Builder, x: Value, wave_rounds_to_nearest: bool) -> Value {
+    let half = narrow(b, x, Type::B16, FPRoundingMode::RTE, wave_rounds_to_nearest);
     let (rounded, magnitude) = (b.emit(Mir::FConvert, Type::B32, &[half], 0), b.unary(Mir::FAbs, x));
     let (tiny, zero) = (compare(b, magnitude, LESS, 2f64.powi(-14)), b.with(Mir::And, x, 1 << 31));
     b.select(tiny, zero, rounded)
@@ -82,7 +84,10 @@ impl Translator<'_> {
                     .map(inst, ids, "I=I", out, |b, [x, ..], ty| b.resize(x, ty, inst.op == SConvert))
                     .map(|()| true);
             }
-            QuantizeToF16 => return self.map(inst, ids, "s=s", out, |b, [x, ..], _| quantize(b, x)).map(|()| true),
+            QuantizeToF16 => {
+                let to_nearest = !self.interface.float_mode.other.towards_zero;
+                return self.map(inst, ids, "s=s", out, |b, [x, ..], _| quantize(b, x, to_nearest)).map(|()| true);
+            }
             SDot | UDot | SUDot | SDotAccSat | UDotAccSat | SUDotAccSat => {
                 return self.integer_dot(inst, out).map(|()| true);
             }

@@ -143,7 +143,8 @@ impl<'a> Translator<'a> {
         match mode {
             LocalSize | LocalSizeId | OriginUpperLeft | DepthReplacing | StencilRefReplacingEXT => {}
             // Lanes always meet again as early as they can, and quads are always whole.
-            SubgroupUniformControlFlowKHR | MaximallyReconvergesKHR | DerivativeGroupLinearKHR => {}
+            SubgroupUniformControlFlowKHR | DerivativeGroupLinearKHR => {}
+            MaximallyReconvergesKHR => interface.keeps_helpers = interface.stage == Stage::Fragment,
             // These only allow tests to come early as well, or promise what the stencil reference does.
             EarlyAndLateFragmentTestsAMD
             | DepthUnchanged
@@ -189,6 +190,7 @@ impl<'a> Translator<'a> {
         {
             return Err(self.unsupported("float controls that differ between 16 and 64 bits"));
         }
+        self.flushes = floats.denormals.map(|preserved| preserved == Some(false));
         let mode = &mut self.interface.float_mode;
         let settings = [
             (floats.towards_zero, &mut mode.single.towards_zero, &mut mode.other.towards_zero),

@@ -314,6 +314,11 @@ impl Translator<'_> {
         for (id, count) in [(bias, 1), (lod, 1), (dx, axes), (dy, axes)] {
             id.into_iter().try_for_each(|id| self.dwords(id, count, filters, &mut optional.before))?;
         }
+        let is_implicit = self.module.gathers_at_implicit_level && self.interface.stage == Stage::Fragment;
+        if is_implicit && image.action == ImageAction::Gather && levels == 0 {
+            image.bias = true;
+            optional.before.push(self.b.f32(0.0));
+        }
         min_lod.into_iter().try_for_each(|id| self.dwords(id, 1, true, &mut optional.min_lod))?;
         offset.into_iter().try_for_each(|id| self.dwords(id, axes, false, &mut optional.offsets))?;
         if let Some(id) = offsets {

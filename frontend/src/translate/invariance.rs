@@ -13,13 +13,11 @@ use super::ports::Output;
 pub fn enforce(function: Function, outputs: &[Output], tuning: &Tuning) -> Function {
     let stores: Vec<u64> =
         outputs.iter().filter(|output| output.invariant).flat_map(Output::varyings).map(u64::from).collect();
-    if stores.is_empty() {
-        return function;
-    }
     // Any branch or store may decide what reaches the output.
     let mut feeds: Vec<bool> = (function.values().map(|value| &function[value]))
         .map(|inst| {
-            matches!(inst.op, Op::Branch | Op::Store) || inst.op == Op::StoreOutput && stores.contains(&inst.imm)
+            matches!(inst.op, Op::Branch | Op::Store | Op::StoreArrayed)
+                || inst.op == Op::StoreOutput && stores.contains(&inst.imm)
         })
         .collect();
     let mut waiting: Vec<_> = function.values().filter(|value| feeds[value.as_u32() as usize]).collect();

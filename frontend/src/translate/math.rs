@@ -3,14 +3,14 @@
 use std::f64::consts::{FRAC_PI_2, LN_2, LOG2_E, PI, TAU};
 
 use gcnc_mir::attr::relation::{GREATER, LESS};
-use gcnc_mir::attr::{Pack, Packing, Sampling};
+use gcnc_mir::attr::{EXACT, Pack, Packing, Sampling};
 use gcnc_mir::{Builder, Op, Type, Value};
 use spirv::GlslStd450Op as Glsl;
 
 use super::arithmetic::{negate, subtract};
 use super::composite::recast;
 use super::module::Set;
-use super::{Inst, Result, Scalars, Translator};
+use super::{Inst, Result, Scalars, Translator, special};
 
 pub fn float(b: &mut Builder, ty: Type, number: f64) -> Value {
     b.constant(ty, ty.float_bits(number))
@@ -72,12 +72,23 @@ fn polynomial(b: &mut Builder, x: Value, coefficients: &[f64]) -> Value {
     })
 }
 
+fn quotient(b: &mut Builder, x: Value, y: Value) -> Value {
+    b.binary(Op::FDiv, x, y)
+}
+
+/// A quotient by a positive number whose reciprocal may be too small to keep.
+fn quotient_by_any(b: &mut Builder, x: Value, y: Value) -> Value {
+    let root = b.unary(Op::FRsq, y);
+    let halfway = b.emit(Op::FMul, b.ty(x), &[x, root], EXACT);
+    b.emit(Op::FMul, b.ty(x), &[halfway, root], EXACT)
+}
+
 /// A minimax polynomial on the first octant, reflected into the others. It is off by 84 ULP, and Vulkan allows 4096.
-fn atan2(b: &mut Builder, y: Value, x: Value) -> Value {
+fn atan2(b: &mut Builder, y: Value, x: Value, divide: fn(&mut Builder, Value, Value) -> Value) -> Value {
     const TERMS: [f64; 6] = [-0.013954673, 0.058769327, -0.122514328, 0.196182897, -0.333088983, 1.0];
     let (rise, run) = (b.unary(Op::FAbs, y), b.unary(Op::FAbs, x));
     let (small, large) = (b.binary(Op::FMin, rise, run), b.binary(Op::FMax, rise, run));
-    let ratio = b.binary(Op::FDiv, small, large);
+    let ratio = divide(b, small, large);
     let square = b.binary(Op::FMul, ratio, ratio);
     let series = polynomial(b, square, &TERMS);
     let mut angle = b.binary(Op::FMul, series, ratio);
@@ -147,7 +158,7 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
         Glsl::Cos => |b, [x, ..]| of_scaled(b, Op::FCosTurns, x, 1.0 / TAU),
         Glsl::Exp => |b, [x, ..]| of_scaled(b, Op::FExp2, x, LOG2_E),
         Glsl::Log => |b, [x, ..]| log(b, x, 1.0),
-        Glsl::Atan2 => |b, [y, x, ..]| atan2(b, y, x),
+        Glsl::Atan2 => |b, [y, x, ..]| atan2(b, y, x, quotient_by_any),
         Glsl::Asinh => |b, [x, ..]| inverse_hyperbolic(b, x, 1.0),
         Glsl::Acosh => |b, [x, ..]| inverse_hyperbolic(b, x, -1.0),
         Glsl::FClamp | Glsl::NClamp => |b, args| clamp(b, [Op::FMax, Op::FMin], args),
@@ -165,11 +176,11 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
         },
         Glsl::Atan => |b, [x, ..]| {
             let one = float(b, b.ty(x), 1.0);
-            atan2(b, x, one)
+            atan2(b, x, one, quotient)
         },
         Glsl::Asin => |b, [x, ..]| {
             let cosine = root_of_square(b, x, -1.0, 1.0);
-            atan2(b, x, cosine)
+            atan2(b, x, cosine, quotient)
         },
         Glsl::Acos => |b, [x, ..]| {
             // Abramowitz and Stegun's 4.4.45, reflected for a negative operand.
@@ -218,12 +229,12 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
             if b.ty(x) == Type::B32 && !b.function().strict_floats {
                 // Adding zero clears the sign of a zero, and then the bits have the number's sign as an integer.
                 let zero = b.u32(0);
-                let bits = b.emit(Op::FAdd, Type::B32, &[x, zero], gcnc_mir::attr::EXACT);
+                let bits = b.emit(Op::FAdd, Type::B32, &[x, zero], EXACT);
                 let at_least = b.with(Op::SMax, bits, u32::MAX.into());
                 let sign = b.with(Op::SMin, at_least, 1);
                 return b.unary(Op::SToF, sign);
             }
-            [(GREATER, 1.0), (LESS, -1.0)].into_iter().fold(x, |others, (relation, sign)| {
+            [(GREATER, 1.0), (LESS, -1.0)].into_iter().fold(special::canonical(b, x), |others, (relation, sign)| {
                 let (holds, sign) = (compare(b, x, relation, 0.0), float(b, b.ty(x), sign));
                 b.select(holds, sign, others)
             })
@@ -321,7 +332,10 @@ impl Translator<'_> {
             return self.map(inst, ids, signature, out, |b, args, ty| b.emit(op, ty, &args[..signature.len() - 2], 0));
         }
         if let Some(recipe) = recipe(function) {
-            return self.map(inst, ids, signature, out, |b, args, _| recipe(b, args));
+            return self.map(inst, ids, signature, out, |b, args, _| {
+                let result = recipe(b, args);
+                if b.function().strict_floats { special::mend(b, function, args, result) } else { result }
+            });
         }
         match function {
             Glsl::Modf | Glsl::ModfStruct | Glsl::Frexp | Glsl::FrexpStruct => self.split_float(inst, function, out),
@@ -359,7 +373,8 @@ impl Translator<'_> {
             }
             let whole = b.unary(Op::FTrunc, x);
             second.push(whole);
-            subtract(b, x, whole, 0)
+            let fraction = subtract(b, x, whole, 0);
+            if b.function().strict_floats { special::mend_fraction(b, x, fraction) } else { fraction }
         })?;
         match pointer {
             Some(pointer) => self.store(&pointer, &second)?,

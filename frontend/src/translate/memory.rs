@@ -66,6 +66,7 @@ impl<'a> Translator<'a> {
                 self.define(inst.word(1), self.meaning(inst.word(2)))?
             }
             CopyMemory => self.copy_memory(inst)?,
+            CopyMemorySized => self.copy_bytes(inst)?,
             ArrayLength | UntypedArrayLengthKHR => self.array_length(inst)?,
             PtrEqual | PtrNotEqual | PtrDiff => self.compare_pointers(inst)?,
             ImageTexelPointer => self.define(inst.word(1), Meaning::Texel([2, 3, 4].map(|index| inst.word(index))))?,
@@ -90,23 +91,6 @@ impl<'a> Translator<'a> {
             pointer.misalignment = 0;
         }
         Ok(pointer)
-    }
-
-    fn copy_memory(&mut self, inst: Inst) -> Result<()> {
-        let flags = MemoryAccess::from_bits_truncate(inst.word(2));
-        let with_operands =
-            MemoryAccess::ALIGNED | MemoryAccess::MAKE_POINTER_AVAILABLE | MemoryAccess::MAKE_POINTER_VISIBLE;
-        let second = inst.from(3 + (flags & with_operands).bits().count_ones() as usize);
-        let mut to = self.accessed(inst.word(0), inst.from(2))?;
-        let (mut from, mut scalars) =
-            (self.accessed(inst.word(1), if second.is_empty() { inst.from(2) } else { second })?, Scalars::new());
-        match (self.is_untyped(&to), self.is_untyped(&from)) {
-            (true, _) => self.retype(&mut to, from.ty)?,
-            (_, true) => self.retype(&mut from, to.ty)?,
-            _ => {}
-        }
-        self.load(&from, &mut scalars)?;
-        self.store(&to, &scalars)
     }
 
     fn leaves(&self, pointer: &Pointer, at: u32, leaves: &mut Leaves) -> Result<()> {

@@ -6,6 +6,7 @@ mod composite;
 mod constants;
 mod control;
 mod convert;
+mod copy;
 mod declarations;
 mod decorations;
 mod feedback;
@@ -20,6 +21,7 @@ mod ports;
 mod print;
 mod products;
 mod slots;
+mod special;
 mod subgroup;
 mod switch;
 mod types;
@@ -179,6 +181,9 @@ struct Translator<'a> {
     /// Whether any storage image, or any buffer, is coherent or volatile.
     has_coherent_images: bool,
     has_coherent_buffers: bool,
+    has_invariant_output: bool,
+    /// Whether denormals of 16, 32 and 64 bits have been declared to be flushed.
+    flushes: [bool; 3],
     /// Whether workgroup variables are blocks that overlap.
     explicit_workgroup: bool,
     /// What gives instructions their places, if they are to have lines.
@@ -272,6 +277,8 @@ impl<'a> Translator<'a> {
             next_check: 0,
             has_coherent_images: false,
             has_coherent_buffers: false,
+            has_invariant_output: false,
+            flushes: [false; 3],
             explicit_workgroup: false,
             trail: None,
         }
@@ -293,7 +300,10 @@ impl<'a> Translator<'a> {
     }
 
     fn finish(self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
-        let function = invariance::enforce(self.b.finish(), &self.outputs, tuning);
+        let mut function = self.b.finish();
+        if self.has_invariant_output {
+            function = invariance::enforce(function, &self.outputs, tuning);
+        }
         let mut module = gcnc_mir::Module::new(function);
         (module.objects, module.workgroup_size) = (self.objects, self.interface.workgroup_size);
         (module, self.interface)
@@ -356,6 +366,9 @@ impl<'a> Translator<'a> {
         ];
         for family in families {
             if family(self, inst, &mut result)? {
+                if self.flushes != [false; 3] {
+                    self.flush_passed_denormals(inst, &mut result);
+                }
                 return if inst.op == Op::ImageWrite { Ok(()) } else { self.set(inst, &result) };
             }
         }

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use spirv::{Decoration, Op};
 
@@ -82,10 +83,17 @@ pub struct Module<'a> {
     /// Whether decorations are applied in groups.
     has_groups: bool,
     sets: SmallVec<[(u32, Set); 2]>,
+    /// The 64-bit integer types, and the values of those types.
+    wide_types: FxHashSet<u32>,
+    wide_values: FxHashSet<u32>,
     /// Whether anything is decorated as differing between lanes.
     pub has_non_uniform: bool,
     /// Whether some operation lists what it may assume about floats, and thereby what it may not.
     pub has_float_flags: bool,
+    /// Whether an entry point names every variable that it uses, as it does from SPIR-V 1.4.
+    pub lists_all_globals: bool,
+    /// Whether a gather that is given no level works one out, as sampling does.
+    pub gathers_at_implicit_level: bool,
 }
 
 pub fn ends_block(op: Op) -> bool {
@@ -156,9 +164,13 @@ impl<'a> Module<'a> {
             member_decorations: Vec::with_capacity(32),
             strings: Vec::new(),
             has_groups: false,
+            wide_types: FxHashSet::default(),
+            wide_values: FxHashSet::default(),
             sets: SmallVec::new(),
             has_non_uniform: false,
             has_float_flags: false,
+            lists_all_globals: words[1] >= 0x1_04_00,
+            gathers_at_implicit_level: false,
         };
         module.decorations.push(Decorations::default());
         let mut open_block = 0;
@@ -179,6 +191,11 @@ impl<'a> Module<'a> {
         }
     }
 
+    /// Whether a value is a 64-bit integer. It need not be translated yet.
+    pub fn is_wide(&self, id: u32) -> bool {
+        self.wide_values.contains(&id)
+    }
+
     #[inline]
     fn take(&mut self, inst: Inst<'a>, open_block: &mut u32) -> Option<()> {
         use Op::*;
@@ -189,8 +206,10 @@ impl<'a> Module<'a> {
                 self.entries.get_mut(inst.word(0) as usize)?.first = self.strings.len() as u32;
                 self.strings.push(inst);
             }
-            ModuleProcessed | DecorateId | DecorateString | MemberDecorateString | Extension | MemoryModel
-            | Capability => {}
+            ModuleProcessed | DecorateId | DecorateString | MemberDecorateString | Extension | MemoryModel => {}
+            Capability => {
+                self.gathers_at_implicit_level |= inst.word(0) == spirv::Capability::ImageGatherBiasLodAMD as u32
+            }
             GroupDecorate | GroupMemberDecorate => {}
             DecorationGroup => self.has_groups = true,
             ExtInst | ExtInstWithForwardRefsKHR if self.set(inst.word(2)) == Some(Set::Ignored) => {}
@@ -206,7 +225,11 @@ impl<'a> Module<'a> {
                         *open_block = inst.word(0);
                         self.entries.get_mut(inst.word(0) as usize)?.first = index;
                     }
+                    TypeInt if inst.word(1) == 64 => _ = self.wide_types.insert(inst.word(0)),
                     _ if ends_block(op) => self.entries.get_mut(std::mem::take(open_block) as usize)?.last = index,
+                    _ if !self.wide_types.is_empty() && self.wide_types.contains(&inst.word(0)) => {
+                        _ = self.wide_values.insert(inst.word(1))
+                    }
                     _ => {}
                 }
                 self.insts.push(inst);

@@ -111,8 +111,9 @@ impl Translator<'_> {
             |space, coherent, descriptor| Base::Memory(Access { space, coherent, ..Access::default() }, descriptor);
         let pointer = match (shape, &scalars[..]) {
             (Shape::Pointer(StorageClass::PhysicalStorageBuffer, ty), &[address]) => {
-                // A block says itself which members are coherent. Anything else may be part of one.
-                let coherent = self.has_coherent_buffers && !self.module.decorations(ty).has(flag::BLOCK);
+                // A block says itself whether it is coherent. Anything else may be part of one.
+                let coherent = self.has_coherent_buffers
+                    && (!self.module.decorations(ty).has(flag::BLOCK) || self.type_info(ty)?.has_coherent);
                 Pointer::new(memory(Space::Global, coherent, None), ty, address)
             }
             (Shape::Pointer(StorageClass::StorageBuffer, ty), &[descriptor, offset]) => {
@@ -182,9 +183,6 @@ impl Translator<'_> {
                 pointer.ty = member.ty;
                 if !pointer.explicit {
                     return Ok(if pointer.is_slots() { member.scalars } else { member.bytes });
-                }
-                if let Base::Memory(access @ Access { invariant: false, .. }, _) = &mut pointer.base {
-                    access.coherent |= member.decorations.has(flag::COHERENT);
                 }
                 (pointer.matrix_stride, pointer.row_major) =
                     (member.decorations.stride.unwrap_or(0), member.decorations.has(flag::ROW_MAJOR));

@@ -187,7 +187,8 @@ impl Translator<'_> {
         use BuiltIn::*;
         let builtin = BuiltIn::from_u32(number);
         let fragment = self.interface.stage == Stage::Fragment;
-        self.interface.fragment.per_sample |= matches!(builtin, Some(SampleId | SamplePosition));
+        self.interface.fragment.per_sample |= matches!(builtin, Some(SampleId | SamplePosition))
+            || fragment && !cursor.output && cursor.decorations.has(flag::SAMPLE);
         let interpolated = fragment
             && matches!(
                 builtin,
@@ -276,6 +277,7 @@ impl Translator<'_> {
         let port = Port { place: dword.map(varying), ty, numeric };
         let emits = self.interface.stage == Stage::Geometry;
         let stream = cursor.decorations.stream.filter(|_| emits).map_or(0, u32::from);
+        self.has_invariant_output |= cursor.output && has(flag::INVARIANT);
         if cursor.output && !cursor.arrayed {
             self.outputs.push(Output { slot: self.slots.len() as u32, port, stream, invariant: has(flag::INVARIANT) });
         }

@@ -169,7 +169,7 @@ impl Translator<'_> {
 
     /// An invariant output must not depend on whether a product is still remembered.
     fn may_regroup(&self) -> bool {
-        self.b.may_relax() && !self.outputs.iter().any(|output| output.invariant)
+        self.b.may_relax() && !self.has_invariant_output
     }
 
     fn remember(&mut self, factors: [Matrix; 2]) -> Matrix {

@@ -20,9 +20,9 @@ pub(super) struct Switch {
 }
 
 impl<'a> Translator<'a> {
-    /// A switch's values and targets. The selector may not be translated yet, so the targets tell its width.
+    /// A switch's values and targets.
     pub(super) fn cases(&self, switch: Inst<'a>) -> impl Iterator<Item = (u64, u32)> + use<'a> {
-        let narrow = switch.from(2).chunks(2).all(|case| case.len() == 2 && self.module.block(case[1]).is_some());
+        let narrow = !self.module.is_wide(switch.word(0));
         switch.from(2).chunks_exact(if narrow { 2 } else { 3 }).map(move |case| {
             (u64::from(case[0]) | if narrow { 0 } else { u64::from(case[1]) << 32 }, case[case.len() - 1])
         })

@@ -43,6 +43,8 @@ pub struct TypeInfo<'a> {
     pub bytes: u32,
     pub alignment: u8,
     pub has_array: bool,
+    /// Whether a member at any depth is coherent or volatile.
+    pub has_coherent: bool,
     /// Whether it holds a descriptor, which has no place in memory.
     pub has_opaque: bool,
     depth: u8,
@@ -90,6 +92,7 @@ impl<'a> Translator<'a> {
             bytes: if ty == Type::BOOL { 4 } else { ty.bits() / 8 },
             alignment: if ty == Type::BOOL { 4 } else { (ty.bits() / 8).clamp(1, 8) as u8 },
             has_array: false,
+            has_coherent: false,
             has_opaque: ty.bits() > 64,
             depth: 0,
         };
@@ -185,6 +188,7 @@ impl<'a> Translator<'a> {
             self.members.push(Member { ty, scalars: info.scalars, bytes, decorations: Decorations::default() });
             (info.scalars, info.bytes) = (info.scalars.saturating_add(part.scalars), bytes.saturating_add(part.bytes));
             info.parts = info.parts.saturating_add(part.parts);
+            info.has_coherent |= part.has_coherent;
             (info.alignment, info.depth) = (info.alignment.max(part.alignment), info.depth.max(part.depth + 1));
             (info.has_array, info.has_opaque) = (info.has_array | part.has_array, info.has_opaque | part.has_opaque);
         }
@@ -194,7 +198,8 @@ impl<'a> Translator<'a> {
                 .into_iter()
                 .for_each(|member| member.decorations.add(decoration, value));
         }
-        self.has_coherent_buffers |= self.members[first..].iter().any(|member| member.decorations.has(flag::COHERENT));
+        info.has_coherent |= self.members[first..].iter().any(|member| member.decorations.has(flag::COHERENT));
+        self.has_coherent_buffers |= info.has_coherent;
         info.bytes = info.bytes.min(1 << 31).next_multiple_of(info.alignment.into());
         Ok(TypeInfo { shape: Shape::Struct(first as u32, inst.from(1).len() as u32), ..info })
     }

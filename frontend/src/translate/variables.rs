@@ -32,6 +32,7 @@ impl Translator<'_> {
             StorageClass::Input | StorageClass::Output | StorageClass::TaskPayloadWorkgroupEXT if !listed => {
                 return Ok(());
             }
+            StorageClass::Workgroup if !listed && self.module.lists_all_globals => return Ok(()),
             StorageClass::Input | StorageClass::Output => {
                 let (first, has_vertices) = self.stage_variable(id, ty, class == StorageClass::Output)?;
                 (if has_vertices { Base::Vertices } else { Base::Slots }, first)
@@ -169,7 +170,8 @@ impl Translator<'_> {
         let (shape, Decorations { flags, set, binding, .. }) =
             (self.type_info(ty)?.shape, *self.module.decorations(id));
         let members = if let Shape::Struct(first, count) = shape { self.members(first, count) } else { &[] };
-        let (any, all) = members.iter().fold((flags, u32::MAX), |(any, all), member| {
+        let nested = if self.type_info(ty)?.has_coherent { flag::COHERENT } else { 0 };
+        let (any, all) = members.iter().fold((flags | nested, u32::MAX), |(any, all), member| {
             (any | member.decorations.flags, all & member.decorations.flags)
         });
         let uniform = class == StorageClass::Uniform && !self.module.decorations(ty).has(flag::BUFFER_BLOCK);

@@ -85,6 +85,8 @@ fn reads_exec(program: &Program, inst: &MachineInst) -> bool {
     let names_it = || program.sources(inst).contains(&Arg::Exec);
     match inst.kind {
         Kind::Copy => program.defs(inst)[0].is_vector() || program.sources(inst)[0].is_vector() || names_it(),
+        // A geometry shader's messages are for the lanes that are on.
+        Kind::Real(Opcode::SSendmsg) => inst.mods.imm as u64 != super::MSG_GS_ALLOC_REQ,
         Kind::Real(opcode) if matches!(opcode.class(), Class::Salu | Class::Smem | Class::Control) => {
             opcode.writes_exec() || names_it()
         }

@@ -30,12 +30,17 @@ use liveness::Liveness;
 pub use select::{has_float_atomic, has_shuffle};
 pub use trace::{LiveRange, Trace, TracedBlock};
 
+/// The message that asks for room for a subgroup's vertices and primitives. It is for the wave, not for its lanes.
+pub const MSG_GS_ALLOC_REQ: u64 = 9;
+
 /// How the hardware starts a shader's waves.
 pub struct Config {
     /// The target, wave size and register limits.
     pub options: Options,
     /// Whether lanes can be helpers.
     pub fragment: bool,
+    /// Whether they take part in all subgroup operations.
+    pub keeps_helpers: bool,
     /// Whether the code starts by switching on all lanes, as a merged stage must.
     pub all_lanes: bool,
     /// Whether other code follows, in place of the program's end.

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use gcnc_isa::Class;
 use smallvec::SmallVec;
 
-use super::ir::{Alias, Arg, Kind, MachineInst, Program, Regs};
+use super::ir::{Alias, Arg, Bank, Kind, MachineInst, Program, Regs};
 use super::liveness::Liveness;
 
 /// A reloaded value serves the uses in its block that come within so many instructions of each other.
@@ -31,13 +31,14 @@ pub fn relieve(program: &mut Program, ranges: &Liveness, pressure: &mut [Vec<i32
     let mut origin_of = vec![NONE; program.group_of.len()];
     (0..).zip(&origins).for_each(|(index, origin)| origin_of[origin.result.indices()].fill(index));
     let (old, blocks) = (std::mem::take(&mut program.insts), program.blocks.clone());
-    let mut reloader = Reloader { program, origins, origin_of, block_start: 0 };
+    let mut reloader = Reloader { program, origins, origin_of, reusable_from: [0; 2] };
     for (block, insts) in blocks.into_iter().enumerate() {
-        reloader.block_start = reloader.program.insts.len();
+        let start = reloader.program.insts.len();
+        reloader.reusable_from = [start; 2];
         for inst in &old[insts] {
             reloader.push(inst);
         }
-        reloader.program.blocks[block] = reloader.block_start..reloader.program.insts.len();
+        reloader.program.blocks[block] = start..reloader.program.insts.len();
     }
     true
 }
@@ -94,7 +95,8 @@ struct Reloader<'a> {
     origins: Vec<Origin>,
     /// By register: its index in `origins`.
     origin_of: Vec<u32>,
-    block_start: usize,
+    /// By bank: the start of the block, or for VGPRs the last change of the lanes that are on.
+    reusable_from: [usize; 2],
 }
 
 impl Reloader<'_> {
@@ -103,6 +105,9 @@ impl Reloader<'_> {
         let [defs, mut sources] = <[_; 2]>::from(self.program.operands(inst)).map(SmallVec::<[Arg; 4]>::from_slice);
         sources.iter_mut().for_each(|source| *source = self.reloaded(*source, 0));
         self.program.push_like(inst, &defs, &sources);
+        if self.program.writes_exec(inst) {
+            self.reusable_from[Bank::Vector as usize] = self.program.insts.len();
+        }
     }
 
     fn reloaded(&mut self, arg: Arg, depth: u32) -> Arg {
@@ -113,7 +118,8 @@ impl Reloader<'_> {
             return arg;
         };
         let here = self.program.insts.len();
-        let recent = origin.latest.filter(|&(_, used)| used >= self.block_start && here - used <= REUSE);
+        let recent =
+            origin.latest.filter(|&(_, used)| used >= self.reusable_from[regs.bank() as usize] && here - used <= REUSE);
         let copy = recent.map_or_else(|| self.load_again(origin, depth), |(copy, _)| copy);
         self.origins[index].latest = Some((copy, self.program.insts.len()));
         copy.slice((regs.first() - origin.result.first()) as usize, regs.count().into()).into()

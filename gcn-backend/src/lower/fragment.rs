@@ -128,6 +128,7 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
         sgprs: scratch_offset_sgpr + 1,
         vgprs: fragment.register(16),
         falls_through,
+        keeps_helpers: shader.interface.keeps_helpers,
         scratch_offset_sgpr,
         ..Inputs::default()
     };

@@ -258,7 +258,8 @@ fn filtered(b: &mut Builder, image: Image, mut operands: Operands) -> Option<(Op
         Some(packed.map_or(moved, |packed| b.binary(Op::Or, packed, moved)))
     });
     let offsets = offsets.filter(|&offsets| b.function().constant(offsets) != Some(0));
-    let form = match (image.bias, image.gradients, operands.lod.is_some() || level_zero) {
+    operands.bias.take_if(|bias| b.function().constant(*bias) == Some(0));
+    let form = match (operands.bias.is_some(), image.gradients, operands.lod.is_some() || level_zero) {
         (bias, false, false) => 2 * usize::from(bias) + usize::from(image.min_lod),
         (false, false, true) if !image.min_lod => 4 + usize::from(level_zero),
         (false, true, false) => 6 + usize::from(image.min_lod),

@@ -77,14 +77,13 @@ pub fn subgroup_counts(b: &mut Builder) -> [Value; 2] {
 
 /// Has the subgroup's first wave ask for room for the vertices and primitives that it will export.
 pub fn allocate(b: &mut Builder, counts: impl FnOnce(&mut Builder) -> [Value; 2]) {
-    const MSG_GS_ALLOC_REQ: u64 = 9;
     let wave = wave_index(b);
     let is_first = b.with(Op::Eq, wave, 0);
     let after = begin_if(b, is_first);
     let [vertices, primitives] = counts(b);
     let primitives = b.with(Op::Shl, primitives, 12);
     let request = b.binary(Op::Or, primitives, vertices);
-    b.emit(Op::SendMessage, Type::VOID, &[request], MSG_GS_ALLOC_REQ);
+    b.emit(Op::SendMessage, Type::VOID, &[request], crate::codegen::MSG_GS_ALLOC_REQ);
     b.start(after);
 }
 

@@ -126,6 +126,8 @@ pub struct Inputs {
     pub scratch_offset_sgpr: u32,
     /// Whether EXEC starts undefined.
     pub merged: bool,
+    /// Whether helper lanes take part in all subgroup operations.
+    pub keeps_helpers: bool,
     /// Whether other code comes before it, and whether other code comes after it.
     pub follows_part: bool,
     pub falls_through: bool,

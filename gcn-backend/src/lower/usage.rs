@@ -3,6 +3,7 @@
 use gcnc_mir::attr::{Access, Arrayed, Descriptor, Sampling, Space, Varying, Width};
 use gcnc_mir::{Function, Inst, Op, Value};
 use gcnc_pipeline::{Dwords, Interface, Stage, location};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
@@ -38,6 +39,9 @@ pub struct Usage {
     indexed_stores: SmallVec<[Arrayed; 2]>,
     /// Whether a descriptor may differ between lanes.
     pub has_varying_descriptors: bool,
+    /// The indexed descriptors that no access in their own block goes through. An index need only be the same among
+    /// the lanes that reach an access.
+    pub picked_early: FxHashSet<Value>,
     pub writes_memory: bool,
     /// A bit for each stream that it emits to.
     pub streams: u32,
@@ -67,6 +71,24 @@ pub fn writes_memory(inst: &Inst) -> bool {
         Op::Store | Op::Atomic => matches!(Access::from(inst.imm).space, Space::Buffer | Space::Global),
         op => op == Op::ImageWrite,
     }
+}
+
+#[cold]
+fn picked_early(function: &Function) -> FxHashSet<Value> {
+    let mut unused = FxHashSet::default();
+    for block in function.blocks() {
+        for value in function[block].values() {
+            let args = function.args(value);
+            match function[value].op {
+                Op::Descriptor if function.constant(args[0]).is_none() => _ = unused.insert(value),
+                Op::Load | Op::Store | Op::Atomic | Op::Image | Op::ImageWrite => {
+                    args.iter().filter(|&&arg| arg >= function[block].first()).for_each(|arg| _ = unused.remove(arg))
+                }
+                _ => {}
+            }
+        }
+    }
+    unused
 }
 
 impl Usage {
@@ -110,6 +132,9 @@ impl Usage {
                 Op::EmitVertex => usage.streams |= 1 << (inst.imm & 3),
                 _ => usage.writes_memory |= writes_memory(inst),
             }
+        }
+        if usage.descriptors.iter().any(|&descriptor| function.constant(function.args(descriptor)[0]).is_none()) {
+            usage.picked_early = picked_early(function);
         }
         if interface.stage == Stage::Mesh {
             usage.outputs = usage.outputs.union(usage.arrayed_outputs[0].intersection(interface.streams[0]));

@@ -6,27 +6,31 @@ use gcnc_mir::attr::{Access, Descriptor, Image, ImageAction, Space, Varying};
 use gcnc_mir::{Divergence, Function, Inst, Op, Type, Value};
 use smallvec::SmallVec;
 
-use super::{Lowering, Shader};
+use super::{Lowering, Shader, Usage};
 use crate::Error;
 
 type Values = SmallVec<[Value; 16]>;
 
 pub struct Waterfalls<'a> {
     old: &'a Function,
+    usage: &'a Usage,
     /// Absent if no descriptor can differ.
     divergence: Option<Divergence>,
 }
 
 impl<'a> Waterfalls<'a> {
-    pub fn new(shader: &Shader<'a>) -> Self {
+    pub fn new(shader: &'a Shader) -> Self {
         let old = shader.module.entry();
-        Waterfalls { old, divergence: shader.usage.has_varying_descriptors.then(|| Divergence::new(old)) }
+        let may_vary = shader.usage.has_varying_descriptors || !shader.usage.picked_early.is_empty();
+        Waterfalls { old, usage: &shader.usage, divergence: may_vary.then(|| Divergence::new(old)) }
     }
 
     /// Whether a `Descriptor` instruction's index really differs between lanes.
     pub fn varies(&self, descriptor: Value) -> bool {
         let diverges = |divergence: &Divergence| divergence.is_divergent(descriptor);
-        Descriptor::from(self.old[descriptor].imm).non_uniform && self.divergence.as_ref().is_some_and(diverges)
+        let may_vary =
+            Descriptor::from(self.old[descriptor].imm).non_uniform || self.usage.picked_early.contains(&descriptor);
+        may_vary && self.divergence.as_ref().is_some_and(diverges)
     }
 
     /// Lowers an access, in a loop if it needs one. `inst` and `args` stand for the old `value`, whose
@@ -54,7 +58,7 @@ impl<'a> Waterfalls<'a> {
             || !differing.iter().all(|&index| self.is_same_in_quad(divergence, old_args[index], value, 8));
         match inst.op {
             _ if differing.is_empty() => cx.access(inst, args),
-            Op::Image if gcnc_mir::attr::Image::from(inst.imm).takes_derivatives() && splits_quads() => {
+            Op::Image if Image::from(inst.imm).takes_derivatives() && splits_quads() => {
                 repeat_for_all(cx, inst, args, &differing)
             }
             _ => repeat(cx, inst, args, &differing),
@@ -68,7 +72,7 @@ impl<'a> Waterfalls<'a> {
             _ if !divergence.is_divergent_in(value, divergence.block_of(user)) => return true,
             Op::LoadInput => return Varying::from(inst.imm).flat && args.is_empty(),
             Op::Load => Access::from(inst.imm).invariant,
-            Op::Phi | Op::Builtin => false,
+            Op::Phi | Op::Builtin | Op::LanesBelow | Op::FirstLanes => false,
             op => op.is_pure() && (1..=2).contains(&args.len()),
         };
         follows_operands && depth > 0 && args.iter().all(|&arg| self.is_same_in_quad(divergence, arg, user, depth - 1))
@@ -115,9 +119,10 @@ fn pick(cx: &mut Lowering, args: &[Value], differing: &[usize], lane: Option<Val
                 let (own, constant) = sum.unwrap_or((offset, 0));
                 let picked = last.filter(|last| last.0 == own).map_or_else(|| uniform(cx.b, own), |last| last.1);
                 last = Some((own, picked));
-                let offset = cx.b.resize(picked, Type::B64, false);
+                // The sum may wrap, as that of an index and -1 does.
+                let offset = cx.b.with(Op::Add, picked, constant);
+                let offset = cx.b.resize(offset, Type::B64, false);
                 let address = cx.b.binary(Op::Add, base, offset);
-                let address = cx.b.with(Op::Add, address, constant);
                 cx.b.emit(Op::Load, cx.b.ty(args[index]), &[address], access)
             }
         };

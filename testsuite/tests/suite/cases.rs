@@ -102,3 +102,20 @@ fn only_coherent_loads_bypass_the_nearest_cache() {
         }
     }
 }
+
+/// No run can show this either: only another workgroup would see the flag too early.
+#[test]
+fn a_barrier_stays_between_stores_to_an_image_and_a_flag_in_a_buffer() {
+    let shader = "#version 450
+        layout(local_size_x = 256) in;
+        layout(binding = 0, r32ui) uniform coherent writeonly uimage2D data;
+        layout(binding = 1) coherent buffer Flag { uint ready; };
+        void main() {
+            imageStore(data, ivec2(gl_LocalInvocationIndex, 0), uvec4(1));
+            memoryBarrier();
+            barrier();
+            if (gl_LocalInvocationIndex == 0) atomicAdd(ready, 1);
+        }";
+    let pipeline = glsl("flag", shader).compile(&gcnc::Options::default()).unwrap();
+    assert!(gcnc::disassemble(&pipeline.elf).unwrap().contains("s_barrier"));
+}

@@ -122,7 +122,7 @@ impl Selector<'_> {
     fn multiply_add(&mut self, ty: Type, (factors, negated): Product, addend: Source) -> Option<Arg> {
         let [mut x, mut y] = factors.map(|factor| self.float_source(factor));
         match y.arg {
-            Arg::Const(bits) if negated => y.arg = Arg::Const(bits ^ ty.sign()),
+            Arg::Const(bits) if negated && !y.absolute => y.arg = Arg::Const(bits ^ ty.sign()),
             _ => x = x.negate(negated),
         }
         Some(self.alu(by_width(ty, [VFmaF16, self.single_multiply_add, VFmaF64])?, &[x, y, addend]))

@@ -58,6 +58,7 @@ impl Selector<'_> {
             last = last.max(self.last_to_need_a_lane());
         }
         if needs_quads || function.has(Op::Demote) {
+            last = last.max(self.last_across_lanes(last));
             let live = self.lasting_mask().into();
             self.move_mask(live, Arg::Exec);
             self.helpers = Helpers { live: Some(live), last };
@@ -65,6 +66,18 @@ impl Selector<'_> {
         if needs_quads {
             self.emit(self.for_wave(SWqmB32, SWqmB64), &[Arg::Exec], &[Arg::Exec]);
         }
+    }
+
+    /// Helpers that take part in one subgroup operation stay for all, since a later one may read a lane that it found.
+    fn last_across_lanes(&self, last_with_helpers: Option<Value>) -> Option<Value> {
+        const KINDS: [Op; 4] = [Op::Ballot, Op::ReadLane, Op::Shuffle, Op::Reduce];
+        let function = self.function;
+        let keeps = self.config.keeps_helpers;
+        (keeps || KINDS.into_iter().any(|op| function.has(op))).then_some(())?;
+        let is_across =
+            |value: &Value| KINDS.contains(&function[*value].op) || keeps && function[*value].op == Op::ReadFirst;
+        let first = function.values().find(is_across)?;
+        function.values().rfind(is_across).filter(|_| keeps || Some(first) < last_with_helpers)
     }
 
     /// With every lane demoted and off, the vector unit gives the scalar unit no true values. A uniform loop might then

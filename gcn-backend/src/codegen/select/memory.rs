@@ -5,6 +5,7 @@ use gcnc_isa::Opcode::{self, *};
 use gcnc_isa::{Features, Generation, Operand, Scope, WaitCounts};
 use gcnc_mir::attr::{Access, NO_WRAP, Space, fence};
 use gcnc_mir::{Op, Type, Value};
+use gcnc_pipeline::Symbol;
 
 use super::Selector;
 use crate::codegen::ir::{Alias, Arg, Bank};
@@ -118,10 +119,11 @@ impl Selector<'_> {
     }
 
     /// How many low bits of a dword are surely zero.
-    fn low_zeros(&self, value: Value, depth: u32) -> u32 {
+    pub(super) fn low_zeros(&self, value: Value, depth: u32) -> u32 {
         let of = |index: usize| self.low_zeros(self.function.args(value)[index], depth - 1);
         match self.function[value].op {
             Op::Const => self.function[value].imm.trailing_zeros().min(32),
+            Op::Symbol if matches!(Symbol::from_bits(self.function[value].imm), Some(Symbol::Offset(_))) => 2,
             _ if depth == 0 => 0,
             Op::Add | Op::Sub | Op::Or => of(0).min(of(1)),
             Op::Mul | Op::UMul24 | Op::SMul24 => of(0) + of(1),

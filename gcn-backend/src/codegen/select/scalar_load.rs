@@ -51,14 +51,21 @@ impl Selector<'_> {
     /// A base or descriptor, an SGPR and a symbol to add or `Off`, and a constant.
     fn scalar_address(&mut self, is_buffer: bool, args: &[Value]) -> ([Arg; 3], u32) {
         let (whole, reach) = (args[args.len() - 1], *self.target.offsets(SBufferLoadDword).end() - 64);
-        let (rest, offset, is_exact) = self.split_offset(whole, reach);
+        // The hardware drops the low two bits of each part by itself.
+        let parts = Some(self.split_offset(whole, reach)).filter(|parts| parts.1 % 4 == 0);
+        let (rest, offset, is_exact) = parts.unwrap_or((Some(whole), 0, true));
         if is_buffer {
             // The hardware's sum does not wrap.
             let (rest, offset) = if is_exact { (rest, offset) } else { (Some(whole), 0) };
             return ([self.scalar(args[0]), rest.map_or(Arg::Off, |rest| self.scalar(rest)), Arg::Off], offset);
         }
         let (address, offset) = rest.map_or((whole, 0), |rest| (rest, offset));
-        let (base, dynamic) = self.base_and_dword(address).map_or((address, None), |(base, dword)| (base, Some(dword)));
+        let is_aligned =
+            |&(base, dword): &(Value, Value)| self.function.is_table(Some(base)) || self.low_zeros(dword, 4) >= 2;
+        let (base, dynamic) = self
+            .base_and_dword(address)
+            .filter(is_aligned)
+            .map_or((address, None), |(base, dword)| (base, Some(dword)));
         let (dynamic, symbol) = dynamic.map_or((None, None), |dword| self.split_symbol(dword, offset));
         let (dynamic, symbol) =
             (dynamic.map(|dword| self.scalar(dword)), symbol.map_or(Arg::Off, |it| self.symbol(it)));
