@@ -77,6 +77,9 @@
 // A query may count the primitives that each stream generates, even without transform feedback.
 #define GCNC_STATE_COUNT_PRIMITIVES (1 << 14)
 
+// Descriptors that no invocation uses may be invalid, as in a partially bound binding.
+#define GCNC_STATE_PARTIALLY_BOUND (1 << 15)
+
 // Stands for no entry of the user data.
 #define GCNC_NO_ENTRY 4294967295
 

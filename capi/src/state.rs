@@ -41,6 +41,8 @@ pub const GCNC_STATE_ROBUST_IMAGES: u32 = 1 << 12;
 pub const GCNC_STATE_NULL_DESCRIPTORS: u32 = 1 << 13;
 /// A query may count the primitives that each stream generates, even without transform feedback.
 pub const GCNC_STATE_COUNT_PRIMITIVES: u32 = 1 << 14;
+/// Descriptors that no invocation uses may be invalid, as in a partially bound binding.
+pub const GCNC_STATE_PARTIALLY_BOUND: u32 = 1 << 15;
 
 /// Stands for no entry of the user data.
 pub const GCNC_NO_ENTRY: u32 = 0xffff_ffff;
@@ -233,7 +235,7 @@ unsafe fn own_layout(layout: &Layout, descriptors: &[gcnc_descriptor], push_cons
 }
 
 unsafe fn build(info: &gcnc_state_info) -> Result<State> {
-    let (flags, mut builder) = (known_flags(info.flags, 2 * GCNC_STATE_COUNT_PRIMITIVES - 1)?, StateBuilder::new());
+    let (flags, mut builder) = (known_flags(info.flags, 2 * GCNC_STATE_PARTIALLY_BOUND - 1)?, StateBuilder::new());
     let has = |flag: u32| flags & flag != 0;
     if has(GCNC_STATE_KNOWN_LAYOUT | GCNC_STATE_OWN_LAYOUT) {
         builder.known_layout();
@@ -269,6 +271,7 @@ unsafe fn build(info: &gcnc_state_info) -> Result<State> {
     state.robustness.buffers = has(GCNC_STATE_ROBUST_BUFFERS);
     state.robustness.images = has(GCNC_STATE_ROBUST_IMAGES);
     state.robustness.null_descriptors = has(GCNC_STATE_NULL_DESCRIPTORS);
+    state.robustness.partially_bound = has(GCNC_STATE_PARTIALLY_BOUND);
     state.count_primitives = has(GCNC_STATE_COUNT_PRIMITIVES);
     (state.device_index, state.raster_stream) = (info.device_index, info.raster_stream);
     Ok(state)

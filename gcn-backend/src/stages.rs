@@ -69,11 +69,13 @@ pub fn compile(
 ) -> Result<Compiled, Failure> {
     let stages: SmallVec<[Stage; 5]> = shaders.iter().map(|(_, interface)| interface.stage).collect();
     check(&stages, context).map_err(|error| (stages.last().copied().unwrap_or_default(), error))?;
-    let robust_buffers = context.relocatable || context.state.robustness.buffers;
+    // A part serves every setting.
+    let robustness = context.state.robustness;
+    let safeguards = (context.relocatable || robustness.buffers, context.relocatable || robustness.partially_bound);
     for index in 0..shaders.len() {
         let (earlier, [(module, interface), ..]) = shaders.split_at_mut(index) else { break };
         observer.turn_to(interface.stage.name());
-        module.robust_buffers = robust_buffers;
+        (module.robust_buffers, module.partially_bound) = safeguards;
         if let Some((producer, declared)) = earlier.last() {
             across::inform((producer, declared), (module, interface), &context.options.tuning);
         }
@@ -96,7 +98,7 @@ pub fn compile(
     let mut add = |stage: Stage, lowered: Result<Lowered, Error>| {
         observer.turn_to(stage.name());
         let shader = lowered.and_then(|mut lowered| {
-            lowered.module.robust_buffers = robust_buffers;
+            (lowered.module.robust_buffers, lowered.module.partially_bound) = safeguards;
             optimise_lowered(&mut lowered.module, context.options, observer)?;
             if let Some(mut fetch) = lowered.fetch.take() {
                 lower::settle_fetch(&mut lowered.module, &mut fetch, &mut lowered.inputs);

@@ -27,9 +27,14 @@ impl Function {
         inst.op.is_pure() && inst.op != Op::CallResult || inst.op == Op::Load && Access::from(inst.imm).invariant
     }
 
-    /// Whether an instruction can fault with no operands, so that it may run where the program would not run it.
-    ///
-    /// A buffer's descriptor guards its loads, and Vulkan has every descriptor that a shader names be valid.
+    /// Whether an instruction may run where the program would not run it.
+    pub(crate) fn may_run_early(&self, value: Value, partially_bound: bool) -> bool {
+        let inst = &self[value];
+        self.cannot_fault(value)
+            && !(partially_bound && inst.op == Op::Load && Access::from(inst.imm).space == Space::Buffer)
+    }
+
+    /// Whether no operands can make an instruction fault. A buffer's descriptor guards its loads, if it is valid.
     pub(crate) fn cannot_fault(&self, value: Value) -> bool {
         let (inst, args) = (&self[value], self.args(value));
         match inst.op {

@@ -26,6 +26,8 @@ pub struct Module {
     pub workgroup_size: [u32; 3],
     /// Whether accesses outside a buffer must be dropped or give zero. Compiling sets it from the pipeline's state.
     pub robust_buffers: bool,
+    /// Whether a descriptor that the program does not use may be invalid. Compiling sets it too.
+    pub partially_bound: bool,
 }
 
 impl Module {

@@ -37,10 +37,12 @@ pub struct Field {
     shapes: fn(&State, &[Stage]) -> bool,
     /// Copies it from the first state to the second.
     copy: fn(&State, &mut State),
+    /// Hashes such a copy. Stored parts hold the digest, so it must not change as the state gains fields.
+    hash: fn(&State, &mut Xxh3Default),
 }
 
 const fn linked(name: &'static str, class: Class, how: &'static str) -> Field {
-    Field { name, class, how, shapes: |_, _| false, copy: |_, _| {} }
+    Field { name, class, how, shapes: |_, _| false, copy: |_, _| {}, hash: |_, _| {} }
 }
 
 fn before_rasteriser(stages: &[Stage]) -> bool {
@@ -51,7 +53,10 @@ fn tessellates(stages: &[Stage]) -> bool {
     stages.contains(&Stage::Control) || stages.contains(&Stage::Evaluation)
 }
 
-/// Every field.
+/// The index of the field that only some vertex shaders depend on.
+const ASSEMBLY: usize = 24;
+
+/// Every field. Stored parts name them by index, so a new one goes last.
 pub const FIELDS: &[Field] = &[
     linked("descriptor offsets and strides", Class::Relocatable, "A symbol for each descriptor that is used"),
     linked("push constants' place", Class::Relocatable, "The user-data registers, and a symbol for the spill table"),
@@ -75,6 +80,7 @@ pub const FIELDS: &[Field] = &[
         how: "The stages before the rasteriser export the view as the layer",
         shapes: |_, stages| before_rasteriser(stages),
         copy: |from, to| to.multiview = from.multiview,
+        hash: |state, hasher| state.multiview.hash(hasher),
     },
     Field {
         name: "provoking vertex",
@@ -82,6 +88,7 @@ pub const FIELDS: &[Field] = &[
         how: "A geometry shader orders its strips by it",
         shapes: |_, stages| stages.contains(&Stage::Geometry),
         copy: |from, to| to.provoking_vertex_last = from.provoking_vertex_last,
+        hash: |state, hasher| state.provoking_vertex_last.hash(hasher),
     },
     Field {
         name: "rasterised stream",
@@ -89,6 +96,7 @@ pub const FIELDS: &[Field] = &[
         how: "A geometry shader exports that one",
         shapes: |_, stages| stages.contains(&Stage::Geometry),
         copy: |from, to| to.raster_stream = from.raster_stream,
+        hash: |state, hasher| state.raster_stream.hash(hasher),
     },
     Field {
         name: "counting of primitives",
@@ -96,6 +104,7 @@ pub const FIELDS: &[Field] = &[
         how: "The last stage before the rasteriser is built as for transform feedback",
         shapes: |_, stages| before_rasteriser(stages),
         copy: |from, to| to.count_primitives = from.count_primitives,
+        hash: |state, hasher| state.count_primitives.hash(hasher),
     },
     Field {
         name: "patch control points and domain origin",
@@ -106,6 +115,7 @@ pub const FIELDS: &[Field] = &[
             (to.topology, to.domain_origin_lower_left) =
                 (Topology::Patches(from.control_points()), from.domain_origin_lower_left)
         },
+        hash: |state, hasher| (state.topology, state.domain_origin_lower_left).hash(hasher),
     },
     Field {
         name: "layout, if it is given",
@@ -113,6 +123,7 @@ pub const FIELDS: &[Field] = &[
         how: "Compiled in. Dynamic, compact and inline buffers need this",
         shapes: |state, _| state.layout.is_some(),
         copy: |from, to| to.layout.clone_from(&from.layout),
+        hash: |state, hasher| state.layout.hash(hasher),
     },
     Field {
         name: "vertex input, if it is given",
@@ -120,6 +131,7 @@ pub const FIELDS: &[Field] = &[
         how: "Compiled in",
         shapes: |state, stages| state.vertex_input.is_some() && stages.contains(&Stage::Vertex),
         copy: |from, to| to.vertex_input.clone_from(&from.vertex_input),
+        hash: |state, hasher| state.vertex_input.hash(hasher),
     },
     Field {
         name: "colour targets and alpha to coverage, if they are given",
@@ -129,6 +141,7 @@ pub const FIELDS: &[Field] = &[
         copy: |from, to| {
             (to.colour, to.multisample.alpha_to_coverage) = (from.colour, from.multisample.alpha_to_coverage)
         },
+        hash: |state, hasher| (state.colour, state.multisample.alpha_to_coverage).hash(hasher),
     },
     Field {
         name: "topology and provoking vertex, for `PrimitiveId` and transform feedback",
@@ -136,6 +149,7 @@ pub const FIELDS: &[Field] = &[
         how: "Only if a vertex shader has transform feedback, or is compiled after a fragment shader that reads the ID",
         shapes: |_, _| false,
         copy: |from, to| (to.topology, to.provoking_vertex_last) = (from.topology, from.provoking_vertex_last),
+        hash: |state, hasher| (state.topology, state.provoking_vertex_last).hash(hasher),
     },
 ];
 
@@ -150,7 +164,7 @@ impl Assumption {
     fn of(field: usize, state: &State) -> Assumption {
         let (mut hasher, mut alone) = (Xxh3Default::new(), State::default());
         (FIELDS[field].copy)(state, &mut alone);
-        alone.hash(&mut hasher);
+        (FIELDS[field].hash)(&alone, &mut hasher);
         Assumption { field: field as u8, digest: hasher.finish() }
     }
 
@@ -166,7 +180,7 @@ impl State {
     /// shader passes on primitive IDs or has transform feedback.
     pub fn assumptions(&self, stages: &[Stage], assembles: bool) -> Vec<Assumption> {
         let shaping = (0..FIELDS.len()).filter(|&field| (FIELDS[field].shapes)(self, stages));
-        shaping.chain(assembles.then_some(FIELDS.len() - 1)).map(|field| Assumption::of(field, self)).collect()
+        shaping.chain(assembles.then_some(ASSEMBLY)).map(|field| Assumption::of(field, self)).collect()
     }
 
     /// The default state with just the assumed fields of this one. A part that sees no more cannot depend on more.

@@ -211,7 +211,7 @@ impl Topology {
     }
 }
 
-/// What accesses out of bounds must do.
+/// What accesses out of bounds must do, and what descriptors may be.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Robustness {
@@ -221,4 +221,6 @@ pub struct Robustness {
     pub images: bool,
     /// A descriptor may be all zeros, and then has size zero.
     pub null_descriptors: bool,
+    /// A descriptor that no invocation uses may be invalid, as with `VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT`.
+    pub partially_bound: bool,
 }

@@ -92,7 +92,8 @@ pub fn state(text: &mut String, request: &Request, unlinked: bool) {
         .number("alphaToCoverageEnable", multisample.alpha_to_coverage)
         .number("options.extendedRobustness.robustBufferAccess", robustness.buffers)
         .number("options.extendedRobustness.robustImageAccess", robustness.images)
-        .number("options.extendedRobustness.nullDescriptor", robustness.null_descriptors);
+        .number("options.extendedRobustness.nullDescriptor", robustness.null_descriptors)
+        .number("partiallyBound", robustness.partially_bound);
     if let Some(state) = &state.colour {
         colour(fields, state);
     }

@@ -14,6 +14,7 @@ pub mod extension {
     pub const ROBUSTNESS: u32 = 1_000_068_000;
     pub const DOMAIN_ORIGIN: u32 = 1_000_117_003;
     pub const YCBCR_CONVERSION: u32 = 1_000_156_000;
+    pub const BINDING_FLAGS: u32 = 1_000_161_000;
     pub const VERTEX_DIVISORS: u32 = 1_000_190_001;
     pub const SUBGROUP_SIZE: u32 = 1_000_225_001;
     pub const ATTACHMENT_LOCATIONS: u32 = 1_000_232_001;

@@ -11,6 +11,9 @@ use super::{Archive, Module, Recorded};
 use crate::vulkan::StateBuilder;
 use crate::{Error, Layout, Stage, WaveSize};
 
+/// The bit of `VkDescriptorBindingFlags`.
+const PARTIALLY_BOUND: u64 = 4;
+
 impl<R: Read + Seek> Archive<R> {
     pub(super) fn object(&self, tag: Tag, hash: u64, keys: &[&str]) -> Result<Value, Error> {
         json::object(json::document(&self.payload(tag, hash)?)?.0, keys)
@@ -57,6 +60,10 @@ impl<R: Read + Seek> Archive<R> {
     /// Returns whether the set has any bindings.
     fn add_set(&self, builder: &mut StateBuilder, set: u32, hash: u64) -> Result<bool, Error> {
         let (layout, mut samplers) = (self.object(Tag::SetLayout, hash, &["setLayouts"])?, Vec::new());
+        let flags = layout.extension(extension::BINDING_FLAGS).list("bindingFlags");
+        if flags.iter().filter_map(Value::as_u64).any(|flags| flags & PARTIALLY_BOUND != 0) {
+            builder.partially_bound();
+        }
         for binding in layout.list("bindings") {
             let (ty, count) = (binding.number("descriptorType")?, binding.number("descriptorCount")?);
             builder.descriptor(set, binding.number("binding")?, ty, count);

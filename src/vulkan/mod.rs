@@ -90,6 +90,12 @@ impl StateBuilder {
         self
     }
 
+    /// Says that some binding is partially bound.
+    pub fn partially_bound(&mut self) -> &mut Self {
+        self.state.robustness.partially_bound = true;
+        self
+    }
+
     /// Says that the vertex input is known, even if no attribute follows.
     pub fn known_vertex_input(&mut self) -> &mut Self {
         self.state.vertex_input.get_or_insert_default();

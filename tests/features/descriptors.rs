@@ -5,7 +5,7 @@ use gcnc::{ErrorKind, Layout, Options, Stage, State};
 use gcnc_isa::Generation;
 use gcnc_runner::driver::*;
 
-use crate::support::{Build, Folder, Way, assert_has, bytes, machines, shader, words};
+use crate::support::{Build, Folder, Way, assert_has, bytes, machines, on_each_build, shader, words};
 
 const RESULTS: &str = "layout(binding = 0) buffer Results { vec4 results[]; };";
 
@@ -306,4 +306,26 @@ fn printing_appends_entries_whose_formats_are_in_the_metadata() {
         );
         assert_has(&notes, ".user_data_offset: 3");
     }
+}
+
+#[test]
+fn an_unbound_buffer_is_not_read_ahead_of_its_test() {
+    let text = "layout(binding = 1) uniform Optional { float gain; };
+        void main() {
+            float sum = results[1].x > 0 ? gain : 3;
+            for (int round = 0; round < int(results[1].y) + 2; round++) sum += results[round].z > 0 ? gain * sum : 1;
+            results[0].x = sum;
+        }";
+    let shader = shader(Stage::Compute, &format!("{RESULTS}\n{text}"));
+    let run = |build: &Build| {
+        let mut device = Device::default();
+        let results = device.create_buffer(vec![0; 32]);
+        let bindings = vec![Binding { set: 0, binding: 0, resources: vec![Resource::Buffer(results.into())] }];
+        let dispatch = Dispatch { shader: shader.clone(), bindings, groups: [1; 3], ..Dispatch::default() };
+        device.dispatch(&dispatch, build).map(|_| f32::from_bits(words(&device, results)[0])).ok()
+    };
+    assert_eq!(run(&Build::new(&Options::default(), Way::Whole)), None);
+    on_each_build(machines(), &|state| state.robustness.partially_bound = true, |build| {
+        assert_eq!(run(build), Some(5.0), "{}", build.name());
+    });
 }

@@ -115,6 +115,7 @@ fn dumps_replay_to_the_same_bytes() {
         let mut state = builder.samples(1 << random.u32(..4)).topology(random.u32(..5), 0).build().unwrap();
         (state.multiview, state.multisample.alpha_to_coverage, state.robustness.buffers) =
             (random.bool(), random.bool(), random.bool());
+        state.robustness.partially_bound = round % 3 == 0;
         options.tuning.set(Technique::ALL[random.usize(..Technique::ALL.len())], false);
         (options.vgpr_limit, options.debug_info) = (random.usize(16..200), random.bool());
         let (constants, mut shaders) =

@@ -45,6 +45,7 @@ pub fn state(fields: &mut Fields, pipe: &mut Pipe) -> Result<()> {
         fields.flag("options.robustBufferAccess")? | fields.flag("options.extendedRobustness.robustBufferAccess")?;
     state.robustness.images = fields.flag("options.extendedRobustness.robustImageAccess")?;
     state.robustness.null_descriptors = fields.flag("options.extendedRobustness.nullDescriptor")?;
+    state.robustness.partially_bound = fields.flag("partiallyBound")?;
     pipe.unlinked = fields.flag("unlinked")?;
     state.colour = colour(fields)?;
     Ok(())

@@ -12,8 +12,9 @@ use crate::{Block, Cfg, Function, Module, Op, Tuning, Value, preheader};
 const BUDGETS: [usize; 2] = [40, 16];
 
 pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
+    let partially_bound = module.partially_bound;
     for function in module.functions.iter_mut().filter(|function| function.has_loops()) {
-        let moves = Hoister::new(function, &Cfg::new(function)).run();
+        let moves = Hoister::new(function, &Cfg::new(function), partially_bound).run();
         let mut editor = Editor::new(function);
         moves.into_iter().for_each(|(value, block)| editor.move_before(value, editor.function[block].terminator()));
         editor.finish();
@@ -24,6 +25,7 @@ pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
 struct Hoister<'a> {
     function: &'a Function,
     cfg: &'a Cfg,
+    partially_bound: bool,
     memory: Option<MemorySsa<'a>>,
     /// By value: its block by now.
     homes: Vec<Block>,
@@ -34,10 +36,10 @@ struct Hoister<'a> {
 }
 
 impl<'a> Hoister<'a> {
-    fn new(function: &'a Function, cfg: &'a Cfg) -> Self {
+    fn new(function: &'a Function, cfg: &'a Cfg, partially_bound: bool) -> Self {
         let homes = function.values().map(|value| cfg.block_of(value)).collect();
         let (spent, charged) = (vec![[0; 2]; function.block_count()], vec![false; function.value_count()]);
-        Hoister { function, cfg, memory: None, homes, spent, charged }
+        Hoister { function, cfg, partially_bound, memory: None, homes, spent, charged }
     }
 
     fn run(mut self) -> Vec<(Value, Block)> {
@@ -67,8 +69,8 @@ impl<'a> Hoister<'a> {
         let is_constant = inst.op == Op::Load
             && function.is_movable(value)
             && function.split_offset(args[args.len() - 1]).0.is_none_or(|base| function.is_table(Some(base)));
-        if !every_time && function.weight(value) > 0 && !is_constant || !function.cannot_fault(value) && home != header
-        {
+        let is_safe = home == header || function.may_run_early(value, self.partially_bound);
+        if !every_time && function.weight(value) > 0 && !is_constant || !is_safe {
             return false;
         }
         (function.is_movable(value) || self.is_unchanged(value, header)) && self.afford(value, header, is_constant)
