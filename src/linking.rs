@@ -9,7 +9,9 @@ use gcnc_pipeline::location;
 
 use crate::compiler::Account;
 use crate::stored::Stored;
-use crate::{Compiler, Error, Options, Part, Pipeline, Request, Shader, Stage, State, Statistics, Target, WaveSize};
+use crate::{
+    Compiler, Error, ErrorKind, Options, Part, Pipeline, Request, Shader, Stage, State, Statistics, Target, WaveSize,
+};
 
 /// The prologs and epilogs that a compiler remembers. Past this it starts afresh, so that its memory stays flat.
 const MOST_GLUE: usize = 4096;
@@ -122,7 +124,12 @@ impl Compiler {
         loop {
             let blind =
                 half.iter().zip(&fixed).map(|(&(_, index), fixed)| Shader { specialization: fixed, ..shaders[index] });
-            let part = self.part(&Request { shaders: &blind.collect::<Vec<_>>(), ..*whole }, other, account)?;
+            let part = match self.part(&Request { shaders: &blind.collect::<Vec<_>>(), ..*whole }, other, account) {
+                Err(error) if matches!(error.kind, ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Limit) => {
+                    return self.specialized_part(half, whole, other, account, error);
+                }
+                part => part?,
+            };
             let mut settled = true;
             for (&(stage, index), fixed) in half.iter().zip(&mut fixed) {
                 for (_, constant) in part.constants().iter().filter(|constant| constant.0 == stage) {
@@ -141,6 +148,29 @@ impl Compiler {
                 return Ok(part);
             }
         }
+    }
+
+    /// The part with all of its constants' values, for shaders that have a `fault` with their defaults.
+    fn specialized_part(
+        &self,
+        half: &[(Stage, usize)],
+        whole: &Request,
+        other: Option<&Part>,
+        account: &mut Account,
+        fault: Error,
+    ) -> Result<Part, Error> {
+        let shaders = Vec::from_iter(half.iter().map(|&(_, index)| whole.shaders[index]));
+        let part = match shaders.iter().all(|shader| shader.specialization.is_empty()) {
+            true => Err(fault),
+            false => self.part(&Request { shaders: &shaders, ..*whole }, other, account),
+        };
+        // A whole compile passes less between its stages, and so may stay within a limit.
+        part.map_err(|error| match error.kind {
+            ErrorKind::Limit => {
+                Error::new(ErrorKind::Unserved, error.input, format_args!("a part cannot serve this pipeline: {error}"))
+            }
+            _ => error,
+        })
     }
 
     fn glue(

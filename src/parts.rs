@@ -5,7 +5,7 @@ use gcnc_linker::Seam;
 use gcnc_linker::cache::Key;
 use gcnc_pipeline::{Assumption, Constant, Stage, location};
 
-use crate::{Abi, Error, Request, Target, whole};
+use crate::{Abi, Error, Overrides, Request, Shader, Target, WaveSize, whole};
 
 /// The code of a compute shader, a fragment shader, or the stages before the rasteriser, ready to be linked.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +33,20 @@ impl Part {
     /// The GPU.
     pub fn target(&self) -> &'static Target {
         self.code.target
+    }
+
+    /// The lanes of its first shader's waves.
+    pub fn wave(&self) -> WaveSize {
+        self.code.shaders.first().map_or(WaveSize::Wave64, |shader| shader.wave)
+    }
+
+    /// What was changed in one of its shaders.
+    pub fn overrides(&self, stage: Stage) -> Overrides {
+        let mut overrides = Overrides::default();
+        if let Some(&(_, exact, size, barriers)) = self.code.overrides.iter().find(|changed| changed.0 == stage) {
+            (overrides.exact, overrides.workgroup_size, overrides.device_barriers) = (exact, size, barriers);
+        }
+        overrides
     }
 
     /// Its shaders' stages, in order.
@@ -74,7 +88,7 @@ impl<'a> Plan<'a> {
         };
         let seam = other.filter(|other| is_across(other) && stages != [Stage::Compute]).map(|other| &other.code.seam);
         let reads_ids = seam.is_some_and(|seam| seam.passed.contains(location::PRIMITIVE_ID, 0));
-        let captures = || request.shaders.iter().any(|shader| gcnc_frontend::has_feedback(shader.spirv));
+        let captures = || request.state.count_primitives || request.shaders.iter().any(Shader::has_feedback);
         let assumptions = request.state.assumptions(&stages, stages == [Stage::Vertex] && (reads_ids || captures()));
         Ok(Plan { stages, seam, assumptions })
     }
@@ -93,6 +107,8 @@ impl<'a> Plan<'a> {
         let context = Context { options, state, layout: state.layout.as_ref(), relocatable: true, other: self.seam };
         let compiled = translated.compile(context, &mut request.watch())?;
         let interfaces = || translated.shaders.iter().map(|(_, interface)| interface);
+        let changed = self.stages.iter().zip(request.shaders.iter().map(|shader| shader.overrides));
+        let changed = changed.filter(|(_, overrides)| *overrides != Overrides::default());
         Ok(Part::new(gcnc_linker::Part {
             target: options.target,
             shaders: compiled.shaders,
@@ -105,6 +121,7 @@ impl<'a> Plan<'a> {
             seam: compiled.seam,
             fetch: compiled.fetch,
             export: compiled.export,
+            overrides: changed.map(|(&stage, it)| (stage, it.exact, it.workgroup_size, it.device_barriers)).collect(),
         }))
     }
 }

@@ -43,6 +43,10 @@ pub struct Reflection {
 }
 
 impl<'a> Shader<'a> {
+    pub(crate) fn has_feedback(&self) -> bool {
+        self.mir.map_or_else(|| gcnc_frontend::has_feedback(self.spirv), |mir| mir.interface.feedback.is_some())
+    }
+
     /// A module's first entry point, with its constants at their defaults.
     pub fn new(spirv: &'a [u32]) -> Self {
         Shader { spirv, entry: None, specialization: &[], overrides: Overrides::default(), mir: None }

@@ -133,7 +133,8 @@ impl Built {
         let target = request.options.target;
         let elf = match (&self.arguments, &self.shaders[..]) {
             (Some(arguments), [shader @ HardwareShader { launch: Launch::Compute(launch), .. }]) => {
-                let name = request.shaders[0].entry.unwrap_or("main");
+                let first = gcnc_frontend::first_entry_name(request.shaders[0].spirv);
+                let name = request.shaders[0].entry.or(first.as_deref()).unwrap_or("main");
                 hsa::write(target, hsa::Kernel { name, shader, launch, arguments }, relocatable)
             }
             (_, shaders) => gcnc_linker::write(target, shaders),

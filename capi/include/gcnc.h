@@ -414,7 +414,7 @@ typedef struct gcnc_state_info {
     const struct gcnc_descriptor *descriptors;
     // How many there are.
     size_t descriptor_count;
-    // The immutable samplers to compile in. Those with a conversion must be; the others may be in their tables.
+    // The immutable samplers to compile in. Give all of a binding's or none; those with a conversion must be given.
     const struct gcnc_sampler *samplers;
     // How many there are.
     size_t sampler_count;

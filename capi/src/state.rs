@@ -156,7 +156,7 @@ pub struct gcnc_state_info {
     pub descriptors: *const gcnc_descriptor,
     /// How many there are.
     pub descriptor_count: usize,
-    /// The immutable samplers to compile in. Those with a conversion must be; the others may be in their tables.
+    /// The immutable samplers to compile in. Give all of a binding's or none; those with a conversion must be given.
     pub samplers: *const gcnc_sampler,
     /// How many there are.
     pub sampler_count: usize,
@@ -251,7 +251,9 @@ unsafe fn build(info: &gcnc_state_info) -> Result<State> {
     }
     let descriptors = unsafe { read_array(info.descriptors, info.descriptor_count) }?;
     for given in descriptors.iter().filter(|given| !has(GCNC_STATE_OWN_LAYOUT) || given.internal().is_none()) {
-        builder.descriptor(given.set, given.binding, given.descriptor_type, given.count);
+        // A layout of the caller's own says where dynamic buffers lie, so they need no room in the user data.
+        let is_placed = has(GCNC_STATE_OWN_LAYOUT) && matches!(given.descriptor_type, 8 | 9);
+        builder.descriptor(given.set, given.binding, given.descriptor_type - 2 * u32::from(is_placed), given.count);
     }
     for given in unsafe { read_array(info.samplers, info.sampler_count) }? {
         builder.immutable_sampler(unsafe { given.checked() }?);

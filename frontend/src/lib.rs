@@ -11,5 +11,6 @@ mod translate;
 
 pub use lines::{LineMap, line_of};
 pub use translate::{
-    Error, Overrides, Request, constant_type, entry_stage, has_feedback, translate, translate_with_lines,
+    Error, Overrides, Request, constant_type, entry_stage, first_entry_name, has_feedback, translate,
+    translate_with_lines,
 };

@@ -79,6 +79,7 @@ pub fn compile(
         if let Some((producer, declared)) = earlier.last() {
             across::inform((producer, declared), (module, interface), &context.options.tuning);
         }
+        lower::mark_unbounded_buffers(module, context);
         optimise(module, Level::Shader, &context.options.tuning, observer)
             .map_err(|error| (interface.stage, error.into()))?;
     }

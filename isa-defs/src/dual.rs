@@ -43,7 +43,9 @@ pub fn can_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
 /// As [`can_pair`], but for [`Hazards::PAIR_OVERWRITE`].
 pub fn fits_pair(first: &Inst, second: &Inst, target: &Target) -> bool {
     let is_plain = |inst: &Inst| {
+        // A half reads at most one SGPR, and a select's is VCC.
         inst.mods == Default::default()
+            && !(inst.opcode == Opcode::VCndmaskB32 && matches!(inst.sources[0], Operand::Scalar(..)))
             && target.has(inst.opcode)
             && crate::encode::fits_short(
                 inst,

@@ -424,6 +424,16 @@ impl Target {
         if wave == WaveSize::Wave32 && self.hazards.contains(Hazards::FEW_INITIAL_SGPRS) { 16 } else { 0 }
     }
 
+    /// The most bytes of scratch memory for each lane, which the width of a wave's size in the ring's register sets.
+    pub fn most_scratch_bytes(&self, wave: WaveSize) -> u32 {
+        let (bits, unit) = match self.generation {
+            Generation::Gfx12 => (18, 256),
+            Generation::Gfx11 => (15, 256),
+            _ => (13, 1024),
+        };
+        ((1 << bits) - 1) * unit / wave.lanes()
+    }
+
     /// How many waves fit a SIMD if each declares these registers.
     pub fn occupancy(&self, wave: WaveSize, vgprs: u32, sgprs: u32) -> u32 {
         let scale = 64 / wave.lanes();

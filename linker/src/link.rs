@@ -90,6 +90,12 @@ fn in_order<'a>(parts: &[&'a Part]) -> Result<smallvec::SmallVec<[&'a Part; 2]>,
             format!("the parts are for {} and {}", first.target.name, second.target.name)
         }
         [first, second]
+            if matches!(first.stages().last(), Some(Stage::Control | Stage::Task))
+                && second.stages().eq([Stage::Fragment]) =>
+        {
+            "a task shader needs a mesh shader, and a control shader an evaluation shader".into()
+        }
+        [first, second]
             if first.stages().all(|stage| stage < Stage::Fragment) && second.stages().eq([Stage::Fragment]) =>
         {
             return Ok(parts);

@@ -57,6 +57,8 @@ pub struct Part {
     pub fetch: Option<Fetch>,
     /// What its fragment shader leaves to an epilog.
     pub export: Option<Leaves>,
+    /// For each shader that a driver changed: whether floats are exact, the workgroup's size, and the barriers' scope.
+    pub overrides: Vec<(Stage, bool, [u32; 3], Option<bool>)>,
 }
 
 impl Part {

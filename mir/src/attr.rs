@@ -138,6 +138,8 @@ packed!("Of `Load`, `Store` and `Atomic`. An access is aligned to its size, or t
         or any number that is the same for all accesses through one buffer variable.",
     restrict: bool 1 "No other buffer variable reaches this one's memory.",
     unclobbered: bool 1 "Nothing has written the memory yet, though something may later.",
+    may_fault: bool 1 "Only the program's own tests keep it within memory, so it must not run ahead of them.",
+    speculated: bool 1 "It may run where the program would not, and so may lie outside its buffer.",
 });
 
 choice!("Which lanes a reduction covers." Scan {
@@ -160,6 +162,7 @@ packed!("Of `Descriptor`." Descriptor {
     set: u32 16 "The set.",
     kind: DescriptorKind 2 "Which part of the binding.",
     non_uniform: bool 1 "The index may differ between lanes.",
+    may_be_absent: bool 1 "The index may be past the end of the array, where the program does not use it.",
 });
 
 choice!("Where an input is interpolated." Sampling {

@@ -1,7 +1,43 @@
 //! What it takes to run an instruction, and whether it may run where the program would not.
 
-use crate::attr::{Access, Space};
-use crate::{Function, Op, Type, Value};
+use cranelift_entity::EntityRef;
+
+use crate::attr::{Access, Descriptor, Space};
+use crate::memory::Location;
+use crate::{Function, Module, Op, Type, Value};
+
+impl Module {
+    /// Whether an instruction of one of its functions may run where the program would not run it.
+    pub(crate) fn may_run_early(&self, function: &Function, value: Value) -> bool {
+        let load = (function[value].op == Op::Load).then(|| Location::of(function, value)).flatten();
+        let is_within_memory = |at: Location| match at.access.space {
+            Space::Buffer => !self.partially_bound,
+            Space::Global => true,
+            Space::Workgroup | Space::Private => at.offset >= 0 && at.end() <= self.end_of(at.access).into(),
+        };
+        function.cannot_fault(value) && load.is_none_or(is_within_memory)
+    }
+
+    fn end_of(&self, access: Access) -> u32 {
+        self.object(access).map_or(0, |object| object.start.saturating_add(object.bytes))
+    }
+
+    /// Says that no descriptor bounds the buffers of some bindings, so that their loads stay behind their tests.
+    pub fn mark_unbounded(&mut self, is_unbounded: impl Fn(Descriptor) -> bool) {
+        for function in &mut self.functions {
+            for load in function.values() {
+                let (op, access) = (function[load].op, Access::from(function[load].imm));
+                if op != Op::Load || access.space != Space::Buffer {
+                    continue;
+                }
+                let buffer = &function[function.args(load)[0]];
+                if buffer.op != Op::Descriptor || is_unbounded(buffer.imm.into()) {
+                    function.insts[load.index()].imm = Access { may_fault: true, ..access }.into();
+                }
+            }
+        }
+    }
+}
 
 impl Function {
     /// About how many machine instructions a value takes.
@@ -27,18 +63,14 @@ impl Function {
         inst.op.is_pure() && inst.op != Op::CallResult || inst.op == Op::Load && Access::from(inst.imm).invariant
     }
 
-    /// Whether an instruction may run where the program would not run it.
-    pub(crate) fn may_run_early(&self, value: Value, partially_bound: bool) -> bool {
-        let inst = &self[value];
-        self.cannot_fault(value)
-            && !(partially_bound && inst.op == Op::Load && Access::from(inst.imm).space == Space::Buffer)
-    }
-
     /// Whether no operands can make an instruction fault. A buffer's descriptor guards its loads, if it is valid.
     pub(crate) fn cannot_fault(&self, value: Value) -> bool {
         let (inst, args) = (&self[value], self.args(value));
         match inst.op {
+            Op::Descriptor if Descriptor::from(inst.imm).may_be_absent => false,
             Op::Descriptor | Op::LoadPush => self.constant(args[0]).is_some(),
+            Op::LoadArrayed => args.iter().all(|&arg| self.constant(arg).is_some()),
+            Op::Load if Access::from(inst.imm).may_fault => false,
             Op::Load => match Access::from(inst.imm).space {
                 Space::Buffer => self.is_bound_descriptor(args[0]),
                 Space::Global => self.is_table(self.split_offset(args[0]).0),

@@ -146,7 +146,7 @@ pub const FIELDS: &[Field] = &[
     Field {
         name: "topology and provoking vertex, for `PrimitiveId` and transform feedback",
         class: Class::Bounded,
-        how: "Only if a vertex shader has transform feedback, or is compiled after a fragment shader that reads the ID",
+        how: "Only if a vertex shader has feedback, counts primitives, or follows a fragment shader that reads the ID",
         shapes: |_, _| false,
         copy: |from, to| (to.topology, to.provoking_vertex_last) = (from.topology, from.provoking_vertex_last),
         hash: |state, hasher| (state.topology, state.provoking_vertex_last).hash(hasher),

@@ -107,6 +107,9 @@ pub struct Location {
     pub dwords: u32,
     /// How they are read.
     pub numeric: Numeric,
+    /// Whether it has both floats and integers.
+    #[serde(default)]
+    pub mixed: bool,
 }
 
 /// Compares two stages' locations where the second reads them. A difference of type is an error. A location that the
@@ -118,9 +121,10 @@ pub fn compare_locations(
     stages: [Stage; 2],
 ) -> Result<Option<String>, String> {
     let ([from, to], mut missing) = (stages.map(Stage::name), None);
-    for &Location { location, numeric, .. } in inputs.iter().filter(|input| read >> input.location & 1 != 0) {
-        match outputs.binary_search_by_key(&location, |output| output.location).map(|index| outputs[index].numeric) {
-            Ok(written) if (written == Numeric::Float) == (numeric == Numeric::Float) => {}
+    for &Location { location, numeric, mixed, .. } in inputs.iter().filter(|input| read >> input.location & 1 != 0) {
+        match outputs.binary_search_by_key(&location, |output| output.location).map(|index| outputs[index]) {
+            Ok(written) if written.mixed || mixed => {}
+            Ok(written) if (written.numeric == Numeric::Float) == (numeric == Numeric::Float) => {}
             Ok(_) => return Err(format!("the {from} and {to} shaders have different types at location {location}")),
             Err(_) => missing = missing.or(Some(location)),
         }

@@ -224,3 +224,15 @@ pub struct Robustness {
     /// A descriptor that no invocation uses may be invalid, as with `VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT`.
     pub partially_bound: bool,
 }
+
+impl Robustness {
+    /// All that either asks for.
+    pub fn and(self, other: Robustness) -> Robustness {
+        Robustness {
+            buffers: self.buffers || other.buffers,
+            images: self.images || other.images,
+            null_descriptors: self.null_descriptors || other.null_descriptors,
+            partially_bound: self.partially_bound || other.partially_bound,
+        }
+    }
+}

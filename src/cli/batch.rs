@@ -52,14 +52,17 @@ impl Setup {
         loaded.options.debug_info |= debug_info;
         for module in &mut loaded.modules {
             if let (Some(pipe), Ok(stage)) = (&state, module.shader().stage()) {
-                module.specialization = pipe.specialization(stage).into();
+                (module.specialization, module.overrides) = (pipe.specialization(stage).into(), pipe.overrides(stage));
             }
             module.specialize(&self.specialization.constants)?;
             if debug_info {
                 module.add_lines();
             }
         }
-        loaded.state = state.map_or(loaded.state, |pipe| pipe.state);
+        if let Some(pipe) = state {
+            job::take_options(&mut loaded.options, &pipe, &self.machine);
+            loaded.state = pipe.state;
+        }
         loaded.state.robustness.buffers |= self.robust;
         loaded.state.layout.take_if(|_| self.auto_layout);
         Ok(loaded)

@@ -46,7 +46,7 @@ pub struct Module {
     pub words: Vec<u32>,
     pub entry: Option<String>,
     pub specialization: Vec<(u32, u64)>,
-    overrides: Overrides,
+    pub overrides: Overrides,
     pub origin: Origin,
 }
 
@@ -195,7 +195,8 @@ fn parse_pipe(text: &str, path: &Path) -> Result<Pipe, Failure> {
     };
     let mut pipe = parse(text, path)?;
     for library in std::mem::take(&mut pipe.libraries).into_iter().map(|name| path.with_file_name(name)) {
-        pipe.absorb(parse(&files::read_text(&library)?, &library)?);
+        pipe.absorb(parse(&files::read_text(&library)?, &library)?)
+            .map_err(|cause| Failure::input(path.display(), cause))?;
     }
     Ok(pipe)
 }
@@ -223,6 +224,19 @@ fn pipe_module(shader: pipe::Shader, path: &Path, preprocessor: &Preprocessor) -
     })
 }
 
+/// The wave size that a file asks for.
+pub fn wave_of(pipe: &Pipe) -> Option<WaveSize> {
+    pipe.wave.map(|lanes| if lanes == 32 { WaveSize::Wave32 } else { WaveSize::Wave64 })
+}
+
+/// Adds what a file asks for to the options that the flags gave.
+pub fn take_options(options: &mut Options, pipe: &Pipe, machine: &Machine) {
+    options.wave = machine.wave().or(wave_of(pipe)).unwrap_or(options.wave);
+    options.culling.tests().into_iter().zip(pipe.culling).for_each(|(test, asked)| *test |= asked);
+    options.vgpr_limit = pipe.vgpr_limit.map_or(options.vgpr_limit, |limit| options.vgpr_limit.min(limit as usize));
+    options.sgpr_limit = pipe.sgpr_limit.map_or(options.sgpr_limit, |limit| options.sgpr_limit.min(limit as usize));
+}
+
 impl Loaded {
     /// The flags that were given win over what a file says.
     pub fn read(paths: &[PathBuf], preprocessor: &Preprocessor, machine: &Machine) -> Result<Loaded, Failure> {
@@ -233,15 +247,11 @@ impl Loaded {
             return Ok(Loaded { modules, state, options, unlinked: false, linked: false, beside: None });
         };
         let (pipe, recipe) = (parse_pipe(text, path)?, Recipe::read(text));
-        let Recipe { mut options, linked, beside } =
+        let Recipe { options, linked, beside } =
             recipe.map_err(|cause| Failure::input(path.display(), cause))?.unwrap_or_default();
-        if let Some(lanes) = pipe.wave {
-            options.wave = if lanes == 32 { WaveSize::Wave32 } else { WaveSize::Wave64 };
-        }
-        let (mut options, beside) = (machine.over(options), beside.map(|name| path.with_file_name(name)));
-        options.culling.tests().into_iter().zip(pipe.culling).for_each(|(test, asked)| *test |= asked);
-        options.vgpr_limit = pipe.vgpr_limit.map_or(options.vgpr_limit, |limit| options.vgpr_limit.min(limit as usize));
-        options.sgpr_limit = pipe.sgpr_limit.map_or(options.sgpr_limit, |limit| options.sgpr_limit.min(limit as usize));
+        let mut options = machine.over(options);
+        take_options(&mut options, &pipe, machine);
+        let beside = beside.map(|name| path.with_file_name(name));
         let modules =
             pipe.shaders.into_iter().map(|shader| pipe_module(shader, path, preprocessor)).collect::<Result<_, _>>()?;
         Ok(Loaded { modules, state: pipe.state, options, unlinked: pipe.unlinked, linked, beside })

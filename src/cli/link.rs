@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::{Compiler, Part};
+use gcnc::{Compiler, Overrides, Part, Stage};
+use gcnc_frontend::pipe::Pipe;
 
 use crate::job::{self, Specialization};
 use crate::{Failure, files, warn};
@@ -27,10 +28,25 @@ pub fn read_part(path: &Path) -> Result<Part, Failure> {
     Part::from_elf(&files::read(path)?).map_err(|error| Failure::of(path.display(), &error))
 }
 
+/// What a file asks of a shader's compile, which a link cannot change.
+fn unmet_option(part: &Part, pipe: &Pipe) -> Option<&'static str> {
+    // A geometry shader with a copy shader has waves of 64 whatever is asked.
+    let chooses_wave = part.stages().all(|stage| stage != Stage::Geometry);
+    if chooses_wave && job::wave_of(pipe).is_some_and(|wave| wave != part.wave()) {
+        return Some("another wave size");
+    }
+    let is_unmet = |stage| ![Overrides::default(), part.overrides(stage)].contains(&pipe.overrides(stage));
+    part.stages().any(is_unmet).then_some("other shader options")
+}
+
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let parts = arguments.parts.iter().map(|path| read_part(path)).collect::<Result<Vec<_>, _>>()?;
     let pipe = arguments.state.as_deref().map(job::read_pipe).transpose()?.unwrap_or_default();
     let place = arguments.parts.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(" ");
+    if let Some(option) = parts.iter().find_map(|part| unmet_option(part, &pipe)) {
+        let cause = format_args!("a part cannot serve this pipeline: it was compiled for {option}");
+        return Err(Failure::input(&place, cause));
+    }
     let mut constants = Vec::new();
     for &(stage, constant) in parts.iter().flat_map(|part| part.constants()) {
         let given = arguments.specialization.constants.iter().rev().find(|given| given.0 == constant.id);

@@ -51,6 +51,10 @@ pub struct Switches {
 }
 
 impl Machine {
+    pub fn wave(&self) -> Option<WaveSize> {
+        self.switches.wave
+    }
+
     pub fn options(&self) -> Options {
         self.over(Options::default())
     }

@@ -13,6 +13,7 @@ use crate::{Error, State};
 
 /// Four kinds of state, and the libraries that join them.
 const MOST_PIECES: usize = 8;
+const VIEW_FROM_DEVICE: u64 = 0x8;
 const IS_LIBRARY: u64 = 0x800;
 const UNUSED: u32 = u32::MAX;
 
@@ -29,6 +30,13 @@ mod dynamic {
         &[1_000_455_002, 1_000_455_005, 1_000_455_007, 1_000_455_008, 1_000_455_013, 1_000_455_019];
 }
 
+fn flags(pipeline: &Value) -> u64 {
+    [pipeline.extension(extension::FLAGS), pipeline]
+        .into_iter()
+        .find_map(|holder| holder["flags"].as_u64())
+        .unwrap_or(0)
+}
+
 /// A pipeline, then its libraries.
 struct Pieces(Vec<Value>);
 
@@ -43,8 +51,7 @@ impl Pieces {
     }
 
     fn is_library(&self) -> bool {
-        let mut flags = [self.0[0].extension(extension::FLAGS), &self.0[0]].into_iter().map(|holder| &holder["flags"]);
-        flags.find_map(Value::as_u64).is_some_and(|flags| flags & IS_LIBRARY != 0)
+        flags(&self.0[0]) & IS_LIBRARY != 0
     }
 
     fn is_dynamic(&self, any: &[u32]) -> bool {
@@ -63,6 +70,9 @@ struct Attachments {
 impl<R: Read + Seek> Archive<R> {
     pub(super) fn graphics(&self, hash: u64) -> Result<Recorded, Error> {
         let (pieces, mut builder) = (self.pieces(hash)?, StateBuilder::new());
+        if pieces.0.iter().any(|piece| flags(piece) & VIEW_FROM_DEVICE != 0) {
+            return Err(Error::unsupported("a view index that comes from the device index"));
+        }
         let attachments = self.attachments(&pieces)?;
         self.add_layout(&mut builder, &pieces.0)?;
         vertex_input(&mut builder, &pieces)?;

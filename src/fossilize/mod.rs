@@ -105,9 +105,7 @@ impl<R: Read + Seek> Archive<R> {
             Tag::ComputePipeline => self.compute(hash)?,
             _ => return Err(Error::unsupported("ray tracing")),
         };
-        let (own, device) = (&mut recorded.state.robustness, self.robustness);
-        (own.buffers, own.images) = (own.buffers | device.buffers, own.images | device.images);
-        own.null_descriptors = device.null_descriptors;
+        recorded.state.robustness = recorded.state.robustness.and(self.robustness);
         Ok(recorded)
     }
 

@@ -118,8 +118,8 @@ impl StateBuilder {
         const MUTABLE: u32 = 1_000_351_000;
         let ty = match descriptor_type {
             0 => DescriptorType::Sampler,
-            1 => DescriptorType::CombinedImageSampler,
-            2 | 3 | 10 | MUTABLE => DescriptorType::Image,
+            1 | MUTABLE => DescriptorType::CombinedImageSampler,
+            2 | 3 | 10 => DescriptorType::Image,
             4..=9 | ACCELERATION_STRUCTURE => DescriptorType::Buffer,
             INLINE_UNIFORM_BLOCK => DescriptorType::InlineBuffer,
             _ => return self.fail(Error::unsupported(format_args!("descriptor type {descriptor_type}"))),

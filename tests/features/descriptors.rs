@@ -329,3 +329,14 @@ fn an_unbound_buffer_is_not_read_ahead_of_its_test() {
         assert_eq!(run(build), Some(5.0), "{}", build.name());
     });
 }
+
+#[test]
+fn immutable_samplers_for_part_of_an_array_are_refused() {
+    let text =
+        "layout(binding = 1) uniform sampler1D images[2]; void main() { results[0] = textureLod(images[1], 0, 0); }";
+    let (shader, options) = (shader(Stage::Compute, &format!("{RESULTS}\n{text}")), Options::default());
+    let (mut state, first) = (State::default(), immutable(0, Sampler::default(), None, &options));
+    state.layout = Some(layout(&[(1, DescriptorType::CombinedImageSampler, 2, 48)]).with_samplers(vec![first]));
+    let error = gcnc::compile(&[gcnc::Shader::new(&shader.spirv)], &state, &options).unwrap_err();
+    assert_has(&error.to_string(), "only some of the samplers at set 0, binding 1");
+}

@@ -266,7 +266,24 @@ fn a_geometry_shader_may_emit_its_most_after_tessellation() {
 fn primitives_are_counted_without_any_buffer() {
     let vertex = [shader(Stage::Vertex, INDEX)];
     on_each_build(machines(), &|state: &mut State| state.count_primitives = true, |build| {
-        let counts = run(&mut Device::default(), &draw(&vertex, Topology::TriangleFan, 300), build).feedback;
-        assert_eq!((counts.needed, counts.written), ([298, 0, 0, 0], [0; 4]), "{}", build.name());
+        for (topology, needed) in [(Topology::TriangleFan, 298), (Topology::LineList, 150)] {
+            let counts = run(&mut Device::default(), &draw(&vertex, topology, 300), build).feedback;
+            assert_eq!((counts.needed, counts.written), ([needed, 0, 0, 0], [0; 4]), "{}", build.name());
+        }
+    });
+}
+
+#[test]
+fn an_array_of_blocks_that_is_not_captured_changes_no_stride() {
+    let text = "layout(location = 0, xfb_buffer = 0, xfb_stride = 8, xfb_offset = 0) out uint wide;
+        layout(location = 1, xfb_buffer = 1, xfb_stride = 4, xfb_offset = 0) out uint narrow;
+        layout(location = 2) out Block { uint unused; } blocks[5];
+        void main() { wide = narrow = blocks[1].unused = gl_VertexIndex; gl_Position = vec4(0); }";
+    let vertex = [shader(Stage::Vertex, text)];
+    on_each_build(machines(), &|_| {}, |build| {
+        let (mut device, mut draw) = (Device::default(), draw(&vertex, Topology::TriangleList, 3));
+        let [_, narrow] = [(0, 6), (1, 3)].map(|(number, dwords)| bind(&mut device, &mut draw, number, dwords, 0));
+        run(&mut device, &draw, build);
+        check(&device, narrow, 0, 0..3, build);
     });
 }

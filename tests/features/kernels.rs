@@ -60,3 +60,18 @@ fn what_a_kernel_cannot_have_is_refused() {
     assert_has(&folder.expect(1, "gcnc compile a.comp --abi hsa"), "binding 2");
     assert_has(&folder.expect(1, "gcnc compile a.vert --abi hsa"), "only a compute shader");
 }
+
+#[test]
+fn a_kernel_has_its_entry_points_name_and_reads_nothing_ahead_of_a_test() {
+    let folder = Folder::new("kernel-guard");
+    folder.write(
+        "a.comp",
+        "#version 460
+        layout(binding = 0) readonly buffer Table { uint table[]; };
+        layout(binding = 1) buffer Result { uint result; };
+        void main() { result = table[0] > 0 ? table[100000] : 1; }",
+    );
+    folder.run("glslangValidator -V a.comp -e blur --source-entrypoint main -o a.spv");
+    let [kernel, pipeline] = ["hsa", "pal"].map(|abi| folder.run(&format!("gcnc compile a.spv --abi {abi} -S")));
+    assert!(kernel.contains("blur:") && kernel.contains("s_cbranch") && !pipeline.contains("s_cbranch"), "{kernel}");
+}

@@ -73,6 +73,19 @@ fn a_kernel_has_room_for_only_so_many_push_constants() {
 }
 
 #[test]
+fn scratch_memory_is_bounded_by_the_wave() {
+    let folder = Folder::new("much scratch");
+    folder.write(
+        "a.comp",
+        "#version 450
+        layout(binding = 0) buffer Words { uint words[]; };
+        void main() { uint own[40000]; own[words[0]] = 5; own[words[1]] = 6; words[0] = own[words[2]]; }",
+    );
+    assert_has(&folder.expect(1, "gcnc compile a.comp --wave 64"), "scratch memory");
+    folder.run("gcnc compile a.comp --wave 32");
+}
+
+#[test]
 fn the_deepest_calls_and_types_fit_the_stack_together() {
     let (most_calls, most_levels) = (limits::CALL_DEPTH.most, limits::TYPE_DEPTH.most);
     let nested = |calls_deep, levels| {

@@ -6,7 +6,7 @@ use gcnc::{Compiler, ErrorKind, Options, Part, Request, Stage, State};
 use gcnc_runner::driver::*;
 
 use crate::formats::{buffer_binding, colour_formats, elements, premultiply, vertex_formats};
-use crate::support::{Build, Way, bytes, machines, shader, spirv, words};
+use crate::support::{Build, Folder, Way, assert_has, bytes, machines, shader, spirv, words};
 
 const VERTEX: &str = "#extension GL_EXT_device_group : require
 layout(location = 0) in vec4 first;
@@ -247,6 +247,32 @@ fn a_prolog_fetches_only_what_is_read() {
         gcnc::disassemble(&pipeline.elf).unwrap().matches("buffer_load").count()
     });
     assert_eq!(loads, [2, 1]);
+}
+
+#[test]
+fn a_state_files_options_shape_a_compile_and_are_checked_by_a_link() {
+    let folder = Folder::new("state-options");
+    folder.write(
+        "a.comp",
+        "#version 460\nlayout(binding = 0) buffer B { uint n; }; void main() { n = gl_LocalInvocationIndex; }",
+    );
+    folder.write("wave.pipe", "[CsInfo]\noptions.waveSize = 32\n");
+    folder.write("size.pipe", "[CsInfo]\noptions.overrideShaderThreadGroupSizeX = 32\n");
+    folder.run("gcnc compile a.comp --relocatable -o plain.o && gcnc link plain.o -o plain.elf");
+    for (state, cause) in [("wave.pipe", "another wave size"), ("size.pipe", "other shader options")] {
+        assert_has(&folder.expect(1, &format!("gcnc link plain.o --state {state} -o a.elf")), cause);
+        folder.run(&format!("gcnc compile a.comp --relocatable --state {state} -o a.o"));
+        folder.run(&format!("gcnc link a.o --state {state} -o a.elf && ! cmp a.elf plain.elf"));
+    }
+}
+
+#[test]
+fn a_control_shader_cannot_feed_the_rasteriser() {
+    let stages = [(Stage::Vertex, ""), (Stage::Control, "layout(vertices = 1) out;"), (Stage::Fragment, "")];
+    let modules = stages.map(|(stage, layout)| spirv(stage, &format!("{layout} void main() {{}}")));
+    let shaders = modules.each_ref().map(|words| gcnc::Shader::new(words));
+    let error = Build::new(&Options::default(), Way::Blind).pipeline(&shaders, &State::default()).unwrap_err();
+    assert_has(&error.to_string(), "an evaluation shader");
 }
 
 #[test]

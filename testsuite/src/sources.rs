@@ -78,7 +78,7 @@ impl Sources {
             |path: &Path| pipe::parse(&String::from_utf8_lossy(&read(path)?)).map_err(|error| error.to_string());
         let mut pipe = parse(path)?;
         for library in std::mem::take(&mut pipe.libraries) {
-            pipe.absorb(parse(&path.with_file_name(library))?);
+            pipe.absorb(parse(&path.with_file_name(library))?)?;
         }
         let modules = pipe.shaders.iter().map(|shader| {
             let bytes =

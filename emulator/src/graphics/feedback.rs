@@ -33,7 +33,7 @@ pub struct FeedbackCounts {
 pub(super) struct Feedback {
     pub buffers: [FeedbackBuffer; 4],
     pub counts: FeedbackCounts,
-    /// The ordered ID of the subgroup that is running, until it has released the registers.
+    /// The SGPR with the ordered ID of the subgroup that is running, until it has released the registers.
     pub turn: Option<u32>,
 }
 
@@ -65,8 +65,14 @@ impl Feedback {
         let (register, control) = (inst.mods.imm as usize >> 2 & 15, inst.mods.imm >> 8);
         if inst.opcode == Opcode::DsOrderedCount {
             let id = wave.read(Operand::Scalar(Operand::M0, 1), 0).defined("an ordered ID")?;
-            if self.turn != Some(id as u32) {
+            if self.turn.map(|info| info & 0xfff) != Some(id as u32) {
                 return Err(Cause::Protocol("M0 does not hold the ID of a subgroup that still has its turn"));
+            }
+            if self.turn != Some(wave.read(Operand::Scalar(2, 1), 0).defined("the subgroup's SGPR")? as u32) {
+                return Err(Cause::Protocol("s2 has changed before the last ordered count"));
+            }
+            if inst.defs[0] == inst.sources[0] {
+                return Err(Cause::Protocol("an ordered count overwrites its operand"));
             }
             match control {
                 0 => {}

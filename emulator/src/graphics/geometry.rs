@@ -206,7 +206,7 @@ impl<'a> Geometry<'a> {
         let id = self.registers.has(NGG_WAVE_ID_EN).then_some(self.groups % ORDERED_IDS);
         let info = (vertices << 12 | primitives << 22) as u32 | id.unwrap_or(0);
         let waves = self.merged_waves(unit, subgroup, invocations, threads, |_| info)?;
-        self.feedback.turn = id.filter(|_| self.generation == Generation::Gfx11);
+        self.feedback.turn = (id.is_some() && self.generation == Generation::Gfx11).then_some(info);
         let (exported, corners) = (self.run_subgroup(unit, waves, inputs, memory)?, self.output_corners(subgroup)?);
         GS.require(self.feedback.turn.is_none(), "it has an ordered ID, and never lets the next subgroup go on")?;
         self.draw(unit, &exported, corners, memory, rasteriser)

@@ -60,6 +60,7 @@ pub struct Pipe {
     /// The shaders.
     pub shaders: Vec<Shader>,
     constants: Vec<(Stage, Vec<(u32, u64)>)>,
+    overrides: Vec<(Stage, Overrides)>,
     /// The state.
     pub state: State,
     /// The lanes of a wave, if it asks for a number.
@@ -84,11 +85,24 @@ impl Pipe {
         self.constants.iter().find(|given| given.0 == stage).map_or(&[], |given| &given.1)
     }
 
+    /// What its options change in a stage's shader, whether it has that or not.
+    pub fn overrides(&self, stage: Stage) -> Overrides {
+        self.overrides.iter().find(|given| given.0 == stage).map_or(Overrides::default(), |given| given.1)
+    }
+
     /// Adds a graphics library's shaders, and the state of its part of the pipeline.
-    pub fn absorb(&mut self, library: Pipe) {
+    pub fn absorb(&mut self, library: Pipe) -> std::result::Result<(), &'static str> {
+        if self.wave.zip(library.wave).is_some_and(|(own, other)| own != other) {
+            return Err("its libraries ask for different wave sizes");
+        }
+        let lowest = |a: Option<u32>, b: Option<u32>| a.into_iter().chain(b).min();
+        self.wave = self.wave.or(library.wave);
+        self.vgpr_limit = lowest(self.vgpr_limit, library.vgpr_limit);
+        self.sgpr_limit = lowest(self.sgpr_limit, library.sgpr_limit);
         let (state, own) = (library.state, std::mem::take(&mut self.state));
         let before_rasteriser = library.shaders.iter().any(|shader| shader.stage < Stage::Fragment);
         let (mut merged, other) = if before_rasteriser { (state, own) } else { (own, state) };
+        merged.robustness = merged.robustness.and(other.robustness);
         merged.colour = other.colour.or(merged.colour);
         merged.multisample =
             if other.multisample == Default::default() { merged.multisample } else { other.multisample };
@@ -100,6 +114,8 @@ impl Pipe {
         self.culling = if before_rasteriser { library.culling } else { self.culling };
         self.shaders.extend(library.shaders);
         self.constants.extend(library.constants);
+        self.overrides.extend(library.overrides);
+        Ok(())
     }
 }
 
@@ -188,6 +204,7 @@ pub fn parse(text: &str) -> Result<Pipe> {
             (shader.entry, shader.specialization, shader.overrides) = (entry, specialization.clone(), overrides);
         }
         pipe.constants.push((stage, specialization));
+        pipe.overrides.push((stage, overrides));
     }
 
     pipe.state.layout = nodes.layout();

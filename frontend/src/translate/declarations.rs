@@ -43,6 +43,12 @@ pub fn entry_stage(words: &[u32], name: Option<&str>) -> Result<Stage> {
     find_entry(super::module::stream(words).map_while(Result::ok), name).map(|(_, stage)| stage)
 }
 
+/// The name of a module's first entry point.
+pub fn first_entry_name(words: &[u32]) -> Option<String> {
+    let (entry, _) = find_entry(super::module::stream(words).map_while(Result::ok), None).ok()?;
+    Some(String::from_utf8_lossy(&entry.text(2)).into_owned())
+}
+
 /// Whether any entry point of a module has transform feedback.
 pub fn has_feedback(words: &[u32]) -> bool {
     let mut header = super::module::stream(words).map_while(Result::ok).take_while(|inst| !inst.op.is_type());

@@ -12,14 +12,16 @@ impl Translator<'_> {
         self.require(stream < 4, "there are only four vertex streams")?;
         let declared = &mut self.interface.streams[stream as usize];
         port.varyings().for_each(|varying| declared.insert(varying.location, varying.component));
-        let (Some(feedback), Some(number)) = (&mut self.interface.feedback, decorations.xfb_buffer) else {
+        // An output that is not captured may still have a buffer and a stride, which mean nothing.
+        let (Some(feedback), Some(number), Some(offset)) =
+            (&mut self.interface.feedback, decorations.xfb_buffer, &mut decorations.number)
+        else {
             return Ok(());
         };
         let Some(buffer) = feedback.buffers.get_mut(usize::from(number)) else {
             return Err(self.invalid("there are only four transform feedback buffers"));
         };
         buffer.stride = buffer.stride.max(decorations.xfb_stride.into());
-        let Some(offset) = &mut decorations.number else { return Ok(()) };
         if port.ty.bits() < 32 {
             return Err(self.unsupported("transform feedback of fewer than 32 bits"));
         }

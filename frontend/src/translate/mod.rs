@@ -39,7 +39,7 @@ use spirv::Op;
 use crate::limits::{self, Limit};
 use crate::lines::{LineMap, Trail};
 pub use constants::constant_type;
-pub use declarations::{entry_stage, has_feedback};
+pub use declarations::{entry_stage, first_entry_name, has_feedback};
 use module::Module;
 pub(crate) use module::{Inst, stream};
 use pointer::Pointer;

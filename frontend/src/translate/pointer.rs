@@ -22,8 +22,8 @@ pub enum Base {
     Memory(Access, Option<Value>),
     /// The push constants.
     Push,
-    /// A binding; the offset counts its descriptors.
-    Resource { set: u32, binding: u32, access: Access },
+    /// A binding; the offset counts its descriptors, and may be past those that there are.
+    Resource { set: u32, binding: u32, access: Access, may_be_absent: bool },
 }
 
 /// The slots that a dynamic index can pick: the first, the last, and a step that covers them all.
@@ -151,13 +151,18 @@ impl Translator<'_> {
     }
 
     pub(super) fn descriptor(&mut self, pointer: &Pointer, kind: DescriptorKind) -> Result<Value> {
-        let Base::Resource { set, binding, .. } = pointer.base else {
+        let Base::Resource { set, binding, may_be_absent, .. } = pointer.base else {
             return Err(self.invalid("a pointer is not to a resource"));
         };
         // Producers put the decoration on different ids, so any doubt counts. Lowering finds which indices do differ.
         let non_uniform = self.module.has_non_uniform && self.b.function().constant(pointer.offset).is_none();
         let ty = if kind == DescriptorKind::Image { IMAGE } else { SHORT_DESCRIPTOR };
-        Ok(self.b.emit(Op::Descriptor, ty, &[pointer.offset], Descriptor { set, binding, kind, non_uniform }.into()))
+        Ok(self.b.emit(
+            Op::Descriptor,
+            ty,
+            &[pointer.offset],
+            Descriptor { set, binding, kind, non_uniform, may_be_absent }.into(),
+        ))
     }
 
     /// Once a pointer has picked one buffer of a binding, it points into that buffer's memory.
@@ -273,7 +278,9 @@ impl Translator<'_> {
         };
         let index = self.index(pointer, id)?;
         match (pointer.base, self.type_info(pointer.ty)?.shape) {
-            (Base::Resource { .. }, Shape::Array(element, _)) => {
+            (Base::Resource { set, binding, access, may_be_absent }, Shape::Array(element, _)) => {
+                let is_within = self.b.function().constant(index).is_some_and(|index| index < length.into());
+                pointer.base = Base::Resource { set, binding, access, may_be_absent: may_be_absent || !is_within };
                 let outer = self.b.with(Op::Mul, pointer.offset, length.into());
                 (pointer.ty, pointer.offset) = (element, self.b.binary(Op::Add, outer, index));
                 return self.enter_buffer(pointer);

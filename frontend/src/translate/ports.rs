@@ -237,8 +237,12 @@ impl Translator<'_> {
         for (location, before) in (location + index * location::SECOND_SOURCE..).zip((0..dwords).step_by(4)) {
             let dwords = (dwords - before).min(4);
             match declared.binary_search_by_key(&location, |known| known.location) {
-                Ok(at) => declared[at].dwords = declared[at].dwords.max(dwords),
-                Err(at) => declared.insert(at, Location { location, dwords, numeric }),
+                Ok(at) => {
+                    let known = &mut declared[at];
+                    known.dwords = known.dwords.max(dwords);
+                    known.mixed |= (known.numeric == Numeric::Float) != (numeric == Numeric::Float);
+                }
+                Err(at) => declared.insert(at, Location { location, dwords, numeric, mixed: false }),
             }
         }
         cursor.decorations.location = Some(end);

@@ -41,7 +41,7 @@ impl Translator<'_> {
         self.interface.formats.push(format);
 
         let (zero, access) = (b.u32(0), Access { space: Space::Buffer, coherent: true, ..Access::default() });
-        let name = Descriptor { set, binding, kind: DescriptorKind::Buffer, non_uniform: false };
+        let name = Descriptor { set, binding, kind: DescriptorKind::Buffer, ..Descriptor::default() };
         let (buffer, size) =
             (b.emit(Op::Descriptor, SHORT_DESCRIPTOR, &[zero], name.into()), b.constant(Type::B64, size));
         let taken =

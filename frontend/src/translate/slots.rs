@@ -34,6 +34,9 @@ impl Translator<'_> {
         for slot in first..first + count {
             out.push(match self.slots[slot as usize] {
                 Slot::Variable(variable, ..) => self.b.read(variable),
+                Slot::Builtin(..) if place.sampling.is_some() => {
+                    return Err(self.unsupported("interpolating this built-in"));
+                }
                 Slot::Builtin(builtin, component, ty) => self.builtin(builtin, component, ty)?,
                 Slot::Input(port) => self.read_input(port, place)?,
                 Slot::Arrayed { port, output, patch } => self.read_arrayed(port, output, patch, place)?,

@@ -202,6 +202,6 @@ impl Translator<'_> {
             &mut self.has_coherent_buffers
         }) |= access.coherent;
         self.interface.bindings.push(Binding { set, binding, ty: kind, count });
-        Ok(Base::Resource { set, binding, access })
+        Ok(Base::Resource { set, binding, access, may_be_absent: false })
     }
 }

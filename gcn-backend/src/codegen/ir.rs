@@ -147,7 +147,7 @@ pub struct Program {
     /// What each [`Arg::Symbol`] stands for.
     pub symbols: Vec<Deferred>,
     /// By block: how many loops are around it.
-    pub depths: Vec<u8>,
+    pub depths: Vec<u16>,
     /// Whether a scalar load reads memory that a later store may write.
     pub scalar_loads_see_stores: bool,
     /// The place that new instructions get.

@@ -41,7 +41,7 @@ pub struct BlockPlan {
     /// The awaited blocks whose masks start at the end of this one.
     pub origin_of: SmallVec<[Block; 2]>,
     /// How many loops are around it.
-    pub depth: u8,
+    pub depth: u16,
     /// Whether every lane runs it exactly once.
     pub is_unconditional: bool,
 }
@@ -106,7 +106,7 @@ impl Plan {
             let entry = &mut plan.blocks[block.index()];
             (entry.mask, entry.skip) = (mask, skip);
             entry.is_unconditional = loops.is_empty() && reaches.is_empty();
-            entry.depth = loops.len().min(u8::MAX.into()) as u8;
+            entry.depth = loops.len().min(u16::MAX.into()) as u16;
 
             plan.preds[body(block)].push(gate(block) as u32);
             if let Some(skip) = skip {

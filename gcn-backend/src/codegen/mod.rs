@@ -120,6 +120,9 @@ pub fn generate(function: &Function, config: &Config, observer: &mut dyn Observe
     end_step("allocate", observer)?;
 
     let scratch_bytes = config.private_bytes.next_multiple_of(4) + 4 * banks[Bank::Vector as usize].slots as u32;
+    if scratch_bytes > options.target.most_scratch_bytes(options.wave) {
+        return Err(Error::Limit("scratch memory"));
+    }
     let mut prologue = Vec::new();
     if scratch_bytes > 0 {
         scratch::set_up(config, &mut prologue);

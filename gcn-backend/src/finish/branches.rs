@@ -55,6 +55,7 @@ fn is_idle_without_lanes(inst: &Inst, keeps_scalars_in: bool) -> bool {
         _ => true,
     };
     match Unit::of(inst) {
+        Unit::Vector if inst.opcode == Opcode::VReadlaneB32 && matches!(inst.sources[1], Operand::Scalar(..)) => false,
         Unit::Vector => inst.defs.iter().all(is_harmless) && inst.opcode != Opcode::VWritelaneB32,
         Unit::Scalar => {
             let is_message = matches!(inst.opcode, Opcode::SSendmsgRtnB32 | Opcode::SSendmsgRtnB64);

@@ -17,7 +17,7 @@ impl Masks {
     pub fn note(&mut self, cx: &mut Lowering, old: Value, descriptor: Descriptor, index: Value) {
         if let Some((slot, start)) = resources::fmask(cx.context, descriptor) {
             let start = cx.b.u32(start);
-            self.0.push((old, cx.stored(slot, Type::tuple(8), start, index)));
+            self.0.push((old, cx.stored(descriptor, slot, Type::tuple(8), start, index)));
         }
     }
 

@@ -17,6 +17,7 @@ use super::emitted::Places;
 use super::group::Lds;
 use super::merged::{self, BUDGET_BYTES, Half, NULL_PRIMITIVE, Record};
 use super::resources::with_stride;
+use super::usage::LANE_OPERATIONS;
 
 use super::varyings::check_declared;
 use super::vertex::{Registers, produce};
@@ -25,6 +26,8 @@ use super::{copy, feedback, field, scaled, sgpr, vgpr, when};
 use crate::{Error, Options};
 
 pub const MOST_THREADS: u32 = 256;
+/// A descriptor's stride has 14 bits.
+const LARGEST_RING_STRIDE: u32 = (1 << 14) - 1;
 /// The most LDS that culling or transform feedback adds.
 const SCRATCH_BYTES: u32 = 8 * MOST_THREADS + 256;
 const MSG_GS_CUT: u64 = 0x12;
@@ -84,7 +87,8 @@ impl Plan {
         let prefers_ring = context.generation() < Generation::Gfx11 && (stream_out.is_some() || large && tessellated);
         plan.ngg = context.supports(Features::NGG) && !prefers_ring;
         (plan.apart, plan.primitives) = (plan.ngg && large, 1);
-        if plan.lds_bytes() > room {
+        let fits_ring = plan.vertex_dwords().iter().all(|dwords| 4 * emitted * dwords <= LARGEST_RING_STRIDE);
+        if plan.lds_bytes() > room || !plan.ngg && !fits_ring {
             return Err(Error::Limit("memory for a geometry shader's vertices"));
         }
         if !plan.apart {
@@ -157,7 +161,10 @@ pub fn lower(
     }
     // The ring is made for waves of 64, whatever the other stages have.
     if context.lanes() != 64 && shaders.iter().any(|shader| shader.usage.sees_lanes(shader.module.entry())) {
-        return Err(Error::unsupported("subgroups of 32 in a geometry shader that needs a copy shader", 0));
+        let function = shader.module.entry();
+        let first = function.ops().find(|(_, op)| LANE_OPERATIONS.contains(op));
+        let place = first.map_or(0, |(value, _)| function[value].place);
+        return Err(Error::unsupported("subgroups of 32 in a geometry shader that needs a copy shader", place));
     }
     let context = Context { options: &Options { wave: WaveSize::Wave64, ..context.options.clone() }, ..context };
     Ok((

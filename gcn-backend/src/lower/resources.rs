@@ -8,7 +8,7 @@ use std::ops::Range;
 use gcnc_isa::Generation;
 use gcnc_linker::hsa::Arguments;
 use gcnc_mir::attr::{Access, Descriptor, DescriptorKind, Space};
-use gcnc_mir::{Builder, Op, Type, Value};
+use gcnc_mir::{Builder, Module, Op, Type, Value};
 use gcnc_pipeline::{
     DescriptorName, DescriptorType, GlobalEntry, Home, ImmutableSampler, Layout, Slot, Stage, Symbol, UserData,
 };
@@ -51,6 +51,16 @@ pub fn find(layout: &Layout, descriptor: Descriptor) -> Result<(&Slot, u32), Err
         true => Error::Mismatch(format!("the layout has no {:?} at set {set}, binding {binding}", part(kind))),
         false => Error::Limit("descriptor sets"),
     })
+}
+
+/// Marks the loads of the buffers that are bare addresses.
+pub fn mark_unbounded_buffers(module: &mut Module, context: Context) {
+    let is_compact = |slot: &Slot| slot.binding.ty == DescriptorType::CompactBuffer;
+    if context.options.abi == Abi::Hsa {
+        module.mark_unbounded(|_| true);
+    } else if let Some(layout) = context.layout.filter(|layout| layout.slots().iter().any(is_compact)) {
+        module.mark_unbounded(|buffer| layout.slots_of(buffer.set, buffer.binding).any(is_compact));
+    }
 }
 
 /// The dwords that the layout holds of a descriptor.
@@ -178,7 +188,13 @@ impl Resources {
         let (mut tables, mut direct) = (0u128, SmallVec::<[Wanted; 4]>::new());
         for &value in &shader.usage.descriptors {
             let descriptor = Descriptor::from(function[value].imm);
-            if !immutable(context, descriptor).is_empty() {
+            if let given @ 1.. = immutable(context, descriptor).len() {
+                let Descriptor { set, binding, .. } = descriptor;
+                let slot = context.layout.and_then(|layout| layout.slot(set, binding));
+                if slot.is_some_and(|slot| given < slot.binding.count as usize) {
+                    let problem = format!("only some of the samplers at set {set}, binding {binding} are immutable");
+                    return Err(Error::Mismatch(problem));
+                }
                 continue;
             }
             let (slot, index) =
@@ -289,9 +305,15 @@ fn kernel_arguments(shader: &Shader) -> Result<Arguments, Error> {
 
 /// Loads what the driver wrote, from a 64-bit address and a 32-bit offset.
 pub fn load(b: &mut Builder, base: Value, ty: Type, offset: Value) -> Value {
+    load_if_there(b, base, ty, offset, false)
+}
+
+/// The same, for what `may_fault` outside the program's own tests.
+fn load_if_there(b: &mut Builder, base: Value, ty: Type, offset: Value, may_fault: bool) -> Value {
     let offset = b.resize(offset, Type::B64, false);
     let address = b.binary(Op::Add, base, offset);
-    b.emit(Op::Load, ty, &[address], Access { space: Space::Global, invariant: true, ..Access::default() }.into())
+    let access = Access { space: Space::Global, invariant: true, may_fault, ..Access::default() };
+    b.emit(Op::Load, ty, &[address], access.into())
 }
 
 /// A table's whole address.
@@ -327,10 +349,14 @@ impl Lowering<'_> {
     }
 
     /// Dwords of the user data, at an offset in bytes.
-    fn entries(&mut self, ty: Type, offset: Value) -> Value {
+    fn entries(&mut self, ty: Type, offset: Value, may_fault: bool) -> Value {
         let known = self.b.function().constant(offset);
         let held = known.and_then(|offset| self.resources.in_sgprs(self.b, offset / 4, ty.dwords()));
-        held.unwrap_or_else(|| self.load_from(UserData::SpillTable, ty, offset))
+        held.unwrap_or_else(|| {
+            let low = self.user_data(UserData::SpillTable);
+            let base = table(self.b, low);
+            load_if_there(self.b, base, ty, offset, may_fault)
+        })
     }
 
     fn kernel_argument(&mut self, arguments: &Arguments, ty: Type, offset: Value) -> Value {
@@ -389,7 +415,8 @@ impl Lowering<'_> {
             let (start, stride) = (self.symbol(Symbol::Offset(name)), self.symbol(Symbol::Stride(name)));
             let distance = self.b.binary(Op::Mul, stride, index);
             let (offset, base) = (self.b.binary(Op::Add, start, distance), self.table_in(descriptor.set));
-            return Ok(load(self.b, base, Type::tuple(name.part.size() as usize / 4), offset));
+            let ty = Type::tuple(name.part.size() as usize / 4);
+            return Ok(load_if_there(self.b, base, ty, offset, descriptor.may_be_absent));
         };
         let (slot, start) = find(layout, descriptor)?;
         let (ty, start) = (Type::tuple(stored_dwords(slot, descriptor.kind) as usize), self.b.u32(start));
@@ -402,25 +429,25 @@ impl Lowering<'_> {
             let address = table(self.b, low);
             return Ok(self.raw_buffer(address, slot.binding.count));
         }
-        let stored = self.stored(slot, ty, start, index);
+        let stored = self.stored(descriptor, slot, ty, start, index);
         Ok(if slot.binding.ty == DescriptorType::CompactBuffer { self.raw_buffer(stored, u32::MAX) } else { stored })
     }
 
     /// What a slot holds at an offset, in one of its elements.
-    pub(super) fn stored(&mut self, slot: &Slot, ty: Type, start: Value, index: Value) -> Value {
+    pub(super) fn stored(&mut self, of: Descriptor, slot: &Slot, ty: Type, start: Value, index: Value) -> Value {
         let offset = scaled(self.b, index, slot.stride, start);
         match slot.home {
             Home::Table(entry) => {
                 let base = self.table_in(entry);
-                load(self.b, base, ty, offset)
+                load_if_there(self.b, base, ty, offset, of.may_be_absent)
             }
-            Home::UserData => self.entries(ty, offset),
+            Home::UserData => self.entries(ty, offset, of.may_be_absent),
         }
     }
 
     fn entry(&mut self, entry: u32) -> Value {
         let offset = self.b.u32(4 * entry);
-        self.entries(Type::B32, offset)
+        self.entries(Type::B32, offset, false)
     }
 
     fn table_in(&mut self, entry: u32) -> Value {

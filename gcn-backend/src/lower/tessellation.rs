@@ -253,6 +253,10 @@ impl Hooks for Control<'_> {
         };
         let patch = relative_id(cx.b, 0, 8);
         if inst.op == Op::LoadArrayed {
+            // The array has room for the largest patch.
+            if cx.b.function().constant(vertex).is_some_and(|vertex| vertex >= patches.input_points.into()) {
+                return Ok(Some(cx.b.undef(inst.ty)));
+            }
             let address = patches.inputs.locate(cx.b, [(vertex, 1), (patch, patches.input_points)], access, dwords);
             return Ok(Some(merged::load(cx.b, address, 0)));
         }

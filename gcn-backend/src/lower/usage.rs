@@ -7,6 +7,10 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
+/// The operations that show how many lanes a wave has.
+pub const LANE_OPERATIONS: [Op; 8] =
+    [Op::LaneId, Op::Ballot, Op::ReadFirst, Op::ReadLane, Op::LanesBelow, Op::Shuffle, Op::Reduce, Op::QuadPermute];
+
 /// The dwords that arrayed accesses reach: those of vertices, then those of the patch.
 pub type Reached = [Dwords; 2];
 
@@ -155,18 +159,9 @@ impl Usage {
     /// Whether what it computes may depend on which invocations share a wave.
     pub fn sees_lanes(&self, function: &Function) -> bool {
         use BuiltIn::*;
-        let operations = [
-            Op::LaneId,
-            Op::Ballot,
-            Op::ReadFirst,
-            Op::ReadLane,
-            Op::LanesBelow,
-            Op::Shuffle,
-            Op::Reduce,
-            Op::QuadPermute,
-        ];
         let builtins = [SubgroupSize, SubgroupEqMask, SubgroupLtMask, SubgroupLeMask, SubgroupGtMask, SubgroupGeMask];
-        operations.into_iter().any(|op| function.has(op)) || builtins.into_iter().any(|builtin| self.reads(builtin))
+        LANE_OPERATIONS.into_iter().any(|op| function.has(op))
+            || builtins.into_iter().any(|builtin| self.reads(builtin))
     }
 
     fn note_builtin(&mut self, builtin: u32, component: u32) {

@@ -128,7 +128,10 @@ impl Varyings {
                 written.contains(location, component).then_some((location as u8, component as u8, bits as u32))
             }));
         }
-        let passed = other.map_or(written, |other| self.seam.used.intersection(other.passed));
+        // A blind part that has no room for the built-ins serves the fragment shaders that do not read them.
+        let is_crowded = written.locations().count_ones() as usize > MOST_PARAMETERS;
+        let blind = if is_crowded { written.within((1 << location::GENERIC) - 1) } else { written };
+        let passed = other.map_or(blind, |other| self.seam.used.intersection(other.passed));
         (self.seam.passed, self.locations) = (passed, passed.locations());
         self.primitive_exports = (self.locations & self.per_primitive).count_ones() as usize;
         let of_vertices = (self.locations & !self.per_primitive).count_ones() as usize;
@@ -155,24 +158,31 @@ impl Varyings {
         // Attributes of primitives must come last, and two built-ins are such only after a mesh shader.
         let (locations, declared) = (self.seam.passed.locations(), fragment.interface.per_primitive);
         let either = 1 << location::VIEWPORT | 1 << location::PRIMITIVE_ID;
+        // A location's components may be interpolated in different ways, each of which takes an attribute.
+        let kinds = [(usage.smooth, false, false), (usage.flat, true, false), (usage.per_vertex, false, true)]
+            .map(|(read, flat, per_vertex)| (read.intersection(self.seam.passed), flat, per_vertex));
         for location in [!(declared | either), either, declared].into_iter().flat_map(|class| bits(locations & class)) {
-            let attribute = self.parameters.len() as u8;
-            self.routes[location as usize].iter_mut().zip(0..).for_each(|(route, component)| {
-                if self.seam.passed.contains(location, component) {
-                    *route = Route::Channel(attribute.wrapping_mul(4) + component as u8);
+            for (read, flat, per_vertex) in kinds {
+                let (attribute, components) = (self.parameters.len() as u8, read.components(location));
+                if components == 0 {
+                    continue;
                 }
-            });
-            self.parameters.push(Parameter {
-                source: match location {
-                    location::POINT_COORD => ParameterSource::PointCoord,
-                    _ => ParameterSource::Export(attribute),
-                },
-                location: Some(location as u8),
-                flat: usage.flat.locations() >> location & 1 != 0,
-                per_vertex: usage.per_vertex.locations() >> location & 1 != 0,
-                per_primitive: declared >> location & 1 != 0,
-                halves: false,
-            });
+                for component in bits(components.into()) {
+                    self.routes[location as usize][component as usize] =
+                        Route::Channel(attribute.wrapping_mul(4) + component as u8);
+                }
+                self.parameters.push(Parameter {
+                    source: match location {
+                        location::POINT_COORD => ParameterSource::PointCoord,
+                        _ => ParameterSource::Export(attribute),
+                    },
+                    location: Some(location as u8),
+                    flat,
+                    per_vertex,
+                    per_primitive: declared >> location & 1 != 0,
+                    halves: false,
+                });
+            }
         }
     }
 

@@ -56,7 +56,7 @@ impl Planes {
         }
         let planes = [0, 1, 2].map(|plane| {
             let start = cx.b.u32(start + slot.stride / conversion.planes * plane.min(conversion.planes - 1));
-            cx.stored(slot, Type::tuple(8), start, index)
+            cx.stored(descriptor, slot, Type::tuple(8), start, index)
         });
         self.0.push((old, Planar { conversion, planes, sampler: sampler.words }));
         Ok(())

@@ -123,6 +123,9 @@ impl OnDisk {
     }
 
     pub fn merge(&self, others: &[&Cache]) -> io::Result<usize> {
+        // Two caches that merge each other would each hold their own view and wait for the other's.
+        static MERGING: Mutex<()> = Mutex::new(());
+        let _merging = MERGING.lock().unwrap_or_else(PoisonError::into_inner);
         let (mut view, path) = (self.view(), fs::canonicalize(&self.path)?);
         // Only the holder of the lock writes the draft, so one name serves, and a killed merge leaves no second one.
         let draft = path.with_added_extension("tmp");
@@ -139,6 +142,7 @@ impl OnDisk {
 fn write_sorted(path: &Path, own: &View, others: &[&Cache]) -> io::Result<usize> {
     let keys: BTreeSet<Key> = own.index.keys().copied().chain(others.iter().flat_map(|other| other.keys())).collect();
     let (mut out, mut bytes, mut damaged) = (BufWriter::new(File::create(path)?), Vec::new(), 0);
+    out.get_ref().set_permissions(own.file.metadata()?.permissions())?;
     out.write_all(FILE_HEADER)?;
     for key in keys {
         bytes.clear();

@@ -52,7 +52,8 @@ impl Solver<'_> {
         let op = function[site.value].op;
         if *left == 0
             || matches!(op, Op::Param | Op::CallResult)
-            || op != Op::Const && !function.cannot_fault(site.value)
+            || op != Op::Const && !self.program.module.may_run_early(function, site.value)
+            || op == Op::Load && !function.is_load_at_fixed_place(site.value)
         {
             return false;
         }

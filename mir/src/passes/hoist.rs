@@ -3,6 +3,7 @@
 use cranelift_entity::EntityRef;
 
 use super::PassError;
+use crate::attr::{Access, Space};
 use crate::edit::Editor;
 use crate::memory::MemorySsa;
 use crate::{Block, Cfg, Function, Module, Op, Tuning, Value, preheader};
@@ -12,20 +13,34 @@ use crate::{Block, Cfg, Function, Module, Op, Tuning, Value, preheader};
 const BUDGETS: [usize; 2] = [40, 16];
 
 pub fn run(module: &mut Module, _: &Tuning) -> Result<(), PassError> {
-    let partially_bound = module.partially_bound;
-    for function in module.functions.iter_mut().filter(|function| function.has_loops()) {
-        let moves = Hoister::new(function, &Cfg::new(function), partially_bound).run();
-        let mut editor = Editor::new(function);
-        moves.into_iter().for_each(|(value, block)| editor.move_before(value, editor.function[block].terminator()));
+    for index in 0..module.functions.len() {
+        let function = &module.functions[index];
+        if !function.has_loops() {
+            continue;
+        }
+        let moves = Hoister::new(module, function, &Cfg::new(function)).run();
+        let mut editor = Editor::new(&mut module.functions[index]);
+        for (value, block) in moves {
+            mark_speculated(editor.function, value);
+            editor.move_before(value, editor.function[block].terminator());
+        }
         editor.finish();
     }
     Ok(())
 }
 
+/// A loop that does not run may have had an index that is outside the buffer.
+fn mark_speculated(function: &mut Function, value: Value) {
+    let (op, access) = (function[value].op, Access::from(function[value].imm));
+    if op == Op::Load && access.space == Space::Buffer && function.constant(function.args(value)[1]).is_none() {
+        function.insts[value.index()].imm = Access { speculated: true, ..access }.into();
+    }
+}
+
 struct Hoister<'a> {
+    module: &'a Module,
     function: &'a Function,
     cfg: &'a Cfg,
-    partially_bound: bool,
     memory: Option<MemorySsa<'a>>,
     /// By value: its block by now.
     homes: Vec<Block>,
@@ -36,10 +51,10 @@ struct Hoister<'a> {
 }
 
 impl<'a> Hoister<'a> {
-    fn new(function: &'a Function, cfg: &'a Cfg, partially_bound: bool) -> Self {
+    fn new(module: &'a Module, function: &'a Function, cfg: &'a Cfg) -> Self {
         let homes = function.values().map(|value| cfg.block_of(value)).collect();
         let (spent, charged) = (vec![[0; 2]; function.block_count()], vec![false; function.value_count()]);
-        Hoister { function, cfg, partially_bound, memory: None, homes, spent, charged }
+        Hoister { module, function, cfg, memory: None, homes, spent, charged }
     }
 
     fn run(mut self) -> Vec<(Value, Block)> {
@@ -69,7 +84,7 @@ impl<'a> Hoister<'a> {
         let is_constant = inst.op == Op::Load
             && function.is_movable(value)
             && function.split_offset(args[args.len() - 1]).0.is_none_or(|base| function.is_table(Some(base)));
-        let is_safe = home == header || function.may_run_early(value, self.partially_bound);
+        let is_safe = home == header || self.module.may_run_early(function, value);
         if !every_time && function.weight(value) > 0 && !is_constant || !is_safe {
             return false;
         }

@@ -24,15 +24,18 @@ struct Flat {
 }
 
 pub fn run(module: &mut Module, tuning: &Tuning) -> Result<(), PassError> {
-    let partially_bound = module.partially_bound;
-    for function in module.functions.iter_mut().filter(|function| function.has(Op::Branch)) {
+    for index in 0..module.functions.len() {
+        let function = &module.functions[index];
+        if !function.has(Op::Branch) {
+            continue;
+        }
         let mut flats = vec![None; function.block_count()];
         // Inner branches come later, and are decided first.
         for block in function.blocks().rev() {
-            flats[block.index()] = decide(function, &flats, block, partially_bound);
+            flats[block.index()] = decide(function, &flats, block, module);
         }
         if flats.iter().any(Option::is_some) {
-            *function = flatten(function, &flats, tuning);
+            module.functions[index] = flatten(function, &flats, tuning);
         }
     }
     Ok(())
@@ -44,15 +47,14 @@ fn side(
     flats: &[Option<Flat>],
     branch: Block,
     first: Block,
-    partially_bound: bool,
+    module: &Module,
 ) -> Option<(Block, Block, u32, usize)> {
     let (mut last, mut block, mut work, mut blocks) = (branch, first, 0, 0);
     let mut entered_alone = function[block].preds.len() == 1;
     while entered_alone {
         for value in function[block].values().filter(|&value| value != function[block].terminator()) {
-            let harmless = function.is_movable(value)
-                && function.may_run_early(value, partially_bound)
-                && !is_lane_load(function, value);
+            let harmless =
+                function.is_movable(value) && module.may_run_early(function, value) && !is_lane_load(function, value);
             work += function.weight(value);
             if work > MOST_WORK || !harmless && function[value].op != Op::Phi {
                 return None;
@@ -76,10 +78,10 @@ fn is_lane_load(function: &Function, value: Value) -> bool {
     function[value].op == Op::Load && function.args(value).last().is_some_and(|&at| function.constant(at).is_none())
 }
 
-fn decide(function: &Function, flats: &[Option<Flat>], block: Block, partially_bound: bool) -> Option<Flat> {
+fn decide(function: &Function, flats: &[Option<Flat>], block: Block, module: &Module) -> Option<Flat> {
     let &[then, otherwise] = &function[block].succs[..] else { return None };
-    let (then_end, merge, then_work, then_blocks) = side(function, flats, block, then, partially_bound)?;
-    let (_, other_merge, other_work, other_blocks) = side(function, flats, block, otherwise, partially_bound)?;
+    let (then_end, merge, then_work, then_blocks) = side(function, flats, block, then, module)?;
+    let (_, other_merge, other_work, other_blocks) = side(function, flats, block, otherwise, module)?;
     let whole = merge.index() == block.index() + 1 + then_blocks + other_blocks;
     if merge != other_merge || !whole || function[merge].preds.len() != 2 || function.latch(merge).is_some() {
         return None;

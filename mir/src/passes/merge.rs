@@ -99,8 +99,9 @@ impl<'a> Merger<'a> {
             }
         };
         self.close(|run| !run.scalar && (crosses(run) || !at.is_plain()));
-        if !matches!(op, Op::Load | Op::Store) || !at.is_plain() || at.bytes < 4 || at.offset.unsigned_abs() >= 1 << 30
-        {
+        // An access before the start of its memory would take its neighbours with it.
+        let is_outside = at.offset.unsigned_abs() >= 1 << 30 || at.base.is_none() && at.offset < 0;
+        if !matches!(op, Op::Load | Op::Store) || !at.is_plain() || at.bytes < 4 || is_outside {
             return;
         }
         let scalar = at.access.invariant && self.is_uniform(value, &at);
@@ -148,13 +149,13 @@ impl<'a> Merger<'a> {
         }
         let bytes = run.whole.end().max(at.end()) - run.whole.offset.min(at.offset);
         let touches = bytes <= run.whole.bytes + at.bytes;
-        if self.robust && self.may_wrap_between(run, value, at) {
+        if (self.robust || at.access.speculated) && self.may_wrap_between(run, value, at) {
             return false;
         }
         if !run.scalar {
             return touches && bytes <= VECTOR_BYTES;
         }
-        let (first, guarded) = (run.members[0].0, at.access.space == Space::Buffer);
+        let (first, guarded) = (run.members[0].0, at.access.space == Space::Buffer && !at.access.may_fault);
         let blocks = [first, value].map(|value| self.cfg.block_of(value));
         let reaches = blocks[0] == blocks[1]
             || self.cfg.precedes(first, value)

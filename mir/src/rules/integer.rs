@@ -57,7 +57,8 @@ impl Builder {
                 self.binary(Op::Sub, zero, a)
             }
             (Op::Shl | Op::LShr | Op::AShr, _) if constant >= bits => return None,
-            (Op::Add | Op::Mul | Op::UMin | Op::UMax | Op::SMin | Op::SMax, _) if self.function[a].op == op => {
+            // Products stay apart: an index that wraps is no multiple of both factors.
+            (Op::Add | Op::UMin | Op::UMax | Op::SMin | Op::SMax, _) if self.function[a].op == op => {
                 let &[base, first] = self.function.args(a) else { return None };
                 self.function.constant(first)?;
                 let both = self.with(op, first, constant);

@@ -34,6 +34,9 @@ impl<'a> Tokens<'a> {
     pub fn peek(&mut self) -> Option<&'a str> {
         loop {
             self.rest = self.rest.trim_start_matches(is_separator);
+            if let Some(length) = self.rest.strip_prefix('"').and_then(|quoted| quoted.find('"')) {
+                return Some(&self.rest[..length + 2]);
+            }
             if self.rest.trim_end() != "\\" {
                 return self.rest.split(is_separator).next().filter(|word| !word.is_empty());
             }
@@ -125,10 +128,11 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn switch(&mut self) -> Result<bool, Fault> {
-        match self.word()? {
+        let word = self.word()?;
+        match word.to_ascii_lowercase().as_str() {
             "on" | "true" | "1" => Ok(true),
             "off" | "false" | "0" => Ok(false),
-            word => Err(Fault::Invalid(format!("expected on or off, found `{word}`"))),
+            _ => Err(Fault::Invalid(format!("expected on or off, found `{word}`"))),
         }
     }
 

@@ -7,8 +7,9 @@ use gcnc_mir::attr::{Attribute, Counter, Export, FormatAccess, Pack, Packing, Ri
 use gcnc_mir::{Op, Type, Value};
 
 use super::Selector;
-use crate::codegen::ir::{Alias, Arg, Bank};
+use crate::codegen::ir::{Alias, Arg, Bank, Kind};
 use crate::codegen::transfer::{Address, Transfer, make_coherent};
+use crate::lower::SUBGROUP_SGPR;
 
 impl Selector<'_> {
     pub(super) fn graphics(&mut self, value: Value) -> Option<Arg> {
@@ -145,6 +146,11 @@ impl Selector<'_> {
         let (amount, result) = (self.vector(args[0]), self.program.fresh(Bank::Vector, if ordered { 1 } else { 2 }));
         let inst = self.emit(if ordered { DsOrderedCount } else { DsAddGsRegRtn }, &[result.into()], &[amount]);
         (inst.mods.imm, inst.pinned) = ((4 * register + if release { RELEASE_AND_DONE } else { 0 }) as i32, true);
+        if ordered {
+            // A count that is refused is replayed from its operand, and a reset of the pipeline reads this SGPR.
+            let subgroup = self.inputs[0].slice(SUBGROUP_SGPR as usize, 1).into();
+            self.program.push(Kind::Define, &[], &[amount, subgroup]).pinned = true;
+        }
         result.slice(0, 1).into()
     }
 

@@ -80,12 +80,16 @@ impl Selector<'_> {
         function.values().rfind(is_across).filter(|_| keeps || Some(first) < last_with_helpers)
     }
 
-    /// With every lane demoted and off, the vector unit gives the scalar unit no true values. A uniform loop might then
-    /// never end, and a scalar load might fault.
+    /// With every lane demoted and off, the vector unit gives the scalar unit no true values. A uniform branch might then
+    /// go anywhere, and a scalar load might fault.
     fn last_to_need_a_lane(&self) -> Option<Value> {
         let function = self.function;
+        let reads_lanes = function.has(Op::ReadFirst) || function.has(Op::ReadLane);
         let needs_a_lane = |block: Block, value: Value| match function[value].op {
-            Op::Branch => self.plan.blocks[block.index()].depth > 0 && !self.divergence.is_divergent(value),
+            Op::Branch => {
+                (reads_lanes || self.plan.blocks[block.index()].depth > 0) && !self.divergence.is_divergent(value)
+            }
+            Op::ReadLane => function.constant(function.args(value)[1]).is_none(),
             Op::Load => !self.divergence.is_divergent(value) && !function.is_load_at_fixed_place(value),
             _ => false,
         };

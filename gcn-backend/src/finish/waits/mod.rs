@@ -122,6 +122,9 @@ impl Waiter<'_> {
                 .filter(|register| !left.contains(register))
                 .for_each(|register| _ = self.board.demand(register, Event::Load.bit(), &mut wait));
         }
+        if follows_ordered_count(program, at) {
+            self.board.demand(MEMORY.start, Event::Lds.bit(), &mut wait);
+        }
         if unit != Unit::Vector {
             self.board.demand(MEMORY.start, self.ordered_before(program, at), &mut wait);
         } else if inst.opcode.format() == Format::Vinterp {
@@ -194,6 +197,11 @@ impl Waiter<'_> {
     }
 }
 
+/// The hardware wants a wait straight after one.
+fn follows_ordered_count(program: &Program, at: usize) -> bool {
+    at > 0 && program.insts[at - 1].opcode == Opcode::DsOrderedCount
+}
+
 fn invalidates_scalar_cache(inst: &Inst) -> bool {
     matches!(inst.opcode, Opcode::SDcacheInv | Opcode::SGl1Inv)
 }
@@ -206,7 +214,7 @@ impl Analysis for Waiter<'_> {
         let is_free = |Simple { read: [a, b, c], written }| {
             [a, b, c, FIRST_VGPR + usize::from(written)].into_iter().all(|register| self.board.is_clear(register))
         };
-        if !Simple::of(&program.insts[at]).is_some_and(is_free) {
+        if !Simple::of(&program.insts[at]).is_some_and(is_free) || follows_ordered_count(program, at) {
             return self.serve(program, at);
         }
         program.notes[at].wait = Wait::default();
