@@ -3,7 +3,6 @@
 use std::process::Command;
 
 fn assembly(name: &str, target: &str, declarations: &str, body: &str) -> String {
-    let path = format!("{}/errata-{name}.comp", env!("CARGO_TARGET_TMPDIR"));
     let source = format!(
         "#version 450
 #extension GL_KHR_shader_subgroup_quad : enable
@@ -13,6 +12,11 @@ layout(binding = 0) buffer Data {{ uint data[]; }};
 {declarations}
 void main() {{ uint i = gl_LocalInvocationIndex, x = data[i]; {body} }}"
     );
+    compiled(&format!("{name}.comp"), target, &source)
+}
+
+fn compiled(name: &str, target: &str, source: &str) -> String {
+    let path = format!("{}/errata-{name}", env!("CARGO_TARGET_TMPDIR"));
     std::fs::write(&path, source).unwrap();
     let output = Command::new(env!("CARGO_BIN_EXE_gcnc")).args(["compile", "-S", "--target", target, &path]).output();
     let output = output.unwrap();
@@ -52,5 +56,25 @@ fn three_chips_read_an_image_without_its_write_compression() {
     for (target, body, cleared) in [("gfx1033", read, true), ("gfx1033", write, false), ("gfx1030", read, false)] {
         let code = assembly("compression", target, image, body);
         assert_eq!(code.contains("0xffefffff") || code.contains("s_bitset0_b32"), cleared, "{code}");
+    }
+}
+
+#[test]
+fn a_gather_rounds_its_coordinates_before_gfx11() {
+    let (image, body) = ("layout(binding = 1) uniform usampler2D table;", "data[i] = textureGather(table, vec2(x)).y;");
+    for (target, cleared) in [("gfx900", true), ("gfx1030", true), ("gfx1100", false)] {
+        let code = assembly("gather", target, image, body);
+        assert_eq!(code.contains("0xf7ffffff") || code.contains("s_bitset0_b32"), cleared, "{code}");
+    }
+}
+
+#[test]
+fn five_chips_mend_the_depth_of_a_coarse_pixel() {
+    let source = "#version 450\nlayout(location = 0) out float depth; void main() { depth = gl_FragCoord.z; }";
+    for (target, mended) in
+        [("gfx1010", false), ("gfx1030", true), ("gfx1034", true), ("gfx1035", false), ("gfx1100", false)]
+    {
+        let code = compiled("depth.frag", target, source);
+        assert_eq!(code.contains("0x3d800000"), mended, "{target}: {code}");
     }
 }

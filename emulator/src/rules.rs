@@ -33,6 +33,8 @@ pub fn check_instruction(decoded: &Decoded, target: &Target, wave: WaveSize) -> 
     match inst.opcode.format() {
         Format::Valu | Format::Vop3p => check_vector_operands(inst, target),
         Format::Mimg => {
+            let writes = inst.opcode.is(Traits::STORES | Traits::ATOMIC) && target.generation < Generation::Gfx12;
+            require(!writes || inst.mods.has(Flags::UNORM), "an image store or atomic needs UNORM")?;
             let fields = target.address_fields(inst.opcode);
             let fits = inst.addresses.are_consecutive_from(fields - 1);
             require(fits, "the target is unstable with this many scattered addresses")

@@ -176,6 +176,8 @@ bitflags! {
         const FEW_INITIAL_SGPRS = 1 << 25;
         /// A read of a compressed image goes wrong if its descriptor allows compressed writes.
         const COMPRESSED_IMAGE_READ = 1 << 26;
+        /// A pixel's depth is slightly off at a coarse shading rate.
+        const COARSE_DEPTH = 1 << 27;
     }
 }
 
@@ -287,6 +289,7 @@ impl Target {
         features: RDNA.union(features!(DOT SDWA COMPRESSED_EXPORTS SCRATCH_NO_ADDRESS IEEE_MODE)),
         hazards: hazards!(
             CMPX_PERMLANE HALF_WAVE_OVERWRITE FLOAT_ATOMIC_TO_DENORM_MODE EXEC_WRITE_TO_NSA REVERSED_SHIFT_DPP
+            COARSE_DEPTH
         ),
         vgpr_granule: 8,
         waves_per_simd: 16,
@@ -349,8 +352,8 @@ impl Target {
         Target::GFX1032,
         Target::GFX1032.sibling("gfx1033", 0x39, "Van Gogh: Steam Deck"),
         Target::GFX1030.sibling("gfx1034", 0x3e, "Navi 24: Radeon RX 6400 and 6500"),
-        Target::GFX1032.sibling("gfx1035", 0x3d, "Rembrandt: Radeon 660M and 680M"),
-        Target::GFX1030.sibling("gfx1036", 0x45, "Raphael: Ryzen 7000"),
+        Target::GFX1032.sibling("gfx1035", 0x3d, "Rembrandt: Radeon 660M and 680M").without(Hazards::COARSE_DEPTH),
+        Target::GFX1030.sibling("gfx1036", 0x45, "Raphael: Ryzen 7000").without(Hazards::COARSE_DEPTH),
         Target::GFX1100,
         Target::GFX1101,
         Target::GFX1100.sibling("gfx1102", 0x47, "Navi 33: Radeon RX 7600").with_small_vgpr_file(),
@@ -367,6 +370,10 @@ impl Target {
 
     const fn toggled(self, features: Features) -> Target {
         Target { features: self.features.symmetric_difference(features), ..self }
+    }
+
+    const fn without(self, hazards: Hazards) -> Target {
+        Target { hazards: self.hazards.difference(hazards), ..self }
     }
 
     const fn with_small_vgpr_file(self) -> Target {

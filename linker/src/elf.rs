@@ -131,10 +131,10 @@ impl File {
     ) -> Placed {
         const S_NOP: u32 = 0xbf80_0000;
         const S_CODE_END: u32 = 0xbf9f_0000;
-        // The instruction prefetcher reads three cache lines past the one that runs.
+        // The instruction prefetcher reads three cache lines past the one that runs. The RDNA 2 manual asks for four.
         let (filler, line, prefetched) = match target.generation {
             Generation::Gfx9 => (S_NOP, 4, 0),
-            generation if generation < Generation::Gfx11 => (S_CODE_END, 64, 3),
+            generation if generation < Generation::Gfx11 => (S_CODE_END, 64, 4),
             _ => (S_CODE_END, 128, 3),
         };
         let section = Section { name: ".text", flags: flags::LOADED | flags::CODE, alignment, ..Section::default() };

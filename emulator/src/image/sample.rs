@@ -83,6 +83,8 @@ impl Sampling<'_> {
         let lod = self.lod(&mut detail, lane);
         if self.inst.opcode == Opcode::ImageGetLod {
             let level = self.texture.level(self.texture.clamp_lod(lod)) as f32;
+            // The hardware gives zero for coordinates that do not change.
+            let lod = if lod == f32::NEG_INFINITY { 0.0 } else { lod };
             let [level, lod] = [level, lod].map(|value| Value::new(value.to_bits()));
             return Ok(if detail.poisoned { UNDEFINED } else { [level, lod, UNDEFINED_DWORD, UNDEFINED_DWORD] });
         }

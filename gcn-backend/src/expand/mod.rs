@@ -6,7 +6,7 @@ mod subgroup;
 
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 pub use integer::divide_by;
-pub use subgroup::derivative;
+pub use subgroup::{FINE_X, FINE_Y, derivative};
 
 use crate::Options;
 

@@ -158,6 +158,10 @@ pub fn reduce(builder: &mut Builder, reduce: Reduce, value: Value, wave: WaveSiz
     }))
 }
 
+/// The kinds of derivative that are taken in each row or column of a quad.
+pub const FINE_X: u64 = 2;
+pub const FINE_Y: u64 = 3;
+
 pub fn derivative(builder: &mut Builder, value: Value, kind: u64) -> Value {
     let step = if kind & 1 == 0 { 1 } else { 2 };
     let kept = if kind & 2 == 0 { 0 } else { 3 - step };

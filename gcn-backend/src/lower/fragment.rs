@@ -1,6 +1,6 @@
 //! The pixel stage: a fragment shader's inputs.
 
-use gcnc_isa::Generation;
+use gcnc_isa::{Generation, Hazards};
 use gcnc_linker::{Launch, PixelLaunch};
 use gcnc_mir::attr::{Attribute, FormatAccess, Sampling, Varying, Width};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
@@ -14,7 +14,7 @@ use super::{
 };
 use crate::Error;
 use crate::capabilities::require;
-use crate::expand::derivative;
+use crate::expand::{FINE_X, derivative};
 
 /// The bits of `SPI_PS_INPUT_ENA`. Weights without perspective follow the first three at [`LINEAR`].
 mod input {
@@ -49,6 +49,8 @@ struct Fragment<'a> {
     per_sample: Option<bool>,
     /// With and without perspective: quantities that are linear on the screen, each with its slopes along x and y.
     planes: [[Option<[Value; 3]>; 3]; 2],
+    /// The pixel's depth, where the hardware's needs mending.
+    depth: Option<Value>,
 }
 
 /// The input from which a varying's weights are taken or worked out.
@@ -99,10 +101,13 @@ pub fn lower(context: Context, shader: &Shader, varyings: &Varyings) -> Result<L
     }
     modes.per_sample |= multisample.sample_shading && !context.relocatable;
     let per_sample = (modes.per_sample || !context.relocatable).then_some(modes.per_sample);
-    let mut fragment =
-        Fragment { varyings, inputs: needed_inputs(&shader.usage, per_sample), per_sample, planes: [[None; 3]; 2] };
+    let mends_depth = shader.usage.components(BuiltIn::FragCoord) & 4 != 0
+        && context.options.target.hazards.contains(Hazards::COARSE_DEPTH);
+    let inputs = needed_inputs(&shader.usage, per_sample) | u32::from(mends_depth) << input::ANCILLARY;
+    let mut fragment = Fragment { varyings, inputs, per_sample, planes: [[None; 3]; 2], depth: None };
     let mut unit = Unit::new(context, &[shader], 0)?;
     fragment.take_slopes(&mut unit.b, &shader.usage);
+    fragment.depth = mends_depth.then(|| fragment.mended_depth(&mut unit.b));
     let outputs = unit.body(shader, &mut fragment)?;
 
     let mut launch = PixelLaunch {
@@ -161,6 +166,14 @@ impl Fragment<'_> {
                     Some([centre, derivative(b, centre, 0), derivative(b, centre, 1)]);
             }
         }
+    }
+
+    /// At half the rate along x, the depth lacks a sixteenth of its slope.
+    fn mended_depth(&self, b: &mut Builder) -> Value {
+        let (depth, rate) = (self.read(b, input::POSITION + 2, 0), self.ancillary(b, 2, 2));
+        let args = [derivative(b, depth, FINE_X), b.f32(1.0 / 16.0), depth];
+        let (moved, is_halved) = (b.emit(Op::Fma, Type::B32, &args, 0), b.with(Op::Eq, rate, 1));
+        b.select(is_halved, moved, depth)
     }
 
     /// The weights at an offset from the pixel's centre. With perspective, the planes are i/w, j/w and 1/w.
@@ -254,6 +267,7 @@ impl Hooks for Fragment<'_> {
     fn builtin(&mut self, cx: &mut Lowering, builtin: BuiltIn, component: u32) -> Option<Value> {
         let generation = cx.context.generation();
         Some(match builtin {
+            BuiltIn::FragCoord if let (2, Some(depth)) = (component, self.depth) => depth,
             BuiltIn::FragCoord if component < 4 => {
                 let value = self.read(cx.b, input::POSITION + component, 0);
                 if component == 3 { cx.b.unary(Op::FRcp, value) } else { value }

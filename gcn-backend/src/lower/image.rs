@@ -2,12 +2,13 @@
 
 use gcnc_isa::Opcode::{self, *};
 use gcnc_isa::{Generation, Hazards};
-use gcnc_mir::attr::{Combine, Dim, FormatAccess, Image, ImageAction, Mimg};
+use gcnc_mir::attr::{Combine, Dim, FormatAccess, Image, ImageAction, Mimg, relation};
 use gcnc_mir::{Builder, Inst, Op, Type, Value};
 use gcnc_pipeline::Stage;
 use smallvec::SmallVec;
 
 use super::{Lowering, atomic, cube, query};
+use crate::expand::{FINE_X, FINE_Y, derivative};
 
 pub type Values = SmallVec<[Value; 6]>;
 type Address = SmallVec<[Value; 16]>;
@@ -46,9 +47,36 @@ fn for_reading(cx: &mut Lowering, descriptor: Value) -> Value {
     if !cx.context.options.target.hazards.contains(Hazards::COMPRESSED_IMAGE_READ) {
         return descriptor;
     }
-    let mut dwords: [Value; 8] = std::array::from_fn(|index| cx.b.extract(descriptor, index));
-    dwords[6] = cx.b.with(Op::And, dwords[6], (!WRITE_COMPRESS_ENABLE).into());
-    cx.b.concat(&dwords)
+    without_bit(cx.b, descriptor, 6, WRITE_COMPRESS_ENABLE)
+}
+
+/// Before gfx11, a sampler that truncates for the nearest texel would have a gather take the wrong four.
+fn for_gathering(cx: &mut Lowering, sampler: Value) -> Value {
+    const TRUNC_COORD: u32 = 1 << 27;
+    if cx.context.generation() < Generation::Gfx11 { without_bit(cx.b, sampler, 0, TRUNC_COORD) } else { sampler }
+}
+
+fn without_bit(b: &mut Builder, descriptor: Value, dword: usize, bit: u32) -> Value {
+    let mut dwords: SmallVec<[Value; 8]> =
+        (0..b.ty(descriptor).dwords()).map(|index| b.extract(descriptor, index)).collect();
+    dwords[dword] = b.with(Op::And, dwords[dword], (!bit).into());
+    b.concat(&dwords)
+}
+
+/// Where the coordinates do not change, the hardware gives level zero for what should be far below it.
+fn mend_flat_lod(b: &mut Builder, levels: Value, coordinates: &[Value]) -> Value {
+    let (zero, mut change) = (b.u32(0), None);
+    for &coordinate in coordinates {
+        for kind in [FINE_X, FINE_Y] {
+            let slope = derivative(b, coordinate, kind);
+            let size = b.unary(Op::FAbs, slope);
+            change = Some(change.map_or(size, |sum| b.binary(Op::FAdd, sum, size)));
+        }
+    }
+    let is_flat = b.emit(Op::FCmp, Type::BOOL, &[change.unwrap_or(zero), zero], relation::EQUAL);
+    let (level, unclamped, lowest) = (b.extract(levels, 0), b.extract(levels, 1), b.f32(f32::MIN));
+    let unclamped = b.select(is_flat, lowest, unclamped);
+    b.concat(&[level, unclamped])
 }
 
 pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
@@ -105,7 +133,9 @@ pub fn lower(cx: &mut Lowering, inst: &Inst, args: &[Value]) -> Option<Value> {
             };
             let (opcode, address) =
                 filtered(cx.b, image, operands).filter(|form| cx.context.options.target.has(form.0))?;
-            emit(cx.b, Op::Mimg, inst.ty, opcode, mimg, second[0], &address)
+            let sampler = if image.action == Gather { for_gathering(cx, second[0]) } else { second[0] };
+            let result = emit(cx.b, Op::Mimg, inst.ty, opcode, mimg, sampler, &address);
+            if image.action == Lod { mend_flat_lod(cx.b, result, &address) } else { result }
         }
         Load | Store => {
             let (leveled, address) = unfiltered(cx.b, operands);

@@ -100,6 +100,7 @@ impl Selector<'_> {
             true => self.emit_onto(opcode, operands[0], &sources),
             false => self.emit(opcode, &operands[..1], &sources),
         };
+        inst.mods.flags.set(Flags::UNORM, operands[3] == Arg::Off && target.generation < Generation::Gfx12);
         inst.mods.flags.set(Flags::TFE, mimg.sparse);
         (inst.mods.mask, inst.mods.format) = (mimg.dmask as u8, mimg.dim as u8);
         inst.pinned = operands[1] != Arg::Off;
