@@ -35,7 +35,7 @@ impl Account {
     /// Call this before compiling a shader.
     fn charge(&mut self, request: &Request) -> Result<(), Error> {
         if request.cached_only {
-            return Err(Error::new(ErrorKind::NotCached, 0, "the cache lacks this code"));
+            return Err(Error::new(ErrorKind::NotCached, "the cache lacks this code"));
         }
         self.compiled_parts += 1;
         Ok(())
@@ -144,7 +144,7 @@ impl Compiler {
         let problem = match self.cache.as_ref()?.get(key) {
             Ok(Entry::Missing) => return None,
             Ok(Entry::Intact(bytes)) => return Stored::from_bytes(&bytes),
-            Ok(Entry::Damaged) => "is damaged".into(),
+            Ok(_) => "is damaged".into(),
             Err(error) => format!("cannot be read ({error})"),
         };
         account.warnings.push(format!("the cache's entry {key} {problem}, and was compiled again"));

@@ -34,31 +34,31 @@ pub enum ErrorKind {
 pub struct Error {
     /// Whose fault it is.
     pub kind: ErrorKind,
-    /// The index of the shader that it concerns; zero if it concerns none.
-    pub input: usize,
+    /// The index of the shader that it concerns, if it concerns one.
+    pub input: Option<usize>,
     /// The word of that shader's SPIR-V at which the instruction at fault starts.
     pub place: Option<u32>,
     message: String,
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, input: usize, cause: impl ToString) -> Error {
-        Error { kind, input, place: None, message: cause.to_string() }
+    pub(crate) fn new(kind: ErrorKind, cause: impl ToString) -> Error {
+        Error { kind, input: None, place: None, message: cause.to_string() }
     }
 
     pub(crate) fn invalid(cause: impl ToString) -> Error {
-        Error::new(ErrorKind::Invalid, 0, cause)
+        Error::new(ErrorKind::Invalid, cause)
     }
 
     pub(crate) fn unsupported(feature: impl std::fmt::Display) -> Error {
-        Error::new(ErrorKind::Unsupported, 0, format!("unsupported: {feature}"))
+        Error::new(ErrorKind::Unsupported, format!("unsupported: {feature}"))
     }
 
     pub(crate) fn at(self, input: usize) -> Error {
-        Error { input, ..self }
+        Error { input: Some(input), ..self }
     }
 
-    pub(crate) fn of_frontend(input: usize, error: FrontendError) -> Error {
+    pub(crate) fn of_frontend(error: FrontendError) -> Error {
         let (kind, place) = match error {
             FrontendError::Invalid { place, .. } => (ErrorKind::Invalid, Some(place)),
             FrontendError::Unsupported { place, .. } => (ErrorKind::Unsupported, Some(place)),
@@ -66,10 +66,10 @@ impl Error {
             FrontendError::Cancelled => (ErrorKind::Cancelled, None),
             _ => (ErrorKind::Bug, None),
         };
-        Error { place, ..Error::new(kind, input, error) }
+        Error { place, ..Error::new(kind, error) }
     }
 
-    pub(crate) fn of_backend(input: usize, error: BackendError) -> Error {
+    pub(crate) fn of_backend(error: BackendError) -> Error {
         let (kind, place) = match error {
             BackendError::Mismatch(_) => (ErrorKind::Invalid, None),
             BackendError::Unsupported { place, .. } => (ErrorKind::Unsupported, Some(place)),
@@ -79,12 +79,12 @@ impl Error {
             BackendError::Pass(PassError::Cancelled) => (ErrorKind::Cancelled, None),
             _ => (ErrorKind::Bug, None),
         };
-        Error { place, ..Error::new(kind, input, error) }
+        Error { place, ..Error::new(kind, error) }
     }
 
     pub(crate) fn of_linker(error: LinkError) -> Error {
         let unserved = matches!(error, LinkError::Unserved(_));
-        Error::new(if unserved { ErrorKind::Unserved } else { ErrorKind::Invalid }, 0, error)
+        Error::new(if unserved { ErrorKind::Unserved } else { ErrorKind::Invalid }, error)
     }
 }
 
@@ -92,6 +92,6 @@ impl Error {
 pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(String::as_str));
-        Err(Error::new(ErrorKind::Bug, 0, format!("this is a bug in gcnc: {}", text.unwrap_or("a panic"))))
+        Err(Error::new(ErrorKind::Bug, format!("this is a bug in gcnc: {}", text.unwrap_or("a panic"))))
     })
 }

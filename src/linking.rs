@@ -46,7 +46,7 @@ impl GlueRequest {
     pub fn compile(&self) -> Result<GlueCode, Error> {
         let mut options = Options::new(self.target);
         options.wave = self.wave;
-        gcnc_backend::compile_glue(&self.glue, &options).map_err(|error| Error::of_backend(0, error))
+        gcnc_backend::compile_glue(&self.glue, &options).map_err(Error::of_backend)
     }
 }
 
@@ -104,9 +104,9 @@ impl Compiler {
             // A blind part does not pass on primitive IDs, which would cost every pipeline.
             let other = parts.first().filter(|part: &&Part| part.code.seam.passed.contains(location::PRIMITIVE_ID, 0));
             let part = self.shaped_part(half, &Request { state: &known, ..*request }, other, account);
-            parts.push(part.map_err(|error| {
-                let input = half.get(error.input).map_or(0, |shader| shader.1);
-                error.at(input)
+            parts.push(part.map_err(|error| match error.input.and_then(|input| half.get(input)) {
+                Some(&(_, input)) => error.at(input),
+                None => error,
             })?);
         }
         self.join(&parts.iter().collect::<Vec<_>>(), request.state, &constants, account)
@@ -167,7 +167,7 @@ impl Compiler {
         // A whole compile passes less between its stages, and so may stay within a limit.
         part.map_err(|error| match error.kind {
             ErrorKind::Limit => {
-                Error::new(ErrorKind::Unserved, error.input, format_args!("a part cannot serve this pipeline: {error}"))
+                Error::new(ErrorKind::Unserved, format_args!("a part cannot serve this pipeline: {error}"))
             }
             _ => error,
         })

@@ -57,14 +57,14 @@ impl<'a> Shader<'a> {
         if let Some(mir) = self.mir {
             return Ok(mir.interface.stage);
         }
-        gcnc_frontend::entry_stage(self.spirv, self.entry).map_err(|error| Error::of_frontend(0, error))
+        gcnc_frontend::entry_stage(self.spirv, self.entry).map_err(|error| Error::of_frontend(error).at(0))
     }
 
     /// What it asks of its pipeline. This reads the whole shader, and refuses what a compile's first step would.
     pub fn reflect(&self) -> Result<Reflection, Error> {
         let (_, interface) = guarded(|| {
             gcnc_frontend::translate(self.spirv, self.request(true), &Tuning::default())
-                .map_err(|error| Error::of_frontend(0, error))
+                .map_err(|error| Error::of_frontend(error).at(0))
         })?;
         Ok(Reflection {
             stage: interface.stage,

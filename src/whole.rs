@@ -55,7 +55,7 @@ pub fn translate(request: &Request, symbolic: bool, observer: &mut dyn Observer)
         let mut wanted = shader.request(symbolic);
         wanted.cancel = request.cancel;
         wanted.prints = request.state.layout.as_ref().is_some_and(|layout| layout.print_buffer().is_some());
-        let refused = |error| Error::of_frontend(index, error);
+        let refused = |error| Error::of_frontend(error).at(index);
         let (module, interface) = match (shader.mir, source_map.as_mut().map(|map| &mut map.lines)) {
             (Some(mir), lines) => mir.read(lines).map_err(|error| error.at(index))?,
             (_, Some(lines)) => {
@@ -65,7 +65,7 @@ pub fn translate(request: &Request, symbolic: bool, observer: &mut dyn Observer)
         };
         observer.turn_to(interface.stage.name());
         gcnc_mir::end_step("translate", &module, tuning, observer)
-            .map_err(|error| Error::of_backend(index, error.into()))?;
+            .map_err(|error| Error::of_backend(error.into()).at(index))?;
         translated.push((module, interface));
     }
     let stages = translated.iter().map(|(_, interface)| interface.stage).collect();
@@ -92,7 +92,7 @@ impl Translated {
                 if let (gcnc_backend::Error::Unsupported { place, .. }, Some(map)) = (&mut error, &self.source_map) {
                     *place = map.lines.word(*place);
                 }
-                Error::of_backend(input(stage), error)
+                Error::of_backend(error).at(input(stage))
             })?;
         if let Some(map) = &mut self.source_map {
             map.describe(&mut compiled.shaders, std::mem::take(&mut compiled.traces));
@@ -112,6 +112,9 @@ pub struct Built {
 
 pub fn build(request: &Request, observer: &mut dyn Observer) -> Result<Built, Error> {
     let (Request { state, options, .. }, mut translated) = (request, translate(request, false, observer)?);
+    if options.abi == Abi::Hsa && state.robustness.buffers {
+        return Err(Error::unsupported("robust buffers in an HSA kernel, which gets no bounds"));
+    }
     let layout = state.layout.clone().unwrap_or_else(|| Layout::new(translated.bindings()));
     let context = Context { options, state, layout: Some(&layout), relocatable: false, other: None };
     let Compiled { mut shaders, arguments, warnings, .. } = translated.compile(context, observer)?;
@@ -124,7 +127,7 @@ pub fn complete(shaders: &mut Vec<HardwareShader>, state: &State, target: &'stat
     if state.layout.is_none() {
         return Ok(());
     }
-    gcnc_backend::add_pixel_stage(shaders, target).map_err(|error| Error::of_backend(0, error))
+    gcnc_backend::add_pixel_stage(shaders, target).map_err(Error::of_backend)
 }
 
 impl Built {

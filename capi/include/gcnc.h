@@ -32,6 +32,9 @@
 // Has the primitive shader drop what cannot be seen, where that is safe.
 #define GCNC_REQUEST_CULL (1 << 3)
 
+// Stands for none of a request's shaders.
+#define GCNC_NO_SHADER 4294967295
+
 // The layout is known even if it has no descriptors. Otherwise the shaders' bindings, or the link, decide it.
 #define GCNC_STATE_KNOWN_LAYOUT (1 << 0)
 
@@ -234,6 +237,8 @@ typedef struct gcnc_pipeline_info {
     size_t shader_count;
     // The entry of the user data at which its push constants start, or `GCNC_NO_ENTRY`.
     uint32_t push_constant_entry;
+    // Zero.
+    uint32_t reserved;
 } gcnc_pipeline_info;
 
 // The figures of one hardware shader.
@@ -444,6 +449,8 @@ typedef struct gcnc_state_info {
     uint32_t device_index;
     // The vertex stream that is rasterised.
     uint32_t raster_stream;
+    // Zero.
+    uint32_t reserved;
 } gcnc_state_info;
 
 // It did all that was asked.
@@ -555,8 +562,8 @@ gcnc_status gcnc_link(const struct gcnc_compiler *compiler,
 // The cause, in UTF-8, for as long as the error lives. It is empty for NULL.
 const char *gcnc_error_message(const struct gcnc_error *error);
 
-// The index of the request's shader that it concerns; zero if it concerns none.
-size_t gcnc_error_shader(const struct gcnc_error *error);
+// The index of the request's shader that it concerns, or `GCNC_NO_SHADER`.
+uint32_t gcnc_error_shader(const struct gcnc_error *error);
 
 // Frees an error.
 void gcnc_error_destroy(struct gcnc_error *error);
@@ -578,7 +585,7 @@ gcnc_status gcnc_pipeline_get_place(const struct gcnc_pipeline *pipeline,
 // Frees a pipeline.
 void gcnc_pipeline_destroy(struct gcnc_pipeline *pipeline);
 
-// Reads a part from what `gcnc_part_get_elf` or `gcnc compile --relocatable` wrote, in this release.
+// Reads a part from what `gcnc_part_get_elf` or `gcnc compile --relocatable` wrote, in this release or an earlier one.
 gcnc_status gcnc_part_create(const void *elf, size_t elf_size, struct gcnc_part **part, struct gcnc_error **error);
 
 // Writes a part as a relocatable ELF file, and sets `*size` to its size. If `elf` is NULL, it only sets the size. If the

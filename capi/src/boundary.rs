@@ -16,6 +16,26 @@ pub type Result<T> = std::result::Result<T, gcnc_error>;
 /// Any bits must be valid for it.
 pub unsafe trait Tagged: Copy {}
 
+/// Marks a struct of plain numbers and pointers, given its last field. That must end it: a later field that fitted
+/// into padding would leave the size as it is.
+macro_rules! tagged {
+    ($name:ident, $last:ident) => {
+        unsafe impl $crate::boundary::Tagged for $name {}
+
+        #[cfg(target_pointer_width = "64")]
+        const _: () = {
+            let end = std::mem::offset_of!($name, $last) + $crate::boundary::field_size(|whole: $name| whole.$last);
+            assert!(end == size_of::<$name>(), "the struct ends in padding");
+        };
+    };
+}
+pub(crate) use tagged;
+
+#[cfg(target_pointer_width = "64")]
+pub const fn field_size<T, F>(_: fn(T) -> F) -> usize {
+    size_of::<F>()
+}
+
 /// Runs the body of a call.
 pub unsafe fn call(error: *mut *mut gcnc_error, body: impl FnOnce() -> Result<gcnc_status>) -> gcnc_status {
     let panicked = |_| Err(gcnc_error::new(GCNC_STATUS_BUG, "this is a bug in gcnc"));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gcnc::cache::{Cache, Device};
 
-use crate::boundary::{self, Tagged, call, create, destroy, give_bytes, handle, read, slice};
+use crate::boundary::{self, call, create, destroy, give_bytes, handle, read, slice, tagged};
 use crate::error::*;
 
 /// Compiled pipelines and parts, in memory or in a file.
@@ -34,7 +34,7 @@ pub struct gcnc_cache_info {
     pub path: *const c_char,
 }
 
-unsafe impl Tagged for gcnc_cache_info {}
+tagged!(gcnc_cache_info, path);
 
 /// Writes 16 bytes for `pipelineCacheUUID`. Later releases keep them.
 #[unsafe(no_mangle)]

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gcnc::{Abi, Compiler, Culling, Options, Request, Stage, State, Target, WaveSize, vulkan};
 
 use crate::boundary::{
-    self, Result, Tagged, call, create, destroy, handle, known_flags, read, read_array, slice, text,
+    self, Result, call, create, destroy, handle, known_flags, read, read_array, slice, tagged, text,
 };
 use crate::cache::gcnc_cache;
 use crate::error::*;
@@ -35,7 +35,7 @@ pub struct gcnc_compiler_info {
     pub dump_folder: *const c_char,
 }
 
-unsafe impl Tagged for gcnc_compiler_info {}
+tagged!(gcnc_compiler_info, dump_folder);
 
 /// A flag by which one thread stops another's requests.
 pub struct gcnc_cancellation(AtomicBool);
@@ -75,7 +75,7 @@ pub struct gcnc_request {
     pub waves_per_eu: u32,
 }
 
-unsafe impl Tagged for gcnc_request {}
+tagged!(gcnc_request, waves_per_eu);
 
 /// Some parts, and what to link them for.
 #[derive(Clone, Copy)]
@@ -95,7 +95,7 @@ pub struct gcnc_link_info {
     pub constant_count: usize,
 }
 
-unsafe impl Tagged for gcnc_link_info {}
+tagged!(gcnc_link_info, constant_count);
 
 /// Makes a compiler.
 #[unsafe(no_mangle)]
@@ -253,7 +253,7 @@ pub unsafe extern "C" fn gcnc_link(
             let (info, default, mut constants) = (read(info)?, State::default(), Vec::new());
             let parts = slice(info.parts, info.part_count, "the parts")?.iter().map(|&part| Ok(&handle(part)?.0));
             for given in read_array(info.constants, info.constant_count)? {
-                let stage = Stage::ALL.into_iter().find(|&stage| vulkan::stage_flag(stage) == given.stage);
+                let stage = Stage::ALL.iter().copied().find(|&stage| vulkan::stage_flag(stage) == given.stage);
                 constants.push((
                     stage.ok_or_else(|| gcnc_error::invalid("a constant has no stage"))?,
                     given.id,

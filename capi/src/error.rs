@@ -30,17 +30,20 @@ pub const GCNC_STATUS_IO: gcnc_status = -7;
 /// A bug in gcnc. Every handle is still usable.
 pub const GCNC_STATUS_BUG: gcnc_status = -8;
 
+/// Stands for none of a request's shaders.
+pub const GCNC_NO_SHADER: u32 = 0xffff_ffff;
+
 /// Why a call failed.
 #[derive(Debug)]
 pub struct gcnc_error {
     pub(crate) status: gcnc_status,
-    shader: usize,
+    shader: u32,
     message: CString,
 }
 
 impl gcnc_error {
     pub(crate) fn new(status: gcnc_status, cause: impl ToString) -> Self {
-        gcnc_error { status, shader: 0, message: c_string(&cause.to_string()) }
+        gcnc_error { status, shader: GCNC_NO_SHADER, message: c_string(&cause.to_string()) }
     }
 
     pub(crate) fn invalid(cause: impl ToString) -> Self {
@@ -59,7 +62,10 @@ impl From<gcnc::Error> for gcnc_error {
             ErrorKind::Cancelled => GCNC_STATUS_CANCELLED,
             _ => GCNC_STATUS_BUG,
         };
-        gcnc_error { shader: error.input, ..gcnc_error::new(status, error) }
+        gcnc_error {
+            shader: error.input.map_or(GCNC_NO_SHADER, |input| input as u32),
+            ..gcnc_error::new(status, error)
+        }
     }
 }
 
@@ -75,10 +81,10 @@ pub unsafe extern "C" fn gcnc_error_message(error: *const gcnc_error) -> *const 
     unsafe { error.as_ref() }.map_or(c"".as_ptr(), |error| error.message.as_ptr())
 }
 
-/// The index of the request's shader that it concerns; zero if it concerns none.
+/// The index of the request's shader that it concerns, or `GCNC_NO_SHADER`.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn gcnc_error_shader(error: *const gcnc_error) -> usize {
-    unsafe { error.as_ref() }.map_or(0, |error| error.shader)
+pub unsafe extern "C" fn gcnc_error_shader(error: *const gcnc_error) -> u32 {
+    unsafe { error.as_ref() }.map_or(GCNC_NO_SHADER, |error| error.shader)
 }
 
 /// Frees an error.

@@ -6,7 +6,7 @@ use std::ptr;
 use gcnc::state::Home;
 use gcnc::{Part, Pipeline};
 
-use crate::boundary::{Tagged, c_string, call, create, destroy, fill, give_bytes, handle, slice};
+use crate::boundary::{c_string, call, create, destroy, fill, give_bytes, handle, slice, tagged};
 use crate::error::*;
 use crate::shader::element;
 use crate::state::{GCNC_NO_ENTRY, gcnc_place};
@@ -45,9 +45,11 @@ pub struct gcnc_pipeline_info {
     pub shader_count: usize,
     /// The entry of the user data at which its push constants start, or `GCNC_NO_ENTRY`.
     pub push_constant_entry: u32,
+    /// Zero.
+    pub reserved: u32,
 }
 
-unsafe impl Tagged for gcnc_pipeline_info {}
+tagged!(gcnc_pipeline_info, reserved);
 
 /// The figures of one hardware shader.
 #[derive(Clone, Copy)]
@@ -71,7 +73,7 @@ pub struct gcnc_statistics {
     pub lds_bytes: u32,
 }
 
-unsafe impl Tagged for gcnc_statistics {}
+tagged!(gcnc_statistics, lds_bytes);
 
 /// Fills the summary.
 #[unsafe(no_mangle)]
@@ -90,6 +92,7 @@ pub unsafe extern "C" fn gcnc_pipeline_get_info(
                 warnings: warnings.as_ref().map_or(ptr::null(), |text| text.as_ptr()),
                 shader_count: pipeline.statistics.len(),
                 push_constant_entry: pipeline.layout.push_constants().unwrap_or(GCNC_NO_ENTRY),
+                reserved: 0,
             })
         })
     }
@@ -138,7 +141,7 @@ pub unsafe extern "C" fn gcnc_pipeline_destroy(pipeline: *mut gcnc_pipeline) {
     unsafe { destroy(pipeline) }
 }
 
-/// Reads a part from what `gcnc_part_get_elf` or `gcnc compile --relocatable` wrote, in this release.
+/// Reads a part from what `gcnc_part_get_elf` or `gcnc compile --relocatable` wrote, in this release or an earlier one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn gcnc_part_create(
     elf: *const c_void,

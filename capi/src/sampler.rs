@@ -2,7 +2,7 @@
 
 use gcnc::state::{ColourModel, Conversion, ImmutableSampler, Swizzle};
 
-use crate::boundary::{Result, Tagged, read};
+use crate::boundary::{Result, read, tagged};
 use crate::error::gcnc_error;
 
 /// A `VkSamplerYcbcrConversion`, with what matters of its format.
@@ -33,7 +33,7 @@ pub struct gcnc_conversion {
     pub model: u32,
 }
 
-unsafe impl Tagged for gcnc_conversion {}
+tagged!(gcnc_conversion, model);
 
 /// One element of a binding whose samplers are compiled in.
 #[derive(Clone, Copy)]
@@ -53,7 +53,7 @@ pub struct gcnc_sampler {
     pub conversion: *const gcnc_conversion,
 }
 
-unsafe impl Tagged for gcnc_sampler {}
+tagged!(gcnc_sampler, conversion);
 
 impl gcnc_conversion {
     fn checked(self) -> Option<Conversion> {

@@ -5,7 +5,7 @@ use std::ffi::c_char;
 use gcnc::state::{Location, location};
 use gcnc::{Reflection, Shader, vulkan};
 
-use crate::boundary::{Result, Tagged, create, destroy, fill, handle, read, slice, text};
+use crate::boundary::{Result, create, destroy, fill, handle, read, slice, tagged, text};
 use crate::error::*;
 
 /// One shader of a pipeline.
@@ -28,7 +28,7 @@ pub struct gcnc_shader {
     pub constant_count: usize,
 }
 
-unsafe impl Tagged for gcnc_shader {}
+tagged!(gcnc_shader, constant_count);
 
 /// A shader whose pointers have been checked.
 pub(crate) struct Checked<'a> {
@@ -82,7 +82,7 @@ pub struct gcnc_reflection_info {
     pub constant_count: usize,
 }
 
-unsafe impl Tagged for gcnc_reflection_info {}
+tagged!(gcnc_reflection_info, constant_count);
 
 /// A binding that a module declares.
 #[derive(Clone, Copy)]
@@ -100,7 +100,7 @@ pub struct gcnc_binding {
     pub descriptor_bytes: u32,
 }
 
-unsafe impl Tagged for gcnc_binding {}
+tagged!(gcnc_binding, descriptor_bytes);
 
 /// A specialization constant of a stage.
 #[derive(Clone, Copy)]
@@ -118,7 +118,7 @@ pub struct gcnc_constant {
     pub value: u64,
 }
 
-unsafe impl Tagged for gcnc_constant {}
+tagged!(gcnc_constant, value);
 
 /// Reads a shader.
 #[unsafe(no_mangle)]

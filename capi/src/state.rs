@@ -4,7 +4,7 @@ use gcnc::state::{Binding, DescriptorType, Home, InputRate, Slot};
 use gcnc::vulkan::{Blend, StateBuilder};
 use gcnc::{Layout, State};
 
-use crate::boundary::{Result, Tagged, create, destroy, known_flags, read, read_array};
+use crate::boundary::{Result, create, destroy, known_flags, read, read_array, tagged};
 use crate::error::*;
 use crate::sampler::gcnc_sampler;
 
@@ -66,7 +66,7 @@ pub struct gcnc_place {
     pub stride: u32,
 }
 
-unsafe impl Tagged for gcnc_place {}
+tagged!(gcnc_place, stride);
 
 /// A binding of a descriptor set.
 #[derive(Clone, Copy)]
@@ -86,7 +86,7 @@ pub struct gcnc_descriptor {
     pub place: *const gcnc_place,
 }
 
-unsafe impl Tagged for gcnc_descriptor {}
+tagged!(gcnc_descriptor, place);
 
 /// A vertex buffer.
 #[derive(Clone, Copy)]
@@ -104,7 +104,7 @@ pub struct gcnc_vertex_binding {
     pub divisor: u32,
 }
 
-unsafe impl Tagged for gcnc_vertex_binding {}
+tagged!(gcnc_vertex_binding, divisor);
 
 /// A vertex input.
 #[derive(Clone, Copy)]
@@ -122,7 +122,7 @@ pub struct gcnc_vertex_attribute {
     pub offset: u32,
 }
 
-unsafe impl Tagged for gcnc_vertex_attribute {}
+tagged!(gcnc_vertex_attribute, offset);
 
 /// A colour attachment.
 #[derive(Clone, Copy)]
@@ -142,7 +142,7 @@ pub struct gcnc_colour_target {
     pub alpha_factors: [u32; 2],
 }
 
-unsafe impl Tagged for gcnc_colour_target {}
+tagged!(gcnc_colour_target, alpha_factors);
 
 /// How to make a state.
 #[derive(Clone, Copy)]
@@ -186,9 +186,11 @@ pub struct gcnc_state_info {
     pub device_index: u32,
     /// The vertex stream that is rasterised.
     pub raster_stream: u32,
+    /// Zero.
+    pub reserved: u32,
 }
 
-unsafe impl Tagged for gcnc_state_info {}
+tagged!(gcnc_state_info, reserved);
 
 unsafe fn add_graphics(builder: &mut StateBuilder, info: &gcnc_state_info) -> Result<()> {
     for buffer in unsafe { read_array(info.vertex_bindings, info.vertex_binding_count) }? {
@@ -236,6 +238,7 @@ unsafe fn own_layout(layout: &Layout, descriptors: &[gcnc_descriptor], push_cons
 
 unsafe fn build(info: &gcnc_state_info) -> Result<State> {
     let (flags, mut builder) = (known_flags(info.flags, 2 * GCNC_STATE_PARTIALLY_BOUND - 1)?, StateBuilder::new());
+    known_flags(info.reserved, 0)?;
     let has = |flag: u32| flags & flag != 0;
     if has(GCNC_STATE_KNOWN_LAYOUT | GCNC_STATE_OWN_LAYOUT) {
         builder.known_layout();

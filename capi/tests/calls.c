@@ -15,7 +15,7 @@ static gcnc_request request_for(const gcnc_shader *first, size_t count) {
     return (gcnc_request){.size = sizeof(gcnc_request), .shaders = first, .shader_count = count};
 }
 
-static void refused(gcnc_request request, gcnc_status status, size_t shader, const char *cause) {
+static void refused(gcnc_request request, gcnc_status status, uint32_t shader, const char *cause) {
     gcnc_pipeline *pipeline = (gcnc_pipeline *)&request;
     assert(gcnc_compile(compiler, &request, &pipeline, &error) == status && !pipeline);
     assert(strstr(gcnc_error_message(error), cause) && gcnc_error_shader(error) == shader);
@@ -25,9 +25,9 @@ static void refused(gcnc_request request, gcnc_status status, size_t shader, con
 static void failures_have_their_statuses(void) {
     gcnc_request request = request_for(shaders, 2);
     request.flags = GCNC_REQUEST_CACHED_ONLY;
-    refused(request, GCNC_STATUS_NOT_CACHED, 0, "cache");
+    refused(request, GCNC_STATUS_NOT_CACHED, GCNC_NO_SHADER, "cache");
     request.flags = 1u << 31;
-    refused(request, GCNC_STATUS_UNSUPPORTED, 0, "flags");
+    refused(request, GCNC_STATUS_UNSUPPORTED, GCNC_NO_SHADER, "flags");
     request.flags = 0;
     request.vgpr_limit = 1;
     refused(request, GCNC_STATUS_LIMIT, 0, "VGPRs");
@@ -37,8 +37,8 @@ static void failures_have_their_statuses(void) {
     refused(request, GCNC_STATUS_CANCELLED, 0, "cancelled");
     gcnc_cancellation_destroy(cancellation);
     request.size = 0;
-    refused(request, GCNC_STATUS_INVALID, 0, "gcnc_request.size");
-    refused(request_for(NULL, 1), GCNC_STATUS_INVALID, 0, "gcnc_shader is NULL");
+    refused(request, GCNC_STATUS_INVALID, GCNC_NO_SHADER, "gcnc_request.size");
+    refused(request_for(NULL, 1), GCNC_STATUS_INVALID, GCNC_NO_SHADER, "gcnc_shader is NULL");
     gcnc_shader cut[] = {shaders[0], shaders[1]};
     cut[1].code_size = 24;
     refused(request_for(cut, 2), GCNC_STATUS_INVALID, 1, "invalid SPIR-V");
@@ -56,7 +56,7 @@ static void structs_of_a_later_release_are_read(void) {
     assert(gcnc_compile(compiler, &request, &pipeline, &error) == GCNC_STATUS_OK && !error);
     gcnc_pipeline_destroy(pipeline);
     later[1].added = 1;
-    refused(request, GCNC_STATUS_UNSUPPORTED, 0, "this release lacks");
+    refused(request, GCNC_STATUS_UNSUPPORTED, GCNC_NO_SHADER, "this release lacks");
 }
 
 static void reflection_tells_what_is_declared(void) {

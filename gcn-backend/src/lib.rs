@@ -59,9 +59,11 @@ impl Culling {
     /// Every test.
     pub const ALL: Culling = Culling { faces: true, frustum: true, small: true, distances: true };
     /// The name of each test on the command line, in the order of [`Culling::tests`].
+    #[doc(hidden)]
     pub const NAMES: [&str; 4] = ["faces", "frustum", "small", "distances"];
 
     /// Each test's switch.
+    #[doc(hidden)]
     pub fn tests(&mut self) -> [&mut bool; 4] {
         [&mut self.faces, &mut self.frustum, &mut self.small, &mut self.distances]
     }
@@ -163,7 +165,7 @@ pub enum Error {
     #[error("the shader needs more {0} than the target has")]
     Limit(&'static str),
     /// A register limit leaves no room for its inputs and widest instruction.
-    #[error("the shader needs at least {needed} {file}")]
+    #[error("the shader does not fit its limit, and spilling needs {needed} {file}")]
     RegisterLimit {
         /// The register file.
         file: &'static str,

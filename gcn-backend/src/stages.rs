@@ -116,7 +116,8 @@ pub fn compile(
         return Ok(Compiled { arguments, ..compiled });
     }
 
-    let [vertex, control, evaluation, geometry, task, mesh, fragment, _] = Stage::ALL.map(find);
+    let [vertex, control, evaluation, geometry, task, mesh, fragment] =
+        std::array::from_fn(|index| find(Stage::ALL[index]));
     let producer = evaluation.or(vertex.filter(|_| control.is_none()));
     let varyings = Varyings::new(mesh.or(geometry).or(producer), fragment, context.other)
         .map_err(|error| (stages[stages.len() - 1], error))?;

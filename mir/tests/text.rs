@@ -40,7 +40,7 @@ fn text_reads_back_as_it_was_written() {
 #[test]
 fn a_broken_rule_is_named_with_its_line() {
     for (from, to, message) in [
-        ("mir 1", "mir 2", "line 1: expected `mir 1`"),
+        ("mir 1", "mir 2", "line 1: expected `mir 1`; any later version needs a newer gcnc"),
         ("laneid.32", "lane.32", "line 13: `lane` is no operation"),
         ("laneid.32", "laneid.64", "line 13: the result has the wrong type"),
         ("%3, %0", "%3, %9", "line 19: `%9` is not defined"),

@@ -178,12 +178,14 @@ impl Assumption {
 impl State {
     /// All that a part of these stages takes from this state. `assembles` says that a lone vertex
     /// shader passes on primitive IDs or has transform feedback.
+    #[doc(hidden)]
     pub fn assumptions(&self, stages: &[Stage], assembles: bool) -> Vec<Assumption> {
         let shaping = (0..FIELDS.len()).filter(|&field| (FIELDS[field].shapes)(self, stages));
         shaping.chain(assembles.then_some(ASSEMBLY)).map(|field| Assumption::of(field, self)).collect()
     }
 
     /// The default state with just the assumed fields of this one. A part that sees no more cannot depend on more.
+    #[doc(hidden)]
     pub fn assumed(&self, assumptions: &[Assumption]) -> State {
         let mut state = State::default();
         assumptions

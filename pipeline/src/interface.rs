@@ -28,9 +28,9 @@ pub enum Stage {
 
 impl Stage {
     /// Every stage, in order.
-    pub const ALL: [Stage; 8] = {
+    pub const ALL: &[Stage] = {
         use Stage::*;
-        [Vertex, Control, Evaluation, Geometry, Task, Mesh, Fragment, Compute]
+        &[Vertex, Control, Evaluation, Geometry, Task, Mesh, Fragment, Compute]
     };
 
     /// Whether its invocations come in workgroups that share memory.
@@ -93,13 +93,16 @@ pub mod location {
     /// The workgroups that a task shader launches, or the vertices and primitives of a mesh.
     pub const COUNTS: u32 = 48;
     /// How many there are in all.
+    #[doc(hidden)]
     pub const COUNT: u32 = 49;
     /// A bit for each built-in that a mesh shader gives once for each primitive.
+    #[doc(hidden)]
     pub const PER_PRIMITIVE: u64 = 1 << LAYER | 1 << VIEWPORT | 1 << PRIMITIVE_ID | 1 << SHADING_RATE | 1 << INDICES;
 }
 
 /// A location that a shader declares.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Location {
     /// Its number.
     pub location: u32,
@@ -110,6 +113,13 @@ pub struct Location {
     /// Whether it has both floats and integers.
     #[serde(default)]
     pub mixed: bool,
+}
+
+impl Location {
+    /// One that has numbers of a single kind.
+    pub fn new(location: u32, dwords: u32, numeric: Numeric) -> Location {
+        Location { location, dwords, numeric, mixed: false }
+    }
 }
 
 /// Compares two stages' locations where the second reads them. A difference of type is an error. A location that the
@@ -258,6 +268,7 @@ pub struct GeometryModes {
 
 /// A specialization constant of a shader that was compiled without knowing them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Constant {
     /// Its ID.
     pub id: u32,
@@ -272,6 +283,11 @@ pub struct Constant {
 }
 
 impl Constant {
+    /// One whose value can still be changed.
+    pub fn new(id: u32, bits: u32, numeric: Numeric, default: u64) -> Constant {
+        Constant { id, bits, numeric, default, fixed: None }
+    }
+
     /// What a shader sees of the bits that a driver gives.
     pub fn normalised(self, given: u64) -> u64 {
         if self.bits == 1 { (given != 0).into() } else { given & u64::MAX >> (64 - self.bits.clamp(1, 64)) }

@@ -52,6 +52,11 @@ pub fn translate(line: Vec<OsString>, is_command: impl Fn(&str) -> bool) -> Resu
     if !bare && first != "compile" {
         return Ok(vec![line]);
     }
+    let is_misplaced = |word: &&str| is_command(word) && !Path::new(word).exists();
+    let words_before_output = line[1..].iter().filter_map(|word| word.to_str()).take_while(|&word| word != "-o");
+    if let Some(command) = words_before_output.filter(|_| bare).find(is_misplaced) {
+        return Err(Failure::usage(format!("write `{command}` first, and its flags after it")));
+    }
     let (mut words, mut ours, mut links) = (line[1 + usize::from(!bare)..].iter(), Vec::<OsString>::new(), false);
     while let Some(word) = words.next() {
         let text = word
@@ -103,12 +108,12 @@ pub fn translate(line: Vec<OsString>, is_command: impl Fn(&str) -> bool) -> Resu
     Ok(if pipes.is_empty() { vec![with_only(None)] } else { pipes.iter().map(|&pipe| with_only(Some(pipe))).collect() })
 }
 
-/// A link takes its state from the `.pipe` file, and its target and limits from the parts.
+/// A link takes its state from the `.pipe` file, and its limits from the parts.
 fn link_words(words: Vec<OsString>) -> Vec<OsString> {
     let (mut words, mut kept) = (words.into_iter(), Vec::new());
     while let Some(word) = words.next() {
         match word.to_str().unwrap_or("") {
-            "--target" | "--vgpr-limit" | "--sgpr-limit" | "--waves-per-eu" | "-j" => _ = words.next(),
+            "--vgpr-limit" | "--sgpr-limit" | "--waves-per-eu" | "-j" => _ = words.next(),
             "--verbose" | "--linked" => {}
             _ if is_pipe(Path::new(&word)) => kept.extend(["--state".into(), word]),
             _ => kept.push(word),

@@ -81,7 +81,7 @@ pub struct Inputs {
     #[arg(long)]
     linked: bool,
     /// As --linked, taking parts from a cache file and adding those that it lacks
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = crate::files::seekable())]
     cache: Option<PathBuf>,
     /// Writes each pipeline to a folder as a .pipe file, before compiling it [default: $GCNC_DUMP]
     #[arg(long, value_name = "DIR")]
@@ -106,6 +106,10 @@ impl<'a> Batch<'a> {
 
     pub fn load(&self, job: &Job, debug_info: bool) -> Result<Loaded, Failure> {
         let mut loaded = self.inputs.setup.load(&job.shaders, debug_info)?;
+        if self.inputs.list.is_none() {
+            let has = |id| loaded.modules.iter().any(|module| module.specialization.iter().any(|given| given.0 == id));
+            self.inputs.setup.specialization.warn_of_unknown(&job.line, has);
+        }
         loaded.linked |= self.inputs.linked || self.inputs.cache.is_some();
         Ok(loaded)
     }
@@ -123,9 +127,14 @@ impl<'a> Batch<'a> {
     /// Works on every pipeline, and gives the results in their order, and the failures.
     pub fn each<T: Send>(
         &self,
-        output: Option<PathBuf>,
         work: impl Fn(&Job) -> Result<T, Failure> + Sync,
     ) -> Result<(Vec<T>, Vec<Failure>), Failure> {
+        let (jobs, mut failures) = self.jobs(None)?;
+        Ok((self.work_on(&jobs, &mut failures, work), failures))
+    }
+
+    /// The pipelines, and the lines of a list that are none. `output` is that of a single one.
+    pub fn jobs(&self, output: Option<PathBuf>) -> Result<(Vec<Job>, Vec<Failure>), Failure> {
         let inputs = self.inputs;
         let (mut jobs, mut failures) = (Vec::new(), Vec::new());
         match &inputs.list {
@@ -135,12 +144,21 @@ impl<'a> Batch<'a> {
             }),
             None => jobs.push(Job { output, ..Job::of(&inputs.shaders) }),
         }
+        Ok((jobs, failures))
+    }
+
+    /// The results of the jobs that succeed, in their order.
+    pub fn work_on<T: Send>(
+        &self,
+        jobs: &[Job],
+        failures: &mut Vec<Failure>,
+        work: impl Fn(&Job) -> Result<T, Failure> + Sync,
+    ) -> Vec<T> {
         let progress = Progress::start(jobs.len());
-        let results = in_parallel(&pool(inputs.jobs.or((jobs.len() < 2).then_some(1))), &jobs, |job| {
+        let results = in_parallel(&pool(self.inputs.jobs.or((jobs.len() < 2).then_some(1))), jobs, |job| {
             progress.count(guarded(&job.line, || work(job)))
         });
-        let done = results.into_iter().filter_map(|result| result.map_err(|failure| failures.push(failure)).ok());
-        Ok((done.collect(), failures))
+        results.into_iter().filter_map(|result| result.map_err(|failure| failures.push(failure)).ok()).collect()
     }
 }
 

@@ -1,9 +1,10 @@
 //! `compile`.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gcnc::{Part, Request, Stage};
+use gcnc::{Part, Request, Stage, Statistics};
 
 use crate::batch::{Batch, Inputs};
 use crate::job::Loaded;
@@ -33,7 +34,7 @@ pub struct Arguments {
     /// The other half's part, whose inputs or constant outputs this one is fitted to
     #[arg(long, value_name = "PART", requires = "relocatable")]
     beside: Option<PathBuf>,
-    /// Prints each hardware shader's figures on standard error
+    /// Prints the figures of each pipeline's hardware shaders on standard error
     #[arg(short, long)]
     verbose: bool,
 }
@@ -42,19 +43,29 @@ pub fn run(arguments: &Arguments) -> Result<Vec<Failure>, Failure> {
     let batch = Batch::new(&arguments.inputs)?;
     let (beside, shared) = dependencies::record(|| arguments.beside.as_deref().map(link::read_part).transpose());
     let beside = beside?;
-    let (done, failures) = batch.each(arguments.output.clone(), |job| {
-        let (bytes, read) = dependencies::record(|| contents(arguments, &batch, job, beside.as_ref()));
+    let (mut jobs, mut failures) = batch.jobs(arguments.output.clone())?;
+    for job in jobs.iter_mut().filter(|job| job.output.is_none() && !arguments.assembly) {
         let first = form::split_entry(&job.shaders[0]).0;
-        match job.output.clone().or_else(|| (!arguments.assembly && first != "-").then(|| first.with_extension("elf")))
-        {
+        job.output = (first != "-").then(|| first.with_extension("elf"));
+    }
+    // Of the lines that share an output the last one writes it, whatever the threads do.
+    let writers: HashMap<&PathBuf, &Job> = jobs.iter().filter_map(|job| Some((job.output.as_ref()?, job))).collect();
+    let done = batch.work_on(&jobs, &mut failures, |job| {
+        let (bytes, read) = dependencies::record(|| contents(arguments, &batch, job, beside.as_ref()));
+        match &job.output {
             Some(path) if path != Path::new("-") => {
-                files::write(&path, &bytes?)?;
-                Ok((Vec::new(), dependencies::rule(&path, read.iter().chain(&shared).chain(&arguments.inputs.list))))
+                let bytes = bytes?;
+                if std::ptr::eq(writers[path], job) {
+                    files::write(path, &bytes)?;
+                } else if writers[path].shaders != job.shaders && !path.starts_with("/dev") {
+                    warn(&job.line, &[format!("a later line also writes {}, and wins", path.display())]);
+                }
+                Ok((Vec::new(), dependencies::rule(path, read.iter().chain(&shared).chain(&arguments.inputs.list))))
             }
             _ if arguments.depfile.is_some() => Err(Failure::usage("--depfile needs an output file")),
             _ => Ok((bytes?, String::new())),
         }
-    })?;
+    });
     done.iter().try_for_each(|(printed, _)| files::print(printed))?;
     if let Some(path) = arguments.depfile.as_ref().filter(|_| !done.is_empty()) {
         files::write(path, done.into_iter().map(|(_, rule)| rule).collect::<String>().as_bytes())?;
@@ -79,7 +90,11 @@ fn code_object(
     beside: Option<&Part>,
 ) -> Result<Vec<u8>, gcnc::Error> {
     let shaders = loaded.shaders();
+    // An object has no state, so a whole compile says what a kernel cannot be given.
     if arguments.relocatable && loaded.options.abi == gcnc::Abi::Hsa {
+        if loaded.state.robustness.buffers {
+            batch.compile(loaded, &shaders)?;
+        }
         return gcnc::compile_kernel_object(&shaders, &loaded.options);
     }
     // LLPC marks whole pipelines as unlinked too.
@@ -93,7 +108,15 @@ fn code_object(
     let pipeline = batch.compile(loaded, &shaders)?;
     warn(&job.line, &pipeline.warnings);
     if arguments.verbose {
-        pipeline.statistics.iter().for_each(|figures| note(format_args!("{}: {figures:?}", job.line)));
+        for Statistics { stage, instructions, code_bytes, vgprs, sgprs, scratch_bytes, lds_bytes, occupancy, .. } in
+            &pipeline.statistics
+        {
+            note(format_args!(
+                "{}: {stage}: instructions={instructions} code_bytes={code_bytes} vgprs={vgprs} sgprs={sgprs} \
+                scratch_bytes={scratch_bytes} lds_bytes={lds_bytes} occupancy={}",
+                job.line, occupancy.waves
+            ));
+        }
         if loaded.linked {
             note(format_args!("{}: parts compiled: {}", job.line, pipeline.compiled_parts));
         }

@@ -40,6 +40,14 @@ pub struct Specialization {
     pub constants: Vec<(u32, Literal)>,
 }
 
+impl Specialization {
+    /// Warns of each ID that nothing `has`.
+    pub fn warn_of_unknown(&self, place: &str, has: impl Fn(u32) -> bool) {
+        let unknown = self.constants.iter().filter(|given| !has(given.0));
+        warn(place, &Vec::from_iter(unknown.map(|(id, _)| format!("no shader has specialization constant {id}"))));
+    }
+}
+
 /// A shader in memory.
 pub struct Module {
     pub path: PathBuf,
@@ -92,6 +100,9 @@ impl Module {
     fn of(Input { path, entry, form }: Input, preprocessor: &Preprocessor) -> Result<Module, Failure> {
         let (words, origin) = match form {
             Form::Spirv(words) => (words, Origin::Spirv),
+            Form::Mir(_) if entry.is_some() => {
+                return Err(Failure::usage("MIR has only one entry point, with no name"));
+            }
             Form::Mir(text) => {
                 let read = gcnc::internal::read_mir(&text, path.display().to_string());
                 (Vec::new(), Origin::Mir(Box::new(read.map_err(|error| Failure::in_text(&path, &text, error))?)))
@@ -263,6 +274,7 @@ impl Loaded {
 
     /// The failure that an error of the library's is, with the file that it concerns.
     pub fn failure(&self, line: &str, error: &gcnc::Error) -> Failure {
-        self.modules.get(error.input).map_or_else(|| Failure::of(line, error), |module| module.failure(error))
+        let module = error.input.and_then(|input| self.modules.get(input));
+        module.map_or_else(|| Failure::of(line, error), |module| module.failure(error))
     }
 }

@@ -39,6 +39,9 @@ fn job(line: &str) -> Result<Job, String> {
     if shaders.iter().any(|word| word == Path::new("-o")) {
         return Err("write the shaders first, and then -o and one file".into());
     }
+    if let Some(flag) = shaders.iter().find(|word| word.to_string_lossy().starts_with("--") && !word.exists()) {
+        return Err(format!("a line takes no flag but -o, so give {} to the command", flag.display()));
+    }
     for start in (0..shaders.len()).filter(|&start| !shaders[start].exists()) {
         if let Some(name) =
             (start + 2..=shaders.len()).map(|end| spaced(&shaders[start..end])).find(|name| Path::new(name).is_file())

@@ -69,8 +69,8 @@ impl Machine {
 impl Switches {
     pub fn over(&self, mut options: Options) -> Options {
         options.wave = self.wave.unwrap_or(options.wave);
-        options.vgpr_limit = self.vgpr_limit.unwrap_or(options.vgpr_limit);
-        options.sgpr_limit = self.sgpr_limit.unwrap_or(options.sgpr_limit);
+        options.vgpr_limit = self.vgpr_limit.filter(|&limit| limit > 0).unwrap_or(options.vgpr_limit);
+        options.sgpr_limit = self.sgpr_limit.filter(|&limit| limit > 0).unwrap_or(options.sgpr_limit);
         options.waves_per_eu = self.waves_per_eu.or(options.waves_per_eu);
         options.allocator = self.allocator.unwrap_or(options.allocator);
         self.disable.iter().for_each(|&technique| options.tuning.set(technique, false));
@@ -108,7 +108,7 @@ fn loop_threshold(text: &str) -> Result<(u32, u32), &'static str> {
     numbers.ok_or("write INDEX=N")
 }
 
-fn wave(lanes: &str) -> Result<WaveSize, &'static str> {
+pub fn wave(lanes: &str) -> Result<WaveSize, &'static str> {
     match lanes {
         "32" => Ok(WaveSize::Wave32),
         "64" => Ok(WaveSize::Wave64),

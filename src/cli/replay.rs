@@ -19,10 +19,10 @@ const BATCH: usize = 256;
 #[derive(Args)]
 pub struct Arguments {
     /// The .foz files, which may refer to each other's objects
-    #[arg(required = true)]
+    #[arg(required = true, value_parser = files::seekable())]
     archives: Vec<PathBuf>,
     /// Adds each pipeline and its parts to a cache file, and prints no figures. Run it again to resume
-    #[arg(short, long = "cache", value_name = "CACHE")]
+    #[arg(short, long = "cache", value_name = "CACHE", value_parser = files::seekable())]
     output: Option<PathBuf>,
     /// Writes each pipeline to a folder as a .pipe file, before compiling it [default: $GCNC_DUMP]
     #[arg(long, value_name = "DIR")]

@@ -45,6 +45,9 @@ pub fn run(arguments: &Arguments) -> Vec<Failure> {
 
 fn run_script(path: &Path, toolchain: &dyn amber::Toolchain, arguments: &Arguments) -> Result<(), Failure> {
     let (text, folder) = (files::read_text(path)?, path.parent().unwrap_or(Path::new(".")));
+    if text.lines().map(str::trim).all(|line| line.is_empty() || line.starts_with('#')) {
+        return Err(Failure::input(path.display(), "the script is empty"));
+    }
     let script = Script::parse(&text, folder).map_err(|error| Failure::in_text(path, &text, error))?;
     if arguments.bisect {
         return bisect(path, &script, arguments);

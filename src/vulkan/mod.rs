@@ -125,7 +125,7 @@ impl StateBuilder {
             _ => return self.fail(Error::unsupported(format_args!("descriptor type {descriptor_type}"))),
         };
         if set >= Layout::SETS {
-            return self.fail(Error::new(ErrorKind::Limit, 0, format!("a layout has at most {} sets", Layout::SETS)));
+            return self.fail(Error::new(ErrorKind::Limit, format!("a layout has at most {} sets", Layout::SETS)));
         }
         let added = (count > 0).then_some((Binding { set, binding, ty, count }, matches!(descriptor_type, 8 | 9)));
         self.descriptors.get_or_insert_default().extend(added);
@@ -165,7 +165,7 @@ impl StateBuilder {
     pub fn colour_target(&mut self, location: u32, vk_format: u32, write_mask: u32, blend: Blend) -> &mut Self {
         let colour = self.state.colour.get_or_insert_default();
         let Some(slot) = colour.targets.get_mut(location as usize) else {
-            return self.fail(Error::new(ErrorKind::Limit, 0, "there are at most 8 colour targets"));
+            return self.fail(Error::new(ErrorKind::Limit, "there are at most 8 colour targets"));
         };
         let mut target = match format(vk_format) {
             Some(format) => ColourTarget::new(format),
@@ -259,7 +259,7 @@ fn layout(mut descriptors: Vec<(Binding, bool)>, samplers: &[ImmutableSampler]) 
     }
     if offset > 4 * UserData::ENTRIES {
         let cause = format!("the dynamic buffers need more than {} dwords of user data", UserData::ENTRIES);
-        return Err(Error::new(ErrorKind::Limit, 0, cause));
+        return Err(Error::new(ErrorKind::Limit, cause));
     }
     Ok(Layout::from_slots(slots, Some(Layout::SETS.max(offset / 4))).with_samplers(samplers.into()))
 }

@@ -5,6 +5,37 @@ use crate::support::{Folder, assert_has};
 const SAXPY: &str = include_str!("../../examples/saxpy.comp");
 
 #[test]
+fn mistakes_are_named_and_cost_no_file() {
+    let (folder, shader) = (Folder::new("mistakes"), "#version 450\nvoid main() {}");
+    ["a.comp", "a.vert", "a.frag"].into_iter().for_each(|name| folder.write(name, shader));
+    for (name, text) in
+        [("empty.amber", "#!amber\n"), ("flags", "a.comp --wave 32"), ("missing", "b.comp"), ("old.tsv", "kept")]
+    {
+        folder.write(name, text);
+    }
+    folder.run("gcnc compile a.comp --relocatable -o a.o && gcnc link a.o --target gfx1030 --wave 64 -o linked.elf");
+    for (status, line, cause) in [
+        (1, "compile a.comp -o ./a.comp", "the output is also an input"),
+        (1, "link a.o -o a.o", "the output is also an input"),
+        (1, "link a.o --target gfx1100 -o b.elf", "compiled for gfx1030"),
+        (1, "compile a.comp --abi hsa --robust --relocatable", "robust buffers in an HSA kernel"),
+        (1, "run empty.amber", "the script is empty"),
+        (1, "compile --list flags", "a line takes no flag"),
+        (1, "stats --list missing -o old.tsv", "b.comp"),
+        (2, "--target gfx1100 compile a.comp", "write `compile` first"),
+        (2, "cache build . -o -", "this must be a file"),
+        (0, "compile a.comp --spec 4=7", "no shader has specialization constant 4"),
+    ] {
+        assert_has(&folder.expect(status, &format!("gcnc {line}")), cause);
+    }
+    assert_eq!([folder.read("a.comp"), folder.read("old.tsv")], [shader.as_bytes(), b"kept"]);
+
+    folder.write("shared", "a.vert\na.frag");
+    assert_has(&folder.run("gcnc compile --list shared -j 2"), "a later line also writes a.elf");
+    folder.run("gcnc compile a.frag -o - | cmp - a.elf");
+}
+
+#[test]
 fn errors_quote_their_line() {
     let folder = Folder::new("habits-excerpts");
     folder.write("part.glsl", "\nfloat f() { return missing; }\n");

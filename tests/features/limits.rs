@@ -140,9 +140,19 @@ fn a_small_module_cannot_ask_for_much() {
         &calls(14, 2, "%long = OpTypeInt 64 0 %large = OpConstant %long 0x123456789abcdef", &divide),
         limits::INSTRUCTIONS,
     );
-    assert_exceeds(&module("%vector = OpTypeVector %t0 4097", "%any = OpUndef %vector", ""), limits::COMPONENTS);
+    assert_exceeds(
+        &module("%vector = OpTypeVector %t0 4097", "%any = OpUndef %vector %same = OpCopyObject %vector %any", ""),
+        limits::COMPONENTS,
+    );
     let doubling = repeat(40, |inner, own| format!("%e{own} = OpTypeStruct %e{inner} %e{inner}"));
-    assert_exceeds(&module(&format!("%e0 = OpTypeStruct {doubling}"), "%nothing = OpUndef %e40", ""), limits::PARTS);
+    assert_exceeds(
+        &module(
+            &format!("%e0 = OpTypeStruct {doubling}"),
+            "%nothing = OpUndef %e40 %same = OpCopyObject %e40 %nothing",
+            "",
+        ),
+        limits::PARTS,
+    );
     let mut words = module("", "", "");
     words[3] = limits::IDS.most as u32 + 1;
     assert_exceeds(&words, limits::IDS);

@@ -35,12 +35,7 @@ impl<'a> Translator<'a> {
                 if !self.composite(inst, &mut scalars)? {
                     return Err(self.unknown(inst.op));
                 }
-                if self.module.decorations(inst.word(1)).builtin == Some(BuiltIn::WorkgroupSize as u32) {
-                    for (axis, &size) in scalars.iter().enumerate().take(3) {
-                        self.interface.workgroup_size[axis] = self.known(size)?;
-                    }
-                }
-                return self.set(inst, &scalars);
+                return self.define_aggregate(inst, &scalars);
             }
         };
         let (ty, numeric) = self.element(inst.word(0))?;
@@ -63,7 +58,7 @@ impl<'a> Translator<'a> {
     fn specialized(&mut self, id: u32, (ty, numeric): (Type, Numeric), default: u64) -> Value {
         let given = self.request.specialization.iter().find(|given| given.0 == id).map(|given| given.1);
         let fixed = given.or((!self.request.symbolic || self.pinned.binary_search(&id).is_ok()).then_some(default));
-        let mut constant = Constant { id, bits: ty.bits(), numeric, default, fixed };
+        let mut constant = Constant::new(id, ty.bits(), numeric, default);
         constant.fixed = fixed.map(|bits| constant.normalised(bits));
         if self.request.symbolic {
             // Constants may share an ID. One symbol serves them only if they agree in all else.
@@ -97,7 +92,17 @@ impl<'a> Translator<'a> {
         if !(self.composite(inner, out)? || self.arithmetic(inner, out)? || self.conversion(inner, out)?) {
             return Err(self.unsupported(format!("Op{op:?} in a constant")));
         }
-        self.set(inst, out)
+        self.define_aggregate(inst, out)
+    }
+
+    /// Defines a constant that may be the workgroup's size.
+    fn define_aggregate(&mut self, inst: Inst, scalars: &[Value]) -> Result<()> {
+        if self.module.decorations(inst.word(1)).builtin == Some(BuiltIn::WorkgroupSize as u32) {
+            for (axis, &size) in scalars.iter().enumerate().take(3) {
+                self.interface.workgroup_size[axis] = self.known(size)?;
+            }
+        }
+        self.set(inst, scalars)
     }
 
     /// An integer operand that must be known now.

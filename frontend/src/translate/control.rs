@@ -167,6 +167,7 @@ impl<'a> Translator<'a> {
                     }
                     self.set(inst, &result)?;
                 }
+                Op::Undef => self.declaration(inst, &[])?,
                 Op::DemoteToHelperInvocation => self.demote()?,
                 Op::SetMeshOutputsEXT => self.set_counts(Stage::Mesh, &[inst.word(0), inst.word(1)])?,
                 Op::EmitVertex | Op::EmitStreamVertex | Op::EndPrimitive | Op::EndStreamPrimitive => {

@@ -50,6 +50,16 @@ fn past_halfway(b: &mut Builder, near: Value, [given, got]: [Value; 2]) -> Value
     b.select(odd, not_under, over)
 }
 
+/// A double becomes a half by way of a single, which must not overflow where the half would not.
+fn within_singles(b: &mut Builder, x: Value) -> Value {
+    const LARGE: f64 = 1e38;
+    let magnitude = b.unary(Mir::FAbs, x);
+    let (large, finite) = (compare(b, magnitude, GREATER, LARGE), compare(b, magnitude, LESS, f64::INFINITY));
+    let (huge, sign) = (b.binary(Mir::And, large, finite), b.with(Mir::And, x, 1 << 63));
+    let bound = b.with(Mir::Or, sign, LARGE.to_bits());
+    b.select(huge, bound, x)
+}
+
 fn quantize(b: &mut Builder, x: Value, wave_rounds_to_nearest: bool) -> Value {
     let half = narrow(b, x, Type::B16, FPRoundingMode::RTE, wave_rounds_to_nearest);
     let (rounded, magnitude) = (b.emit(Mir::FConvert, Type::B32, &[half], 0), b.unary(Mir::FAbs, x));
@@ -104,11 +114,15 @@ impl Translator<'_> {
             self.module.decorations(inst.word(1)).number.and_then(FPRoundingMode::from_u32),
             self.interface.float_mode,
         );
-        self.map(inst, inst.from(2), "F=F", out, |b, [x, ..], ty| match mode {
-            Some(mode) if ty.bits() < b.ty(x).bits() => {
-                narrow(b, x, ty, mode, !if ty == Type::B32 { wave.single } else { wave.other }.towards_zero)
+        let modes_differ = wave.other.towards_zero && !wave.single.towards_zero;
+        self.map(inst, inst.from(2), "F=F", out, |b, [x, ..], ty| {
+            let x = if modes_differ && (b.ty(x), ty) == (Type::B64, Type::B16) { within_singles(b, x) } else { x };
+            match mode {
+                Some(mode) if ty.bits() < b.ty(x).bits() => {
+                    narrow(b, x, ty, mode, !if ty == Type::B32 { wave.single } else { wave.other }.towards_zero)
+                }
+                _ => b.emit(Mir::FConvert, ty, &[x], 0),
             }
-            _ => b.emit(Mir::FConvert, ty, &[x], 0),
         })
     }
 

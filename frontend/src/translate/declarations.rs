@@ -102,7 +102,7 @@ impl<'a> Translator<'a> {
         Ok(entry.word(1))
     }
 
-    fn declaration(&mut self, inst: Inst<'a>, listed: &[u32]) -> Result<()> {
+    pub(super) fn declaration(&mut self, inst: Inst<'a>, listed: &[u32]) -> Result<()> {
         let result = match inst.op {
             Op::Variable | Op::UntypedVariableKHR => self.variable(inst, listed.binary_search(&inst.word(1)).is_ok()),
             _ => self.declare_type(inst).and_then(|done| if done { Ok(()) } else { self.declare_constant(inst) }),

@@ -203,7 +203,9 @@ fn recipe(function: Glsl) -> Option<fn(&mut Builder, [Value; 4]) -> Value> {
             with_float(b, Op::FMul, twice, 0.5)
         },
         Glsl::Tanh => |b, [x, ..]| {
-            let bounded = clamp_to(b, x, -10.0, 10.0);
+            // Beyond this the result rounds to one, and the divisor's reciprocal would soon be a denormal.
+            let limit = if b.ty(x) == Type::B16 { 5.0 } else { 10.0 };
+            let bounded = clamp_to(b, x, -limit, limit);
             let [sine, cosine] = hyperbolic(b, bounded);
             b.binary(Op::FDiv, sine, cosine)
         },
@@ -297,7 +299,7 @@ fn mix(b: &mut Builder, x: Value, y: Value, weight: Value) -> Value {
     let similar = known(x).zip(known(y)).is_some_and(|(x, y)| x.min(y) == 0.0 || x.max(y) <= 256.0 * x.min(y));
     let (kept, scaled) = if similar {
         (x, subtract(b, y, x, 0))
-    } else if b.function().constant(weight).is_some() {
+    } else if b.function().constant(weight).is_some() || b.function().strict_floats {
         let one = float(b, b.ty(x), 1.0);
         let rest = subtract(b, one, weight, 0);
         (b.binary(Op::FMul, x, rest), y)

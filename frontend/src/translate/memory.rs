@@ -166,7 +166,9 @@ impl<'a> Translator<'a> {
                 let first = self.b.with(Mir::Mul, pointer.offset, count.into());
                 return (0..count.min(1 << 16)).try_for_each(|index| {
                     let offset = self.b.with(Mir::Add, first, index.into());
-                    self.load_resource(&Pointer { ty, offset, ..*pointer }, out)
+                    let mut element = Pointer { ty, offset, ..*pointer };
+                    self.enter_buffer(&mut element)?;
+                    self.load(&element, out)
                 });
             }
             Shape::SampledImage(image) => (self.type_info(image)?.shape, true),

@@ -33,6 +33,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use gcnc_mir::{Block, Builder, Label, Object, Tuning, Value};
 use gcnc_pipeline::Interface;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use spirv::Op;
 
@@ -178,6 +179,10 @@ struct Translator<'a> {
     work: usize,
     /// The work after which the limit and the cancellation are next looked at.
     next_check: usize,
+    /// By ID: the private arrays that all calls of their function share.
+    shared_arrays: FxHashMap<u32, (pointer::Base, u32)>,
+    /// Whether each of the interface's bindings is used.
+    used_bindings: SmallVec<[bool; 32]>,
     /// Whether any storage image, or any buffer, is coherent or volatile.
     has_coherent_images: bool,
     has_coherent_buffers: bool,
@@ -275,6 +280,8 @@ impl<'a> Translator<'a> {
             merges: SmallVec::new(),
             work: 0,
             next_check: 0,
+            shared_arrays: FxHashMap::default(),
+            used_bindings: SmallVec::new(),
             has_coherent_images: false,
             has_coherent_buffers: false,
             has_invariant_output: false,
@@ -299,7 +306,8 @@ impl<'a> Translator<'a> {
         self.check_work()
     }
 
-    fn finish(self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
+    fn finish(mut self, tuning: &Tuning) -> (gcnc_mir::Module, Interface) {
+        self.drop_rival_bindings();
         let mut function = self.b.finish();
         if self.has_invariant_output {
             function = invariance::enforce(function, &self.outputs, tuning);

@@ -151,9 +151,10 @@ impl Translator<'_> {
     }
 
     pub(super) fn descriptor(&mut self, pointer: &Pointer, kind: DescriptorKind) -> Result<Value> {
-        let Base::Resource { set, binding, may_be_absent, .. } = pointer.base else {
+        let Base::Resource { set, binding, access, may_be_absent } = pointer.base else {
             return Err(self.invalid("a pointer is not to a resource"));
         };
+        self.used_bindings[access.object as usize - 1] = true;
         // Producers put the decoration on different ids, so any doubt counts. Lowering finds which indices do differ.
         let non_uniform = self.module.has_non_uniform && self.b.function().constant(pointer.offset).is_none();
         let ty = if kind == DescriptorKind::Image { IMAGE } else { SHORT_DESCRIPTOR };
@@ -167,7 +168,7 @@ impl Translator<'_> {
 
     /// Once a pointer has picked one buffer of a binding, it points into that buffer's memory.
     #[inline]
-    fn enter_buffer(&mut self, pointer: &mut Pointer) -> Result<()> {
+    pub(super) fn enter_buffer(&mut self, pointer: &mut Pointer) -> Result<()> {
         if let Base::Resource { access, .. } = pointer.base
             && matches!(self.type_info(pointer.ty)?.shape, Shape::Struct(..))
         {

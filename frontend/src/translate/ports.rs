@@ -242,7 +242,7 @@ impl Translator<'_> {
                     known.dwords = known.dwords.max(dwords);
                     known.mixed |= (known.numeric == Numeric::Float) != (numeric == Numeric::Float);
                 }
-                Err(at) => declared.insert(at, Location { location, dwords, numeric, mixed: false }),
+                Err(at) => declared.insert(at, Location::new(location, dwords, numeric)),
             }
         }
         cursor.decorations.location = Some(end);

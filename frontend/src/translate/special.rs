@@ -46,13 +46,14 @@ pub fn mend_fraction(b: &mut Builder, x: Value, fraction: Value) -> Value {
 }
 
 impl Translator<'_> {
-    /// Flushes the results of an instruction that may only have changed its operand's sign.
+    /// Flushes the results of an instruction that may only have changed its operand's sign, or stepped its bits.
     #[cold]
     pub(super) fn flush_passed_denormals(&mut self, inst: Inst, results: &mut [Value]) {
         let is_glsl = inst.op == spirv::Op::ExtInst && self.module.set(inst.word(2)) == Some(Set::Glsl);
         let function = Glsl::from_u32(inst.word(3)).filter(|_| is_glsl);
         let passes = matches!(function, Some(Glsl::FAbs | Glsl::Length | Glsl::Distance | Glsl::FaceForward));
-        for result in results.iter_mut().filter(|_| passes || inst.op == spirv::Op::FNegate) {
+        let steps = inst.op == spirv::Op::FConvert && self.module.decorations(inst.word(1)).number.is_some();
+        for result in results.iter_mut().filter(|_| passes || steps || inst.op == spirv::Op::FNegate) {
             if self.flushes[(self.b.ty(*result).bits() / 32).min(2) as usize] {
                 *result = canonical(&mut self.b, *result);
             }

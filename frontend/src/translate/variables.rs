@@ -3,6 +3,7 @@
 use gcnc_mir::attr::{Access, Space, fence};
 use gcnc_mir::{Object, Op, Type};
 use gcnc_pipeline::{Binding, DescriptorType, GlobalEntry, Stage};
+use smallvec::SmallVec;
 use spirv::{BuiltIn, Dim, StorageClass};
 
 use super::decorations::{Decorations, flag};
@@ -39,7 +40,7 @@ impl Translator<'_> {
             }
             StorageClass::Function | StorageClass::Private => {
                 match info.has_array && !info.has_opaque && info.scalars > MOST_SELECTED_SCALARS {
-                    true => self.reserve(Space::Private, info.bytes)?,
+                    true => self.private_array(id, info.bytes)?,
                     false => (Base::Slots, self.new_slots(ty)?),
                 }
             }
@@ -86,6 +87,37 @@ impl Translator<'_> {
         }
         let descriptor = self.b.emit(Op::Payload, SHORT_DESCRIPTOR, &[], 0);
         Ok(Base::Memory(Access { space: Space::Buffer, coherent: true, ..Access::default() }, Some(descriptor)))
+    }
+
+    /// Each call of a function gets arrays of its own, which are easier to promote, until memory grows scarce. With no
+    /// recursion, two calls can share one.
+    fn private_array(&mut self, id: u32, bytes: u32) -> Result<(Base, u32)> {
+        const AMPLE_BYTES: u32 = 1 << 14;
+        if let Some(&shared) = self.shared_arrays.get(&id) {
+            return Ok(shared);
+        }
+        let placed = self.reserve(Space::Private, bytes)?;
+        if placed.1 >= AMPLE_BYTES {
+            self.shared_arrays.insert(id, placed);
+        }
+        Ok(placed)
+    }
+
+    /// Drops a declaration that is not used, if one of another kind is used at its binding.
+    pub(super) fn drop_rival_bindings(&mut self) {
+        let bindings = &mut self.interface.bindings;
+        let key = |binding: &Binding| (binding.set, binding.binding, binding.ty == DescriptorType::Buffer);
+        let declared = || bindings.iter().zip(&self.used_bindings);
+        if declared().all(|(_, &used)| used) {
+            return;
+        }
+        let mut taken: SmallVec<[_; 32]> = declared().filter(|(_, used)| **used).map(|(it, _)| key(it)).collect();
+        taken.sort_unstable();
+        let mut used = self.used_bindings.iter();
+        bindings.retain(|binding| {
+            let (set, number, is_buffer) = key(binding);
+            used.next() == Some(&true) || taken.binary_search(&(set, number, !is_buffer)).is_err()
+        });
     }
 
     fn reserve(&mut self, space: Space, bytes: u32) -> Result<(Base, u32)> {
@@ -202,6 +234,7 @@ impl Translator<'_> {
             &mut self.has_coherent_buffers
         }) |= access.coherent;
         self.interface.bindings.push(Binding { set, binding, ty: kind, count });
+        self.used_bindings.push(false);
         Ok(Base::Resource { set, binding, access, may_be_absent: false })
     }
 }

@@ -23,7 +23,7 @@ pub struct Source {
 /// How a shader declares a location.
 pub fn declared(inputs: &[Location], location: u32) -> Location {
     let index = inputs.binary_search_by_key(&location, |input| input.location);
-    index.map_or(Location { location, dwords: 4, numeric: Numeric::Float, mixed: false }, |index| inputs[index])
+    index.map_or(Location::new(location, 4, Numeric::Float), |index| inputs[index])
 }
 
 /// The attribute that feeds a location, and the first of its dwords that is there.

@@ -460,7 +460,9 @@ impl Lowering<'_> {
         let last = match self.context.generation() {
             Generation::Gfx9 => 0x0002_7fac,
             generation if generation < Generation::Gfx11 => 0x3101_6fac,
-            _ => 0x3001_6fac,
+            Generation::Gfx11 => 0x3001_6fac,
+            // The buffer may lie in compressed memory, which is decoded only if bit 25 is set.
+            _ => 0x3201_6fac,
         };
         let [low, high] = [0, 1].map(|half| self.b.extract(address, half));
         let dwords = [low, self.b.with(Op::And, high, 0xffff), self.b.u32(bytes), self.b.u32(last)];

@@ -34,7 +34,11 @@ impl View {
         (&file).take(FILE_HEADER.len() as u64).read_to_end(&mut start)?;
         // Less than a header is what a writer leaves that is killed at once.
         if !FILE_HEADER.starts_with(&start) {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, "not a cache file of this version of gcnc"));
+            let cause = match start.strip_prefix(&FILE_HEADER[..FILE_HEADER.len() - 1]) {
+                Some([version]) => format!("the cache has version {version}, which needs a newer gcnc"),
+                _ => "not a cache file".into(),
+            };
+            return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
         }
         let mut view = View { file, index: HashMap::new(), end: FILE_HEADER.len() as u64, skipped: 0 };
         view.catch_up()?;

@@ -21,6 +21,7 @@ pub struct Key(pub u128);
 
 impl Key {
     /// The key of a description.
+    #[doc(hidden)]
     pub fn of(description: impl Hash) -> Key {
         let mut hasher = Xxh3Default::new();
         (env!("CARGO_PKG_VERSION"), crate::compact::FORMAT, description).hash(&mut hasher);
@@ -36,6 +37,7 @@ impl fmt::Display for Key {
 
 /// What a cache has for a key.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Entry {
     /// The bytes that were stored.
     Intact(Vec<u8>),
@@ -98,11 +100,13 @@ impl Cache {
     }
 
     /// The bytes of its file that belong to no whole record: between records, and after the last.
+    #[doc(hidden)]
     pub fn stray_bytes(&self) -> io::Result<[u64; 2]> {
         if let Store::File(file) = &self.0 { file.stray_bytes() } else { Ok([0; 2]) }
     }
 
     /// Stores some entries. In a file they then outlive the process, and after [`Cache::sync`] a loss of power.
+    #[doc(hidden)]
     pub fn store<'a>(&self, entries: impl IntoIterator<Item = (Key, &'a [u8])>) -> io::Result<()> {
         match &self.0 {
             Store::Memory(known) => {

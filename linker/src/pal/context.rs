@@ -108,7 +108,7 @@ fn stages(sink: &mut impl Sink, generation: Generation, shaders: &[HardwareShade
         (".es_stage_en", 3, Number(if early { es } else { 0 })),
         (".gs_stage_en", 5, Flag(amplifies)),
         (".vs_stage_en", 6, Number(vertex.map_or(0, |launch| launch.source as u32))),
-        (".dynamic_hs", 8, Flag(hull.is_some())),
+        (".dynamic_hs", 8, Flag(early && hull.is_some())),
         (".primgen_en", 13, Flag(ngg)),
         (".max_primgroup_in_wave", 15, Number(2)),
         // Gfx11 has a second mode, which on gfx12 is the only one.

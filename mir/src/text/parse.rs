@@ -41,7 +41,7 @@ fn read(text: &str, offset: Option<u32>) -> Result<Module, ParseError> {
     let mut sections = lines.chunk_by(|_, next| words(next.1).next() != Some("function"));
     let head = sections.next().unwrap_or(&[(1, "")]);
     if !words(head[0].1).eq(["mir", &VERSION.to_string()]) {
-        return Err(on(head[0].0)(format!("expected `mir {VERSION}`")));
+        return Err(on(head[0].0)(format!("expected `mir {VERSION}`; any later version needs a newer gcnc")));
     }
     let mut module = Module::default();
     head[1..].iter().try_for_each(|&(line, text)| declaration(&mut module, text).map_err(on(line)))?;

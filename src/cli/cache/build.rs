@@ -1,7 +1,7 @@
 //! `cache build`. It works in batches, each on the disk before it is reported, so memory stays flat.
 
 use std::collections::HashSet;
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -26,7 +26,7 @@ pub struct Arguments {
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
     /// The cache file
-    #[arg(short)]
+    #[arg(short, value_parser = crate::files::seekable())]
     output: PathBuf,
     /// The GPUs
     #[arg(long, default_value = "gfx1030", value_delimiter = ',', value_parser = machine::target)]
@@ -129,7 +129,8 @@ pub fn run(arguments: &Arguments) -> Result<Vec<Failure>, Failure> {
     }
     sort(&build.cache, &arguments.output, &[])?;
     let total = build.cache.keys().len();
-    eprintln!(
+    _ = writeln!(
+        std::io::stderr(),
         "{}{}: files: {}; entries stored: {}; entries in all: {total}",
         if std::io::stderr().is_terminal() { "\r" } else { "" },
         arguments.output.display(),
@@ -265,7 +266,7 @@ impl Build<'_> {
         {
             let (done, stored) = (progress.files, progress.stored);
             let [before, after] = if terminal { ["\r", ""] } else { ["", "\n"] };
-            eprint!("{before}files: {done} of {files}; entries stored: {stored}{after}");
+            _ = write!(std::io::stderr(), "{before}files: {done} of {files}; entries stored: {stored}{after}");
             progress.shown = None;
         }
         Ok(())

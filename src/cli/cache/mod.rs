@@ -18,20 +18,22 @@ pub enum Command {
     /// Adds the entries of some caches to one, and sorts it
     Merge {
         /// The caches to read
-        #[arg(required = true)]
+        #[arg(required = true, value_parser = files::seekable())]
         caches: Vec<PathBuf>,
         /// The cache to add to
-        #[arg(short)]
+        #[arg(short, value_parser = files::seekable())]
         output: PathBuf,
     },
     /// Prints a cache's entries, as tab-separated values
     List {
         /// The cache
+        #[arg(value_parser = files::seekable())]
         cache: PathBuf,
     },
     /// Checks every entry of a cache
     Verify {
         /// The cache
+        #[arg(value_parser = files::seekable())]
         cache: PathBuf,
     },
 }

@@ -63,7 +63,7 @@ pub fn run(arguments: &Arguments) -> Result<Vec<Failure>, Failure> {
         _ => compile(arguments)?,
     };
     // A failure alone leaves an earlier file as it is.
-    if failures.is_empty() || arguments.inputs.list.is_some() {
+    if failures.is_empty() || arguments.inputs.list.is_some() && !text.is_empty() {
         files::write(arguments.output.as_deref().unwrap_or("-".as_ref()), text.as_bytes())?;
     }
     Ok(failures)
@@ -72,7 +72,7 @@ pub fn run(arguments: &Arguments) -> Result<Vec<Failure>, Failure> {
 fn compile(arguments: &Arguments) -> Result<(String, Vec<Failure>), Failure> {
     let batch = Batch::new(&arguments.inputs)?;
     if arguments.live || arguments.dot.is_some() {
-        let (texts, failures) = batch.each(None, |job| {
+        let (texts, failures) = batch.each(|job| {
             let anatomy = Anatomy::of(&batch.load(job, true)?, &job.line)?;
             Ok(arguments
                 .dot
@@ -80,7 +80,10 @@ fn compile(arguments: &Arguments) -> Result<(String, Vec<Failure>), Failure> {
         })?;
         return Ok((texts.concat(), failures));
     }
-    let (rows, failures) = batch.each(None, |job| measure(arguments, &batch, job))?;
+    let (rows, failures) = batch.each(|job| measure(arguments, &batch, job))?;
+    if rows.is_empty() && !failures.is_empty() && arguments.output.is_some() {
+        return Ok((String::new(), failures));
+    }
     let default = if arguments.inputs.list.is_some() { Format::Tsv } else { Format::Table };
     Ok((figures::write(&rows.concat(), arguments.format.unwrap_or(default)), failures))
 }
