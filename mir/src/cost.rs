@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 
-use crate::attr::{Access, Descriptor, Space};
+use crate::attr::{Access, Arrayed, Descriptor, Space};
 use crate::memory::Location;
 use crate::{Function, Module, Op, Type, Value};
 
@@ -69,7 +69,12 @@ impl Function {
         match inst.op {
             Op::Descriptor if Descriptor::from(inst.imm).may_be_absent => false,
             Op::Descriptor | Op::LoadPush => self.constant(args[0]).is_some(),
-            Op::LoadArrayed => args.iter().all(|&arg| self.constant(arg).is_some()),
+            // Only the first vertex is sure to be there.
+            Op::LoadArrayed => {
+                let dwords = 4 * Arrayed::from(inst.imm).locations;
+                self.constant(args[0]).is_some_and(|vertex| vertex == 0)
+                    && self.constant(args[1]).is_some_and(|at| at < dwords.into())
+            }
             Op::Load if Access::from(inst.imm).may_fault => false,
             Op::Load => match Access::from(inst.imm).space {
                 Space::Buffer => self.is_bound_descriptor(args[0]),

@@ -78,6 +78,8 @@ impl Translator<'_> {
         )?;
         // A control shader's barrier orders its outputs, and old producers leave out workgroup memory.
         let implied = self.interface.stage == Stage::Control || semantics.is_empty();
+        // GLSL asks for the order of buffers in a memory barrier just before, and their cache must be dropped after.
+        let what = what | std::mem::take(&mut self.fenced) & fence::DEVICE_MEMORY;
         self.barrier(if implied { what | fence::WORKGROUP_MEMORY } else { what });
         Ok(())
     }
@@ -89,6 +91,7 @@ impl Translator<'_> {
             (Op::MemoryBarrier, _) => {
                 let (what, forced) =
                     (self.ordering(inst.word(0), inst.word(1))?.0, self.request.overrides.device_barriers);
+                self.fenced |= what;
                 self.fence(
                     forced
                         .map_or(what, |wide| what & !fence::DEVICE_SCOPE | if wide { fence::DEVICE_SCOPE } else { 0 }),

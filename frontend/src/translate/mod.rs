@@ -179,6 +179,8 @@ struct Translator<'a> {
     work: usize,
     /// The work after which the limit and the cancellation are next looked at.
     next_check: usize,
+    /// What the memory barriers since the last control barrier have ordered.
+    fenced: u64,
     /// By ID: the private arrays that all calls of their function share.
     shared_arrays: FxHashMap<u32, (pointer::Base, u32)>,
     /// Whether each of the interface's bindings is used.
@@ -280,6 +282,7 @@ impl<'a> Translator<'a> {
             merges: SmallVec::new(),
             work: 0,
             next_check: 0,
+            fenced: 0,
             shared_arrays: FxHashMap::default(),
             used_bindings: SmallVec::new(),
             has_coherent_images: false,

@@ -96,6 +96,12 @@ impl<'a> Unit<'a> {
                 }
                 Op::Image if planes.converts(old, value)? => Some(planes.sample(cx, old, value, args)?),
                 Op::Image if masks.remaps(old, value)? => masks.load(cx, &waterfalls, old, value, args)?,
+                // It has been moved ahead of a test that fails.
+                Op::LoadPush
+                    if cx.b.function().constant(args[0]) >= Some(shader.interface.push_constant_bytes.into()) =>
+                {
+                    Some(cx.b.undef(inst.ty))
+                }
                 Op::LoadPush => Some(cx.push_constant(inst.ty, args[0])),
                 Op::Builtin => BuiltIn::from_u32(inst.imm as u32).and_then(|builtin| {
                     let component = (inst.imm >> 32) as u32;

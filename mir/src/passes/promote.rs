@@ -92,7 +92,8 @@ impl Promoted {
     }
 
     /// An access outside the object has no candidate: it reads an undefined value, and writes nothing.
-    fn candidates(&self, builder: &mut Builder, address: Value, dwords: usize) -> Candidates {
+    fn candidates(&self, builder: &mut Builder, address: Value, ty: Type) -> Candidates {
+        let dwords = ty.dwords();
         let (base, offset) = builder.function().split_offset(address);
         let offset = offset - i64::from(self.object.start);
         let (size, starts) =
@@ -105,7 +106,10 @@ impl Promoted {
                 .into_iter()
                 .collect();
         };
-        let (step, (index, scale)) = (builder.function().stride(base).max(1), builder.function().scaled(base));
+        let (stride, scaled) = (builder.function().stride(base).max(1), builder.function().scaled(base));
+        // A byte has no factor of its own, so this may be the shader's, whose product keeps only its low zeros as it wraps.
+        let (step, (index, scale)) =
+            if ty.bits() == 8 { (1 << stride.trailing_zeros(), (base, 1)) } else { (stride, scaled) };
         // A scale that is more than an element's may have the shader's own in it, which drops the highest bits.
         let is_compound = scale >= 2 * u64::from(self.size) * dwords as u64;
         let kept = u64::from(u32::MAX >> if is_compound { scale.trailing_zeros() } else { 0 });
@@ -120,7 +124,7 @@ impl Promoted {
     }
 
     fn load(&mut self, builder: &mut Builder, address: Value, ty: Type) -> Value {
-        let candidates = self.candidates(builder, address, ty.dwords());
+        let candidates = self.candidates(builder, address, ty);
         let part = if ty.bits() < 32 { ty } else { Type::B32 };
         let dwords = (0..ty.dwords()).map(|dword| {
             candidates.iter().fold(builder.undef(part), |others, &(slot, chosen)| {
@@ -136,7 +140,7 @@ impl Promoted {
 
     fn store(&mut self, builder: &mut Builder, address: Value, data: Value) -> Value {
         let ty = builder.ty(data);
-        for (slot, chosen) in self.candidates(builder, address, ty.dwords()) {
+        for (slot, chosen) in self.candidates(builder, address, ty) {
             for dword in 0..ty.dwords() {
                 let (variable, held) = self.slot(builder, slot + dword, ty);
                 let part = if ty.bits() < 32 { data } else { builder.extract(data, dword) };
