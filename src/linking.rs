@@ -166,9 +166,7 @@ impl Compiler {
         };
         // A whole compile passes less between its stages, and so may stay within a limit.
         part.map_err(|error| match error.kind {
-            ErrorKind::Limit => {
-                Error::new(ErrorKind::Unserved, format_args!("a part cannot serve this pipeline: {error}"))
-            }
+            ErrorKind::Limit => Error::of_linker(LinkError::Unserved(error.to_string())),
             _ => error,
         })
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use gcnc::{Compiler, Overrides, Part, Stage, Target, WaveSize};
 use gcnc_frontend::pipe::Pipe;
+use gcnc_linker::LinkError;
 
 use crate::job::{self, Specialization};
 use crate::{Failure, files, machine, warn};
@@ -53,7 +54,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let pipe = arguments.state.as_deref().map(job::read_pipe).transpose()?.unwrap_or_default();
     let place = arguments.parts.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(" ");
     if let Some(option) = parts.iter().find_map(|part| unmet_option(part, arguments, &pipe)) {
-        let cause = format_args!("a part cannot serve this pipeline: it was compiled for {option}");
+        let cause = LinkError::Unserved(format!("it was compiled for {option}"));
         return Err(Failure::input(&place, cause));
     }
     let declared = || parts.iter().flat_map(|part| part.constants());
